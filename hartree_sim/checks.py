@@ -1,0 +1,125 @@
+"""Argument checks shared by every layer, so that refusals read alike."""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hartree_sim.errors import InputError, TooLargeError
+
+T = TypeVar("T")
+
+
+class Frozen:
+    """Base of the immutable descriptions: each attribute is set once, by ``__init__``."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__ or hasattr(type(self), name):
+            raise AttributeError(f"{type(self).__name__} is immutable; build a new one.")
+        self.__dict__[name] = value
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def suggestion(value: object, options: Iterable[str]) -> str:
+    """A sentence that offers the nearest option, or else all of them."""
+    by_lower = {option.lower(): option for option in options}
+    nearest = difflib.get_close_matches(str(value).lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean {by_lower[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(by_lower.values())}."
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """The option that ``value`` names; letter case counts only to break a tie."""
+    options = list(options)
+    if isinstance(value, str):
+        if value in options:
+            return value
+        for option in options:
+            if option.lower() == value.strip().lower():
+                return option
+    raise InputError(f"Unknown {name} {value!r}. {suggestion(value, options)}")
+
+
+def instance(name: str, value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} is a {type(value).__name__}; pass a hartree_sim.{kind.__name__} instead."
+        )
+    return value
+
+
+def finite(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} = {value!r} is not a finite number. Give a real value.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} = {number:g} is not positive. Give a value above 0.")
+    return number
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """An integer of at least ``least``; ``1e6`` counts as one."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} = {value!r} is not usable. Give a whole number, {least} or more.")
+    return int(value)
+
+
+def real_array(name: str, value: object) -> np.ndarray:
+    """A fresh float64 copy of ``value``, all finite."""
+    try:
+        if np.iscomplexobj(np.asarray(value)):
+            raise TypeError("complex")
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not an array of real numbers. Check its entries.") from None
+    if not np.isfinite(array).all():
+        where = [int(i) for i in np.argwhere(~np.isfinite(array))[0]]
+        raise InputError(f"{name} holds NaN or infinity at index {where}. Give finite values.")
+    return array
+
+
+def site_values(epsilon: object, n_sites: int) -> np.ndarray:
+    """Site energies of one configuration, (N,), or of several, (R, N)."""
+    array = real_array("epsilon", epsilon)
+    if array.ndim not in (1, 2) or array.shape[-1] != n_sites or not array.size:
+        raise InputError(
+            f"epsilon has shape {array.shape}, but the cell has {n_sites} sites. "
+            f"Pass shape ({n_sites},) or (R, {n_sites}), in the order of cell.positions."
+        )
+    return array
+
+
+def machine_memory() -> float:
+    """Bytes of memory that this process may use: the machine's, or its container's limit."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def require_memory(n_bytes: float, job: str, remedy: str) -> None:
+    available = machine_memory()
+    if n_bytes > 0.8 * available:
+        raise TooLargeError(
+            f"{job} needs about {n_bytes / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{available / 2**30:,.1f} GiB. {remedy}"
+        )

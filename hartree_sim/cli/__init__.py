@@ -1,0 +1,1 @@
+"""The ``hartree-sim`` command. No physics."""

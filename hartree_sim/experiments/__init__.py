@@ -1,0 +1,1 @@
+"""Ensembles, validation, scans and fits. They return DataFrames."""

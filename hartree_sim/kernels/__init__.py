@@ -1,0 +1,1 @@
+"""Numba functions on plain arrays. Callers validate and allocate; kernels fill ``out``."""

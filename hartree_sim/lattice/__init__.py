@@ -1,0 +1,1 @@
+"""Crystals, supercells, structures, Coulomb sums and periodic convolutions."""

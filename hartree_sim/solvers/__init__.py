@@ -1,0 +1,1 @@
+"""Self-consistency on one explicit cell: linear, species-dependent and nonlinear."""

@@ -1,0 +1,1 @@
+"""The model, its linear response, closed-form statistics and effective media."""

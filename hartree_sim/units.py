@@ -1,0 +1,19 @@
+"""Physical constants (CODATA 2018) and the unit systems of real-alloy results."""
+
+from typing import NamedTuple
+
+E_SQUARED = 14.399645  # eV Å
+RYDBERG = 13.605693122994  # eV
+BOHR = 0.529177210903  # Å
+
+
+class Units(NamedTuple):
+    """An energy unit and a length unit, with their sizes in eV and Å."""
+
+    energy_name: str
+    length_name: str
+    energy: float
+    length: float
+
+
+UNITS = {"eV": Units("eV", "angstrom", 1.0, 1.0), "Ry": Units("Ry", "bohr", RYDBERG, BOHR)}
