@@ -1,0 +1,84 @@
+"""Threads for the kernels.
+
+Kernels are serial and release the GIL; plain Python threads run them side by side. Numba's own
+pool is never started, so nothing aborts after a fork or inside Dask's threads. Work is cut into
+pieces that do not depend on the thread count, so neither do the results.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_this_thread = threading.local()
+
+
+def thread_count() -> int:
+    """Numba's thread setting, or 1 inside a worker."""
+    if getattr(_this_thread, "is_worker", False):
+        return 1
+    try:
+        numba.threading_layer()
+    except ValueError:  # get_num_threads would start Numba's pool
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
+
+
+@contextmanager
+def as_worker() -> Iterator[None]:
+    """Keep nested work on this thread, because its siblings occupy the other cores."""
+    before = getattr(_this_thread, "is_worker", False)
+    _this_thread.is_worker = True
+    try:
+        yield
+    finally:
+        _this_thread.is_worker = before
+
+
+def in_order(
+    submit: Callable[[Item], "Future[Result]"], items: Iterable[Item], ahead: int
+) -> Generator[Result, None, None]:
+    """Results in the order of ``items``, with at most ``ahead`` of them pending."""
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Generator[Result, None, None]:
+    """A lazy, ordered, threaded ``map``."""
+    threads = threads or thread_count()
+
+    def work(item: Item) -> Result:
+        with as_worker():
+            return function(item)
+
+    if threads == 1:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from in_order(lambda item: pool.submit(work, item), items, ahead=4 * threads)
+
+
+def over_ranges(function: Callable[[int, int], object], length: int, step: int) -> None:
+    """Call ``function(start, stop)`` on consecutive pieces of ``range(length)``."""
+    if length <= step:
+        function(0, length)
+        return
+    deque(thread_map(lambda i: function(i, min(i + step, length)), range(0, length, step)), 0)
