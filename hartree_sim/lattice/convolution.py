@@ -1,0 +1,142 @@
+"""Two convolutions of the same source, eight configurations at a time, by either route."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from hartree_sim.errors import TooLargeError
+from hartree_sim.kernels.direct import Groups, convolve_folded
+from hartree_sim.kernels.fourier import Axis, convolve_spectral
+from hartree_sim.kernels.lanes import WIDTH, lane_array
+from hartree_sim.kernels.threads import over_ranges
+from hartree_sim.lattice import orbits, periodic
+from hartree_sim.lattice.supercell import Grid
+
+DIRECT_LIMIT = 300_000  # sites; the sum costs N²
+
+
+class LaneConvolution:
+    """Works on ``fields[field, atom, x, y, z, lane]``, whose y and z axes are padded."""
+
+    def __init__(self, kernel: np.ndarray) -> None:
+        nx, ny, nz, self.atoms, _ = kernel.shape
+        self.grid: Grid = (nx, ny, nz)
+
+    def new_fields(self) -> np.ndarray:
+        # Odd strides keep the points of one line out of each other's cache sets.
+        nx, ny, nz = self.grid
+        return lane_array(2, self.atoms, nx, ny | 1, nz | 1)
+
+    def by_site(self, field: np.ndarray) -> np.ndarray:
+        """A view of one field as [lane, x, y, z, atom]."""
+        return field[:, :, : self.grid[1], : self.grid[2]].transpose(4, 1, 2, 3, 0)
+
+    def convolve(self, fields: np.ndarray) -> None:
+        """Replace the source in fields[0] by the two results."""
+        raise NotImplementedError
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """Both results, (2, R, N), for sources (R, N) in site order."""
+        results = np.empty((2, *values.shape))
+
+        def apply_lanes(start: int, stop: int) -> None:
+            fields, count = self.new_fields(), stop - start
+            self.by_site(fields[0])[:count] = values[start:stop].reshape(count, *self.grid, -1)
+            self.convolve(fields)
+            for result, field in zip(results, fields, strict=True):
+                result[start:stop] = self.by_site(field)[:count].reshape(count, -1)
+
+        over_ranges(apply_lanes, len(values), WIDTH)
+        return results
+
+
+class _Folds(NamedTuple):
+    planes: Groups
+    lines: Groups
+    orbits: Groups
+    weights: np.ndarray
+
+
+class DirectConvolution(LaneConvolution):
+    """Σ_j K_ij v_j over every pair of sites."""
+
+    def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
+        super().__init__(first)
+        self.n_sites = math.prod(self.grid) * self.atoms
+        refuse_large_direct(self.n_sites)
+        self._folds = [self._plan(first, second, atom) for atom in range(self.atoms)]
+
+    def _plan(self, first: np.ndarray, second: np.ndarray, atom: int) -> _Folds:
+        nx, ny, nz = self.grid
+        rows = [periodic.row(kernel, atom).T for kernel in (first, second)]
+        labels = orbits.label_orbits(*rows)
+        weights = np.stack([orbits.orbit_means(labels, row) for row in rows], axis=1)
+        distinct_planes, planes = _fold(labels.reshape(-1, ny * nz), nx)
+        distinct_lines, lines = _fold(distinct_planes.reshape(-1, nz), ny)
+        starts, points = orbits.grouped(distinct_lines.ravel())
+        line, dz = np.divmod(points, nz)
+        positions = line * (nz + 1) + (np.arange(0, nz, 2)[:, None] + dz) % nz
+        return _Folds(planes, lines, (starts, positions.astype(np.uint32)), weights)
+
+    def convolve(self, fields: np.ndarray) -> None:
+        nx, ny, nz = self.grid
+        source = lane_array(*fields.shape[1:-1])
+        source[:] = fields[0]
+
+        def convolve_planes(start: int, stop: int) -> None:
+            for atom, folds in enumerate(self._folds):
+                planes = lane_array(len(folds.planes[0]) - 1, ny, nz)
+                lines = lane_array(len(folds.lines[0]) - 1, nz + 1)
+                for x in range(start, stop):
+                    convolve_folded(source, self.grid, atom, x, *folds, planes, lines, fields)
+
+        over_ranges(convolve_planes, nx, max(1, nx * 2**25 // self.n_sites**2))
+
+
+def refuse_large_direct(n_sites: int) -> None:
+    if n_sites > DIRECT_LIMIT:
+        raise TooLargeError(
+            f"The direct sum over all pairs of {n_sites:,} sites is past its limit of "
+            f"{DIRECT_LIMIT:,} sites. Use method 'transform' or a smaller size."
+        )
+
+
+def _fold(slices: np.ndarray, period: int) -> tuple[np.ndarray, Groups]:
+    """The distinct rows of ``slices``, and for each the (parent, offset) pairs that hold it."""
+    seen: dict[bytes, int] = {}
+    labels = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in slices])
+    starts, members = orbits.grouped(labels)
+    return slices[members[starts[:-1]]], (starts, np.stack(np.divmod(members, period), axis=1))
+
+
+class SpectralConvolution(LaneConvolution):
+    """The same sums by the convolution theorem."""
+
+    def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
+        super().__init__(first)
+        x, y, z = self._axes = _axis(self.grid[0]), _axis(self.grid[1]), _axis(self.grid[2])
+        order = np.ix_(*(_digit_reversal(radices) for radices, _ in (y, x, z)))
+        self._blocks = np.empty((math.prod(self.grid), 2, self.atoms, self.atoms), complex)
+        for field, kernel in enumerate((first, second)):
+            spectrum = scipy.fft.fftn(kernel, axes=periodic.CELL_AXES, norm="forward")
+            self._blocks[:, field] = spectrum.swapaxes(0, 1)[order].reshape(-1, *kernel.shape[3:])
+
+    def convolve(self, fields: np.ndarray) -> None:
+        scratch = np.empty((max(*self.grid, self.atoms), WIDTH))
+        convolve_spectral(fields, self._axes, self._blocks, scratch)
+
+
+def _axis(length: int) -> Axis:
+    radices, rest = [], length
+    for radix in (4, *range(2, length + 1)):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    return np.array(radices, dtype=np.int64), np.exp(2j * np.pi * np.arange(length) / length)
+
+
+def _digit_reversal(radices: np.ndarray) -> np.ndarray:
+    """The frequency that the forward transform leaves at each position."""
+    return np.arange(radices.prod()).reshape(radices[::-1]).T.ravel()

@@ -1,0 +1,207 @@
+"""A periodic tight-binding crystal: lattice vectors, atoms, orbitals and hoppings."""
+
+import cmath
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.lattice import geometry
+
+_CUBIC_BASES = {
+    "sc": [[0, 0, 0]],
+    "bcc": [[0, 0, 0], [0.5, 0.5, 0.5]],
+    "fcc": [[0, 0, 0], [0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]],
+}
+_PRIMITIVE_VECTORS = {
+    "sc": np.eye(3),
+    "bcc": 0.5 - np.eye(3),
+    "fcc": 0.5 - 0.5 * np.eye(3),
+}
+LATTICES = tuple(_CUBIC_BASES)
+
+
+class Atom(NamedTuple):
+    """An atom of the unit cell: its sublattice's name, fractional position and orbital levels.
+
+    Atoms that share a sublattice name share an alloy and a row of the statistics.
+    """
+
+    sublattice: str
+    position: Sequence[float]
+    levels: Sequence[float] = (0.0,)
+
+
+class Hopping(NamedTuple):
+    """The matrix element ⟨orbital, home cell| H |other, cell⟩; the usual hopping is −t.
+
+    Orbitals count from 0 through the atoms in order. List each bond once: its Hermitian
+    conjugate is implied.
+    """
+
+    orbital: int
+    other: int
+    cell: Sequence[int]
+    amplitude: complex
+
+
+class Terms(NamedTuple):
+    """Matrix elements as arrays, conjugates included."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    cells: np.ndarray
+    amplitudes: np.ndarray
+
+
+class Crystal(checks.Frozen):
+    """A crystal with any basis, any orbitals and hoppings of any range.
+
+    ``units="model"`` is spinless with e² = 1. ``units="eV"`` takes eV and Å, with
+    e² = 14.399645 eV Å and two spins to an orbital.
+
+    >>> chain = Crystal(np.eye(3), [Atom("X", (0, 0, 0))], [Hopping(0, 0, (1, 0, 0), -1.0)])
+    >>> chain.bands([[0, 0, 0], [0.5, 0, 0]]).ravel().tolist()
+    [-2.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        vectors: ArrayLike,
+        atoms: Iterable[Atom],
+        hoppings: Iterable[Hopping],
+        units: str = "model",
+    ) -> None:
+        self.vectors = geometry.cell_vectors(vectors)
+        self.units = checks.choice("units", units, ("model", "eV"))
+        self.atoms = tuple(_checked_atom(atom) for atom in atoms)
+        if not self.atoms:
+            raise InputError("The crystal has no atoms. List at least one.")
+        self.sublattices = tuple(dict.fromkeys(atom.sublattice for atom in self.atoms))
+        self._sublattice_of = np.array([self.sublattices.index(a.sublattice) for a in self.atoms])
+        self._basis = np.array([atom.position for atom in self.atoms]) @ self.vectors
+        self._levels = np.array([level for atom in self.atoms for level in atom.levels])
+        self._atom_of = np.array([i for i, atom in enumerate(self.atoms) for _ in atom.levels])
+        _refuse_coincident_atoms(np.array([atom.position for atom in self.atoms]))
+        self.hoppings = _checked_hoppings(hoppings, len(self._levels))
+        self._terms = _hermitian_terms(self.hoppings)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Crystal: {len(self.atoms)} atoms on {', '.join(self.sublattices)}; "
+            f"{len(self._levels)} orbitals; {len(self.hoppings)} hoppings; {self.units} units>"
+        )
+
+    def bands(self, wavevectors: ArrayLike) -> np.ndarray:
+        """Band energies (K, orbitals) at (K, 3) wavevectors in reciprocal-lattice coordinates."""
+        points = np.atleast_2d(checks.real_array("wavevectors", wavevectors))
+        if points.ndim != 2 or points.shape[1] != 3:
+            raise InputError(f"wavevectors has shape {points.shape}. Pass shape (K, 3).")
+        rows, columns, cells, amplitudes = self._terms
+        energies = np.empty((len(points), len(self._levels)))
+        for i, point in enumerate(points):
+            matrix = np.diag(self._levels).astype(complex)
+            np.add.at(matrix, (rows, columns), amplitudes * np.exp(2j * np.pi * (cells @ point)))
+            energies[i] = np.linalg.eigvalsh(matrix)
+        return energies
+
+    def _first_atoms(self) -> list[int]:
+        """The atom that stands for each sublattice: its origin site."""
+        names = [atom.sublattice for atom in self.atoms]
+        return [names.index(name) for name in self.sublattices]
+
+    def _bonds(self) -> np.ndarray:
+        """The Cartesian vector of each of ``_terms``."""
+        rows, columns, cells, _ = self._terms
+        centres = self._basis[self._atom_of]
+        return cells @ self.vectors + centres[columns] - centres[rows]
+
+
+@lru_cache(maxsize=32)
+def cubic_crystal(lattice: str, lattice_constant: float, primitive: bool) -> Crystal:
+    """One band with hopping −1 between nearest neighbours."""
+    vectors = _PRIMITIVE_VECTORS[lattice] if primitive else np.eye(3)
+    basis = np.array(_CUBIC_BASES["sc" if primitive else lattice], dtype=float)
+    cells = geometry.NEIGHBOUR_CELLS
+    bonds = (cells + basis[None, :, None] - basis[:, None, None]) @ vectors
+    lengths = np.linalg.norm(bonds, axis=-1)
+    nearest = np.argwhere(np.isclose(lengths, lengths[lengths > 0].min()))
+    hoppings = [
+        Hopping(i, j, cells[c], -1.0)
+        for i, j, c in nearest
+        if (i, *cells[c]) < (j, *-cells[c])  # one direction of each bond
+    ]
+    return Crystal(lattice_constant * vectors, [Atom(lattice, p) for p in basis], hoppings)
+
+
+def _checked_atom(entry: Any) -> Atom:
+    try:
+        atom = Atom(*entry)
+    except TypeError:
+        raise InputError(
+            f"{entry!r} is not an atom. Give (sublattice, position, levels)."
+        ) from None
+    position = checks.real_array(f"The position of {atom.sublattice!r}", atom.position)
+    levels = checks.real_array(f"The levels of {atom.sublattice!r}", atom.levels).ravel()
+    if position.shape != (3,) or not levels.size or not isinstance(atom.sublattice, str):
+        raise InputError(
+            f"{atom} is incomplete. Give a name, three fractional coordinates and a level for "
+            "each of its orbitals."
+        )
+    return Atom(atom.sublattice, tuple(position.tolist()), tuple(levels.tolist()))
+
+
+def _refuse_coincident_atoms(fractional: np.ndarray) -> None:
+    apart = fractional[:, None] - fractional
+    coincide = np.triu(np.abs(apart - np.rint(apart)).max(axis=-1) < 1e-8, 1)
+    if coincide.any():
+        first, second = np.argwhere(coincide)[0]
+        raise InputError(
+            f"Atoms {first} and {second} coincide, where 1/r has no value. "
+            "Make them one atom with several levels."
+        )
+
+
+def _checked_hoppings(entries: Iterable[Any], n_orbitals: int) -> tuple[Hopping, ...]:
+    bonds: dict[tuple[int, int, tuple[int, ...]], Hopping] = {}
+    for entry in entries:
+        try:
+            first, second, (x, y, z), amplitude = entry
+            i, j, cell = int(first), int(second), (int(x), int(y), int(z))
+            value = complex(amplitude)
+            if (i, j, cell) != (first, second, (x, y, z)) or not cmath.isfinite(value):
+                raise ValueError
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"{entry!r} is not a hopping. Give two orbital numbers, a cell of three whole "
+                "numbers and a finite amplitude."
+            ) from None
+        if not (0 <= i < n_orbitals and 0 <= j < n_orbitals):
+            raise InputError(
+                f"The hopping {entry!r} names a missing orbital. Use 0 to {n_orbitals - 1}."
+            )
+        if i == j and not any(cell):
+            raise InputError(f"The hopping {entry!r} is an on-site energy. Move it to the levels.")
+        if (i, j, cell) in bonds or (j, i, tuple(-n for n in cell)) in bonds:
+            raise InputError(
+                f"The hopping {entry!r} repeats a bond. List each once; its reverse is implied."
+            )
+        bonds[i, j, cell] = Hopping(i, j, cell, value if value.imag else value.real)
+    return tuple(bonds.values())
+
+
+def _hermitian_terms(hoppings: Sequence[Hopping]) -> Terms:
+    rows = np.array([h.orbital for h in hoppings], dtype=np.int64)
+    columns = np.array([h.other for h in hoppings], dtype=np.int64)
+    cells = np.array([h.cell for h in hoppings], dtype=np.int64).reshape(-1, 3)
+    amplitudes = np.array([h.amplitude for h in hoppings])
+    return Terms(
+        np.concatenate([rows, columns]),
+        np.concatenate([columns, rows]),
+        np.concatenate([cells, -cells]),
+        np.concatenate([amplitudes, amplitudes.conj()]),
+    )

@@ -1,0 +1,88 @@
+"""A crystal repeated along its lattice vectors, with periodic boundaries."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.kernels.sites import fill_positions
+from hartree_sim.lattice import geometry
+from hartree_sim.lattice.crystal import LATTICES, Crystal, cubic_crystal
+
+Grid = tuple[int, int, int]
+Size = int | Sequence[int]
+
+
+def grid_of(size: Size) -> Grid:
+    """One count or three, as three."""
+    counts = list(size) if isinstance(size, list | tuple | np.ndarray) else [size] * 3
+    if len(counts) != 3:
+        raise InputError(f"size = {size!r} has {len(counts)} entries. Give one count or three.")
+    x, y, z = (checks.whole("size", count) for count in counts)
+    return x, y, z
+
+
+class Supercell(checks.Frozen):
+    """``size`` unit cells of ``"sc"``, ``"bcc"``, ``"fcc"`` or any ``Crystal``.
+
+    For the named lattices ``size`` counts cubes of edge ``lattice_constant``, or primitive cells
+    with ``primitive=True``. Sites run over x, y, z and then the basis, the last fastest.
+
+    >>> Supercell("fcc", size=15).n_sites
+    13500
+    >>> Supercell("bcc", size=(2, 1, 1)).positions.tolist()
+    [[0.0, 0.0, 0.0], [0.5, 0.5, 0.5], [1.0, 0.0, 0.0], [1.5, 0.5, 0.5]]
+    """
+
+    def __init__(
+        self,
+        lattice: str | Crystal = "sc",
+        size: Size = 15,
+        lattice_constant: float = 1.0,
+        primitive: bool = False,
+    ) -> None:
+        self.size = grid_of(size)
+        self.lattice_constant = checks.positive("lattice_constant", lattice_constant)
+        self.primitive = bool(primitive)
+        if isinstance(lattice, Crystal):
+            if self.primitive or self.lattice_constant != 1:
+                raise InputError(
+                    "lattice_constant and primitive apply to sc, bcc and fcc only. "
+                    "A crystal's own vectors set its cell; leave both out."
+                )
+            self.lattice: str | Crystal = lattice
+            self.crystal = lattice
+        else:
+            name = self.lattice = checks.choice("lattice", lattice, LATTICES)
+            self.crystal = cubic_crystal(name, self.lattice_constant, self.primitive)
+        self.n_sites = math.prod(self.size) * len(self.crystal.atoms)
+        checks.require_memory(
+            24 * self.n_sites, f"A supercell of {self.n_sites:,} sites", "Choose a smaller size."
+        )
+        self.vectors = checks.read_only(np.array(self.size)[:, None] * self.crystal.vectors)
+
+    def __repr__(self) -> str:
+        return (
+            f"Supercell({self.lattice!r}, size={self.size}, "
+            f"lattice_constant={self.lattice_constant}, primitive={self.primitive})"
+        )
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Cartesian positions, (N, 3)."""
+        return checks.read_only(
+            tile_positions(self.crystal.vectors, self.crystal._basis, self.size)
+        )
+
+    def _displacements(self, atom: int) -> np.ndarray:
+        """The minimum-image vector to every site from ``atom`` of the first cell."""
+        return geometry.minimum_image(self.positions - self.positions[atom], self.vectors)
+
+
+def tile_positions(vectors: np.ndarray, basis: np.ndarray, grid: Grid) -> np.ndarray:
+    positions = np.empty((*grid, len(basis), 3))
+    fill_positions(np.array(vectors), np.array(basis), positions)
+    return positions.reshape(-1, 3)
