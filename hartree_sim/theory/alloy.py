@@ -1,0 +1,160 @@
+"""Which species occupy the sites, how often, and at what energy."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.lattice.supercell import Supercell
+
+COMPOSITIONS = ("random", "exact")
+
+
+class Alloy(checks.Frozen):
+    """Species with their concentrations and site energies.
+
+    Only differences of energies matter: tables hold them shifted to Σ p ε = 0. ``energies`` may
+    be left out for a pure species, or where fitted parameters supply them.
+
+    >>> Alloy({"A": 0.2, "B": 0.8}, energies={"A": 2.0, "B": 0.0}).w
+    0.8
+    """
+
+    def __init__(
+        self, concentrations: Mapping[str, float], energies: Mapping[str, float] | None = None
+    ) -> None:
+        shares = _by_species("concentration", concentrations)
+        for name, share in shares.items():
+            if share < 0:
+                raise InputError(f"The concentration of {name} is {share:g}. Give 0 or more.")
+        total = math.fsum(shares.values())
+        if abs(total - 1) > 1e-6 * len(shares):
+            raise InputError(
+                f"The concentrations {shares} sum to {total:.9g}. Give fractions that sum to 1."
+            )
+        self.concentrations = MappingProxyType(shares)
+        self.species = tuple(shares)
+        if energies is None and len(shares) == 1:
+            energies = dict.fromkeys(shares, 0.0)
+        self.energies = None if energies is None else self._checked_energies(energies)
+
+    def __repr__(self) -> str:
+        return "Alloy({}, energies={})".format(*self.__reduce__()[1])
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Alloy, (dict(self.concentrations), self.energies and dict(self.energies))
+
+    @property
+    def w(self) -> float:
+        """The disorder strength: the standard deviation of the site energies."""
+        shares = self._shares()
+        return math.sqrt(shares @ self._centred_energies(shares) ** 2)
+
+    def _shares(self) -> np.ndarray:
+        shares = np.array(list(self.concentrations.values()))
+        return shares / shares.sum()
+
+    def _centred_energies(self, shares: np.ndarray) -> np.ndarray:
+        if self.energies is None:
+            raise InputError(
+                f"The alloy of {', '.join(self.species)} has no energies. Give one for each species."
+            )
+        energies = np.array(list(self.energies.values()))
+        energies -= energies[shares.argmax()]  # an alloy without disorder then gives exact zeros
+        return energies - shares @ energies
+
+    def _checked_energies(self, energies: Mapping[str, float]) -> Mapping[str, float]:
+        given = {
+            checks.choice("species in energies:", name, self.species): energy
+            for name, energy in _by_species("energy", energies).items()
+        }
+        missing = [name for name in self.species if name not in given]
+        if missing:
+            raise InputError(f"{', '.join(missing)} has no energy. Give one for each species.")
+        return MappingProxyType({name: given[name] for name in self.species})
+
+
+Alloys = Alloy | Mapping[str, Alloy]
+
+
+def _by_species(quantity: str, values: object) -> dict[str, float]:
+    if not isinstance(values, Mapping) or not values:
+        raise InputError(f"{values!r} gives no {quantity} by species. Use {{'A': 0.5, 'B': 0.5}}.")
+    for name in values:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"{name!r} is not a species name. Use non-empty text.")
+    return {name: checks.finite(f"The {quantity} of {name}", v) for name, v in values.items()}
+
+
+def whole_counts(shares: np.ndarray, sites: int) -> np.ndarray:
+    """The whole numbers nearest to shares · sites that sum to ``sites`` (largest remainders)."""
+    counts = np.floor(shares * sites + 1e-9).astype(np.int64)
+    counts[np.argsort(counts - shares * sites, kind="stable")[: sites - counts.sum()]] += 1
+    return counts
+
+
+def alloys_by_sublattice(alloy: Alloys, sublattices: tuple[str, ...]) -> dict[str, Alloy]:
+    if isinstance(alloy, Alloy):
+        return dict.fromkeys(sublattices, alloy)
+    if not isinstance(alloy, Mapping) or not all(isinstance(a, Alloy) for a in alloy.values()):
+        raise InputError("alloy must be a hartree_sim.Alloy, or map each sublattice to one.")
+    given = {checks.choice("sublattice", name, sublattices): a for name, a in alloy.items()}
+    for name in sublattices:
+        if name not in given:
+            raise InputError(
+                f"The sublattice {name} has no alloy. Give it one; a single species at "
+                "concentration 1 keeps it ordered."
+            )
+    return {name: given[name] for name in sublattices}
+
+
+class SpeciesTable:
+    """Alloys laid onto a supercell: flat arrays with a row for each species of each sublattice."""
+
+    def __init__(self, cell: Supercell, alloy: Alloys, composition: str) -> None:
+        crystal = cell.crystal
+        self.cell, self.composition = cell, checks.choice("composition", composition, COMPOSITIONS)
+        self.alloys = list(alloys_by_sublattice(alloy, crystal.sublattices).values())
+        self.names = [name for alloy in self.alloys for name in alloy.species]
+        edges = np.cumsum([0, *(len(alloy.species) for alloy in self.alloys)])
+        self.rows = [slice(*edges[i : i + 2]) for i in range(len(self.alloys))]
+        self.atoms = [np.flatnonzero(crystal._sublattice_of == i) for i in range(len(self.alloys))]
+        self.range_by_atom = np.stack([edges[:-1], edges[1:]], axis=1)[crystal._sublattice_of]
+        self.sublattice = np.repeat(np.arange(len(self.alloys)), np.diff(edges))
+        self.sites = [len(atoms) * math.prod(cell.size) for atoms in self.atoms]
+        shares = [alloy._shares() for alloy in self.alloys]
+        if self.composition == "exact":
+            counts = [whole_counts(p, n) for p, n in zip(shares, self.sites, strict=True)]
+            self.counts = np.concatenate(counts)
+            shares = [count / count.sum() for count in counts]
+        self.concentration = np.concatenate(shares)
+        if self.composition == "exact":
+            self._refuse_lost_species()
+
+    def energies(self) -> np.ndarray:
+        """Site energies, centred on each sublattice: their mean belongs to the crystal."""
+        pairs = zip(self.alloys, self.rows, strict=True)
+        return np.concatenate([a._centred_energies(self.concentration[rows]) for a, rows in pairs])
+
+    def labels(self, energies: np.ndarray) -> pd.DataFrame:
+        """The columns that begin every table of statistics."""
+        table = pd.DataFrame(
+            {"species": self.names, "concentration": self.concentration, "energy": energies}
+        )
+        if len(self.alloys) > 1:
+            names = np.array(self.cell.crystal.sublattices)
+            table.insert(0, "sublattice", names[self.sublattice])
+        return table
+
+    def _refuse_lost_species(self) -> None:
+        asked = np.concatenate([alloy._shares() for alloy in self.alloys])
+        for row in np.flatnonzero((asked > 0) & (self.counts == 0)):
+            raise InputError(
+                f"At concentration {asked[row]:g}, {self.names[row]} rounds to no site out of "
+                f"{self.sites[self.sublattice[row]]}. Use a larger size, or composition 'random'."
+            )

@@ -1,0 +1,155 @@
+"""Closed-form statistics of (x, y) = (φ, δn), and the qV line that they imply."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.theory.alloy import Alloys, SpeciesTable
+from hartree_sim.theory.model import Model
+from hartree_sim.theory.response import Response
+
+QUANTITIES = (
+    "mean_delta_n",
+    "mean_phi",
+    "var_delta_n",
+    "var_phi",
+    "covariance",
+    "slope",
+    "intercept",
+    "correlation",
+    "var_along",
+    "var_across",
+)
+
+
+def line_statistics(
+    mean: np.ndarray, covariance: np.ndarray, shape: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """``QUANTITIES`` from mean[..., (x, y)] and covariance[..., 2, 2].
+
+    ``shape``, a multiple of the covariance, gives the line of a cloud that has shrunk to a point.
+    Complex input passes through analytically, for complex-step derivatives.
+    """
+    x, y = mean[..., 0], mean[..., 1]
+    var_x, cov, var_y = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    shape = covariance if shape is None else shape
+    with np.errstate(divide="ignore", invalid="ignore"):
+        has_line = shape[..., 0, 0].real > 0
+        slope = np.where(has_line, shape[..., 0, 1] / shape[..., 0, 0], np.nan)
+        correlation = shape[..., 0, 1] / np.sqrt(shape[..., 0, 0] * shape[..., 1, 1])
+        across = (slope**2 * var_x - 2 * slope * cov + var_y) / (1 + slope**2)
+    # Without spread in φ the cloud is a vertical line; rounding must not make a width negative.
+    across = np.where(has_line & (across.real > 0), across, 0 * var_x)
+    correlation = np.where(np.abs(correlation.real) > 1, np.sign(correlation.real), correlation)
+    values = (y, x, var_y, var_x, cov, slope, y - slope * x, correlation)
+    return dict(zip(QUANTITIES, (*values, var_x + var_y - across, across), strict=True))
+
+
+def pooled(
+    weights: np.ndarray, means: np.ndarray, covariances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of a mixture whose parts run along the first axis."""
+    weights = weights / weights.sum()
+    mean = np.tensordot(weights, means, 1)
+    apart = means - mean
+    return mean, np.tensordot(weights, covariances + apart[..., None] * apart[..., None, :], 1)
+
+
+def _site_moments(
+    response: Response, species: SpeciesTable, atom: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Means, covariances and line shapes at one atom, given each species that it may hold.
+
+    The other n sites of a sublattice have energies of mean m and variance v. For weights u and u'
+    they add m Σu to the mean and v Σuu' to the covariance. Fixed counts make them a random
+    permutation, for which that becomes v n/(n − 1) · (Σuu' − Σu Σu'/n).
+    """
+    kernels = np.stack(response._rows(atom)[::-1])
+    own = kernels[:, 0, atom].copy()
+    kernels[:, 0, atom] = 0
+    energies, home = species.energies(), species.cell.crystal._sublattice_of[atom]
+    held = energies[species.rows[home]]
+    means = held[:, None] * own
+    covariances, shape = np.zeros((len(held), 2, 2)), np.zeros((2, 2))
+    for sublattice, (rows, atoms) in enumerate(zip(species.rows, species.atoms, strict=True)):
+        weights = kernels[:, :, atoms].reshape(2, -1)
+        totals = weights.sum(axis=1)
+        products = np.array([[(u * v).sum() for v in weights] for u in weights])
+        shares = np.tile(species.concentration[rows], (len(held), 1))
+        if species.composition == "exact":
+            others = species.sites[sublattice] - (sublattice == home)
+            if others == 0:
+                continue
+            if sublattice == home:  # one of the counts sits on the atom itself
+                left = species.counts[rows] - np.diag(species.counts[rows] > 0)
+                shares = left / left.sum(axis=1, keepdims=True)
+            products = (others * products - np.outer(totals, totals)) / max(others - 1, 1)
+            means += np.outer(shares @ energies[rows], totals)
+        deviations = energies[rows] - (shares @ energies[rows])[:, None]
+        covariances += (shares * deviations**2).sum(axis=1)[:, None, None] * products
+        shape += products
+    has_spread = covariances.any(axis=(1, 2), keepdims=True)
+    return means, covariances, np.where(has_spread, covariances, shape)
+
+
+def species_moments(
+    response: Response, species: SpeciesTable, origin_only: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``_site_moments`` for every row of ``species``, pooled over its sublattice's atoms."""
+    results = []
+    for atoms in species.atoms:
+        parts = [_site_moments(response, species, a) for a in (atoms[:1] if origin_only else atoms)]
+        means, covariances, shapes = (np.array(part) for part in zip(*parts, strict=True))
+        mean, covariance = pooled(np.ones(len(parts)), means, covariances)
+        has_spread = covariances.any(axis=(0, 2, 3))[:, None, None]
+        results.append((mean, covariance, np.where(has_spread, covariance, shapes.mean(axis=0))))
+    mean, covariance, shape = (np.concatenate(part) for part in zip(*results, strict=True))
+    return mean, covariance, shape
+
+
+def overall_labels() -> pd.DataFrame:
+    return pd.DataFrame({"species": ["all"], "concentration": 1.0, "energy": 0.0})
+
+
+def closed_form(
+    model: Model, alloy: Alloys, *, composition: str = "random", overall: bool = False
+) -> pd.DataFrame:
+    """The exact first and second moments of the linear theory, a row per species.
+
+    With independent sites ⟨δn⟩ = M_ii ε, ⟨φ⟩ = M̃_ii ε, and the covariances are w² times sums
+    over j ≠ i (Ho et al., section III). ``composition="exact"`` includes the O(1/N) corrections
+    for fixed counts. ``overall=True`` gives one row for all sites together.
+
+    >>> import hartree_sim as hs
+    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
+    >>> closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
+    [-0.179117, 0.179117]
+    """
+    species = SpeciesTable(checks.instance("model", model, Model).cell, alloy, composition)
+    labels = species.labels(species.energies())
+    mean, covariance, shape = species_moments(model.response(), species)
+    if not overall:
+        return labels.assign(**line_statistics(mean, covariance, shape))
+    weights = species.concentration * np.array(species.sites)[species.sublattice]
+    mean, covariance = pooled(weights, mean, covariance)
+    return overall_labels().assign(**line_statistics(mean[None], covariance[None]))
+
+
+def bivariate_normal(statistics: Mapping[str, float] | pd.Series) -> Any:
+    """The paper's normal law of (φ, δn) for one row of statistics, as a SciPy distribution.
+
+    >>> row = dict(mean_phi=0, mean_delta_n=0, var_phi=1, var_delta_n=1, covariance=0)
+    >>> print(f"{2 * np.pi * bivariate_normal(row).pdf([0, 0]):.3f}")
+    1.000
+    """
+    from scipy.stats import multivariate_normal
+
+    names = ("mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n")
+    if isinstance(statistics, pd.DataFrame) or any(name not in statistics for name in names):
+        raise InputError("bivariate_normal takes one row of statistics. Pass table.iloc[0].")
+    x, y, var_x, cov, var_y = (checks.finite(name, statistics[name]) for name in names)
+    return multivariate_normal([x, y], [[var_x, cov], [cov, var_y]], allow_singular=True)
