@@ -5,7 +5,7 @@ import scipy.fft
 
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.theory.smearing import Poles
+from hartree_sim.theory.smearing import Poles, Smearing
 
 
 class Bands:
@@ -37,6 +37,13 @@ class Bands:
     def reach(self, mu: float) -> float:
         """The distance from μ to the further band edge."""
         return max(self.highest - mu, mu - self.lowest)
+
+    def orbital_occupations(self, smearing: Smearing, mu: float) -> np.ndarray:
+        """The occupation of each orbital of the unit cell, for one spin."""
+        occupations = smearing.occupation(self.energies - mu)
+        if self._states is not None:
+            occupations = (np.abs(self._states) ** 2 * occupations[..., None, :]).sum(axis=-1)
+        return occupations.mean(axis=periodic.CELL_AXES)
 
     def green_spectrum(self, energy: complex) -> np.ndarray:
         """G_k(z) = (z − H_k)⁻¹."""
