@@ -1,0 +1,96 @@
+"""Explicit atoms in a periodic cell, in Å and in the user's own order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.lattice import geometry
+from hartree_sim.lattice.supercell import Grid, tile_positions
+
+VACANCY = "Va"
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares."""
+
+    vectors: np.ndarray
+    positions: np.ndarray
+    kinds: np.ndarray
+    occupancies: tuple[Mapping[str, float], ...]
+
+    @classmethod
+    def of(
+        cls, vectors: Any, positions: Any, sites: Sequence[str | Mapping[str, float]]
+    ) -> "Structure":
+        """From a species name, or a mapping of partial occupancies, for each site."""
+        if not len(sites):
+            raise InputError("The structure has no atoms. Check that the file is whole.")
+        numbers: dict[Any, int] = {}
+        keys = (site if isinstance(site, str) else tuple(site.items()) for site in sites)
+        kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
+        positions = checks.real_array("positions", positions)
+        return cls(geometry.cell_vectors(vectors), positions, kinds, tuple(occupancies))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def is_ordered(self) -> bool:
+        return all(len(occupancy) == 1 for occupancy in self.occupancies)
+
+    @property
+    def species(self) -> np.ndarray:
+        """The species on each site of an ordered structure."""
+        if not self.is_ordered:
+            raise InputError(
+                "The structure has partial occupancies, so its sites have no single species. "
+                "Give one explicit configuration."
+            )
+        return np.array([next(iter(o)) for o in self.occupancies], dtype=object)[self.kinds]
+
+    def repeated(self, grid: Grid) -> "Structure":
+        positions = tile_positions(self.vectors, self.positions, grid)
+        vectors = np.array(grid)[:, None] * self.vectors
+        kinds = np.tile(self.kinds, len(positions) // len(self))
+        return Structure(vectors, positions, kinds, self.occupancies)
+
+
+def _filled(occupancy: dict[str, float]) -> dict[str, float]:
+    """Shares that sum to 1: what is missing beyond rounding is a vacancy."""
+    total = sum(occupancy.values())
+    if total > 1.011 or min(occupancy.values()) < 0:
+        raise InputError(
+            f"The occupancies {occupancy} of one site sum to {total:g}. "
+            "Give shares of 0 or more that sum to at most 1."
+        )
+    if total < 0.989:
+        occupancy, total = occupancy | {VACANCY: 1 - total + occupancy.get(VACANCY, 0)}, 1.0
+    return {name: share / total for name, share in occupancy.items() if share > 0}
+
+
+def as_structure(structure: Any) -> Structure:
+    """A ``Structure`` as it is, or that of an ``ase.Atoms`` with any partial occupancies."""
+    if isinstance(structure, Structure):
+        return structure
+    if not hasattr(structure, "get_chemical_symbols"):
+        raise InputError(
+            f"structure is a {type(structure).__name__}. "
+            "Pass an ase.Atoms, or the result of hartree_sim.read_structure(path)."
+        )
+    if structure.cell.rank < 3:
+        raise InputError(
+            "The structure has no periodic cell, which the Ewald sum needs. "
+            "Give three lattice vectors, such as the Lattice entry of an extxyz file."
+        )
+    sites = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
+    if occupancy := structure.info.get("occupancy"):
+        kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
+        shares = [occupancy.get(str(kind), {}) for kind in kinds]
+        sites = [share or name for name, share in zip(sites, shares, strict=True)]
+    return Structure.of(structure.cell.array, structure.positions, sites)
