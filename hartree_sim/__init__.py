@@ -5,25 +5,45 @@ line answers at once.
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 __version__ = "1.0.0"
 
 _HOMES = {
-    "errors": "HartreeError InputError TooLargeError UnstableError ConvergenceError HartreeWarning",
-    "lattice.crystal": "Crystal Atom Hopping",
+    "errors": "ConvergenceError HartreeError HartreeWarning InputError TooLargeError UnstableError",
+    "lattice.crystal": "Atom Crystal Hopping",
     "lattice.supercell": "Supercell",
     "theory.model": "Model",
     "theory.alloy": "Alloy",
-    "theory.statistics": "closed_form bivariate_normal",
+    "theory.statistics": "bivariate_normal closed_form",
+    "theory.distributions": "cumulants distribution",
+    "theory.impurity": "friedel impurity_profile",
+    "theory.media": "effective_medium medium_green_function",
+    "theory.parameters": "FittedModel Parameters",
     "solvers.linear": "solve",
+    "solvers.nonlinear": "solve_nonlinear",
     "experiments.configurations": "realization",
+    "experiments.ensemble": "simulate",
+    "experiments.validation": "validate",
+    "experiments.scans": "scan",
+    "experiments.fitting": "fit",
+    "experiments.prediction": "predict",
+    "io.stored_runs": "load_run simulate_to",
+    "io.dft": "read_dft",
+    "io.structures": "read_structure",
+    "io.wannier": "read_wannier90",
+    "io.parameter_files": "load_parameters must_qv_block save_parameters",
+    "plots.qv": "plot_qv",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = list(_HOME_OF)
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> _Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'hartree_sim' has no attribute {name!r}")
     return getattr(_import_module(f"hartree_sim.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,149 @@
+"""Charges and potentials of any configuration of a fitted alloy."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.experiments.configurations import Configurations
+from hartree_sim.experiments.summaries import describe_sites, in_units
+from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
+from hartree_sim.lattice.supercell import Size, Supercell, grid_of
+from hartree_sim.solvers.charges import coulomb_of, solve_charges
+from hartree_sim.theory.alloy import Alloy, SpeciesTable
+from hartree_sim.theory.parameters import Parameters
+from hartree_sim.units import UNITS
+
+_SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The solution in one structure.
+
+    sites
+        site, species, x, y, z, delta_n, phi and their units, in the structure's order.
+    statistics
+        A row per species.
+    electrostatic_energy
+        ½ Σ δn_i V_ij δn_j for the whole cell.
+    method
+        ``"transform"`` on an ideal lattice, ``"matrix"`` for displaced atoms.
+    """
+
+    sites: pd.DataFrame
+    statistics: pd.DataFrame
+    electrostatic_energy: float
+    method: str
+    iterations: int
+    residual: float
+    units: str
+    _structure: Structure
+
+    def to_atoms(self) -> Any:
+        """An ``ase.Atoms`` in Å, with charges −δn and the arrays delta_n and phi."""
+        from ase import Atoms
+        from ase.data import atomic_numbers
+
+        names = self.sites.species.cat
+        numbers = np.array([atomic_numbers.get(name, 0) for name in names.categories])
+        atoms = Atoms(numbers=numbers[names.codes], positions=self._structure.positions, pbc=True)
+        atoms.cell = self._structure.vectors
+        atoms.set_initial_charges(-self.sites.delta_n.to_numpy())
+        for column in ("delta_n", "phi"):
+            atoms.set_array(column, self.sites[column].to_numpy())
+        if any(name not in atomic_numbers and name != VACANCY for name in names.categories):
+            atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
+        atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
+        atoms.info["electrostatic_energy"] = self.electrostatic_energy
+        return atoms
+
+
+def predict(
+    parameters: Parameters,
+    structure: Any = None,
+    *,
+    size: Size | None = None,
+    concentrations: dict[str, float] | None = None,
+    seed: int = 0,
+    units: str = "eV",
+    tol: float = 1e-10,
+) -> Prediction:
+    """Solve a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0.
+
+    ``structure`` is an ``ase.Atoms`` or the result of ``read_structure``, repeated ``size`` times.
+    Partial occupancies are sampled from ``seed`` at exact composition, by default on about 4,000
+    sites. Without a structure, the parameters' own lattice is filled at random, with their own or
+    other ``concentrations``. ``units="Ry"`` gives Ry and bohr.
+
+    >>> import hartree_sim as hs
+    >>> result = predict(hs.load_parameters("CuZn"), size=10)
+    >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
+    (2000, [0.1, -0.1])
+    """
+    checks.instance("parameters", parameters, Parameters)
+    units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
+    unit_cell = _unit_cell(parameters, structure, concentrations)
+    parameters._lines(name for occupancy in unit_cell.occupancies for name in occupancy)
+    if size is None:
+        size = (
+            1
+            if unit_cell.is_ordered
+            else max(1, round((_SAMPLED_SITES / len(unit_cell)) ** (1 / 3)))
+        )
+    n_sites = len(unit_cell) * math.prod(grid_of(size))
+    checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
+    cell = unit_cell.repeated(grid_of(size))
+    names, codes = _sample(cell, checks.whole("seed", seed, least=0))
+    a, b = parameters._lines(names)
+    coulomb, ideal = coulomb_of(cell)
+    solution = solve_charges(coulomb, a[codes], b[codes], tol)
+
+    columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
+    columns |= dict(zip("xyz", cell.positions.T, strict=True))
+    sites = pd.DataFrame(columns | {"delta_n": solution.delta_n, "phi": solution.phi}, copy=False)
+    statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
+    statistics = statistics.set_index("species").loc[names].reset_index()
+    system = UNITS[units]
+    return Prediction(
+        in_units(sites, system),
+        in_units(statistics, system),
+        float((solution.delta_n * solution.phi).sum()) / 2 / system.energy,
+        "transform" if ideal else "matrix",
+        solution.iterations,
+        solution.residual,
+        units,
+        cell,
+    )
+
+
+def _unit_cell(
+    parameters: Parameters, structure: Any, concentrations: dict[str, float] | None
+) -> Structure:
+    if structure is not None:
+        if concentrations is not None:
+            raise InputError("A structure has its own composition. Leave concentrations out.")
+        return as_structure(structure)
+    cube, shares = parameters.supercell(1), concentrations or parameters.concentrations
+    if shares is None:
+        raise InputError("These parameters record no composition. Give concentrations.")
+    return Structure.of(cube.vectors, cube.positions, [Alloy(shares).concentrations] * cube.n_sites)
+
+
+def _sample(structure: Structure, seed: int) -> tuple[list[str], np.ndarray]:
+    """The species, and each site's number among them; every kind of site is shuffled alone."""
+    names = list(dict.fromkeys(name for shares in structure.occupancies for name in shares))
+    codes = np.empty(len(structure), np.int16)
+    for kind, shares in enumerate(structure.occupancies):
+        chosen, numbers = structure.kinds == kind, np.array([names.index(name) for name in shares])
+        if len(shares) == 1:
+            codes[chosen] = numbers[0]
+            continue
+        row = Supercell("sc", (1, 1, int(chosen.sum())))
+        draws = Configurations(SpeciesTable(row, Alloy(shares), "exact"), seed)
+        codes[chosen] = numbers[draws.draw(kind, kind + 1)[0]]
+    return names, codes

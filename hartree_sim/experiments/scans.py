@@ -1,0 +1,218 @@
+"""Statistics over a grid of model and alloy parameters."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks
+from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
+from hartree_sim.experiments.ensemble import Ensemble, Progress, simulate
+from hartree_sim.experiments.execution import ordered_map
+from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_sublattice
+from hartree_sim.theory.model import Model
+from hartree_sim.theory.screening import MARGINAL
+from hartree_sim.theory.statistics import QUANTITIES, closed_form
+
+_CELL_KEYS = ("lattice", "size", "lattice_constant", "primitive")
+_MODEL_KEYS = (
+    *("filling", "mu", "electrons", "hopping", "eta", "temperature"),
+    *("coupling", "local_kernel", "approximation"),
+)
+_MOST_POINTS = 100_000
+
+Point = tuple[int, dict[str, Any], dict[str, Alloy]]
+
+
+def scan(
+    model: Model,
+    alloy: Alloys,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    balance: str | None = None,
+    filling_range: Sequence[float] | None = None,
+    realizations: int | None = None,
+    seed: int = 0,
+    sites: str = "origin",
+    composition: str = "random",
+    method: str = "auto",
+    radius: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Statistics at every point of a grid, a row per point and species.
+
+    vary
+        Values for any arguments of ``Model`` and ``Supercell``, for ``"concentration.A"`` and
+        ``"energy.A"`` of a species A, or for the disorder strength ``"w"``.
+    balance
+        The species that makes room when a concentration changes: the paper's bispecific doping.
+        By default all the others do, in proportion. Either way the doping is isoelectronic,
+    filling_range
+        unless this gives the fillings at concentration 0 and 1, with μ linear in between.
+    realizations
+        Simulate each point, with the options that follow, instead of using the closed form.
+
+    ``status`` is ok, marginal, unstable or unconverged; the last two have no statistics.
+
+    >>> import hartree_sim as hs
+    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
+    >>> table = scan(hs.Model(hs.Supercell("sc", 8)), alloy, {"coupling": [1, 5]})
+    >>> table.status.tolist()
+    ['ok', 'ok', 'unstable', 'unstable']
+    """
+    sublattices = checks.instance("model", model, Model).cell.crystal.sublattices
+    alloys = alloys_by_sublattice(alloy, sublattices)
+    species = list(dict.fromkeys(name for a in alloys.values() for name in a.species))
+    grid = _checked_grid(vary, species)
+    balance = balance and checks.choice("balance species", balance, species)
+    doped = [key for key in grid if key.startswith("concentration.")]
+    if filling_range is not None and (
+        len(doped) != 1 or {"filling", "mu", "electrons"} & set(grid)
+    ):
+        raise InputError(
+            "filling_range ties μ to one concentration. Vary exactly one, and not filling or mu."
+        )
+    options: dict[str, Any] = {"composition": composition}
+    if realizations is not None:
+        options |= dict(realizations=realizations, seed=seed, sites=sites, method=method)
+        options |= dict(radius=radius, keep_sites=False)
+    elif method != "auto" or radius is not None:
+        raise InputError("method and radius apply to simulated points. Give realizations too.")
+
+    # Every point is checked before any is computed, and those that share a model share its task.
+    tasks: dict[str, tuple[Model, list[Point]]] = {}
+    band_ends: dict[str, np.ndarray] = {}
+    for number, values in enumerate(itertools.product(*grid.values())):
+        point = dict(zip(grid, values, strict=True))
+        changes = {key: point[key] for key in point if key in _CELL_KEYS + _MODEL_KEYS}
+        changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
+        if filling_range is not None:
+            if repr(changes) not in band_ends:
+                band_ends[repr(changes)] = _mu_range(_changed_model(model, changes), filling_range)
+            changes["mu"] = float(np.interp(point[doped[0]], [0, 1], band_ends[repr(changes)]))
+        if repr(changes) not in tasks:
+            tasks[repr(changes)] = (_changed_model(model, changes), [])
+        own, points = tasks[repr(changes)]
+        if "lattice" in changes:  # a named lattice has one sublattice, named after it
+            changed = dict.fromkeys(own.cell.crystal.sublattices, changed[sublattices[0]])
+        SpeciesTable(own.cell, changed, composition).energies()
+        if realizations is not None:
+            Ensemble(own, changed, **options)
+        points.append((number, point, changed))
+
+    total, parts = math.prod(map(len, grid.values())), {}
+    threads = None if threads is None else checks.whole("threads", threads)
+    work = _tasks(tasks, split=realizations is not None and client is not None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HartreeWarning)  # the status column says it
+        if realizations is not None and client is None:  # each ensemble is threaded already
+            results = (_compute(options | {"threads": threads}, task) for task in work)
+        else:
+            results = ordered_map(_compute, options, work, threads=threads, client=client)
+        with closing(results):
+            for result in results:
+                parts |= result
+                if progress:
+                    progress(len(parts), total)
+    return pd.concat([parts[number] for number in range(total)], ignore_index=True)
+
+
+def _tasks(
+    groups: dict[str, tuple[Model, list[Point]]], split: bool
+) -> Iterable[tuple[Model, list[Point]]]:
+    """Hand the groups out one by one, so that finished responses are freed."""
+    for key in list(groups):
+        model, points = groups.pop(key)
+        yield from ((model, [point]) for point in points) if split else [(model, points)]
+
+
+def _checked_grid(vary: Mapping[str, Iterable[Any]], species: list[str]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("There is nothing to vary. Give values, such as filling = [0.25, 0.5].")
+    keys = [*_CELL_KEYS, *_MODEL_KEYS, "w"]
+    keys += [f"{kind}.{name}" for kind in ("concentration", "energy") for name in species]
+    grid = {}
+    for key, values in vary.items():
+        is_list = isinstance(values, Iterable) and not isinstance(values, str)
+        points = [v.item() if isinstance(v, np.generic) else v for v in values] if is_list else []
+        if not points:
+            raise InputError(f"{key} = {values!r} is not a list of values. Give at least one.")
+        grid[checks.choice("parameter to vary", key, keys)] = points
+    if (count := math.prod(map(len, grid.values()))) > _MOST_POINTS:
+        raise TooLargeError(f"The grid has {count:,} points. Keep to {_MOST_POINTS:,} in one scan.")
+    return grid
+
+
+def _changed_model(model: Model, changes: dict[str, Any]) -> Model:
+    if not changes:
+        return model
+    cell = {key: changes.get(key, getattr(model.cell, key)) for key in _CELL_KEYS}
+    return model.replace(
+        cell=Supercell(**cell), **{k: v for k, v in changes.items() if k not in cell}
+    )
+
+
+def _mu_range(model: Model, filling_range: Sequence[float]) -> np.ndarray:
+    fillings = checks.real_array("filling_range", filling_range)
+    if fillings.shape != (2,):
+        raise InputError("filling_range needs two fillings: at concentration 0, and at 1.")
+    return np.array([model.replace(filling=filling).mu for filling in fillings])
+
+
+def _changed_alloy(alloy: Alloy, point: dict[str, Any], balance: str | None) -> Alloy:
+    def varied(kind: str) -> dict[str, float]:
+        keys = {name: f"{kind}.{name}" for name in alloy.species}
+        return {name: checks.finite(key, point[key]) for name, key in keys.items() if key in point}
+
+    shares, fixed = dict(alloy.concentrations), varied("concentration")
+    if fixed:
+        free = [name for name in shares if name not in fixed and balance in (None, name)]
+        shares |= fixed
+        room = 1 - math.fsum(share for name, share in shares.items() if name not in free)
+        if room < -1e-9 or (balance and not free):
+            raise InputError(
+                f"No alloy has concentrations {fixed} with {balance or 'the others'} making room. "
+                "Narrow the range, or balance with another species of the same sublattice."
+            )
+        before = math.fsum(shares[name] for name in free)
+        for name in free:
+            shares[name] = max(room, 0) * (shares[name] / before if before else 1 / len(free))
+    changed = Alloy(shares, alloy.energies and {**alloy.energies, **varied("energy")})
+    if "w" not in point or len(shares) == 1:
+        return changed
+    w = checks.finite("w", point["w"])
+    if w < 0 or changed.w == 0 or changed.energies is None:
+        raise InputError(
+            f"The alloy {shares} cannot be scaled to w = {w:g}. Give it disorder, and w ≥ 0."
+        )
+    return Alloy(shares, {name: e * w / changed.w for name, e in changed.energies.items()})
+
+
+def _compute(options: dict[str, Any], task: tuple[Model, list[Point]]) -> dict[int, pd.DataFrame]:
+    model, points = task
+    margin, tables = model.stability_margin, {}
+    for number, point, alloy in points:
+        status = "ok" if margin >= MARGINAL else "marginal" if margin > 0 else "unstable"
+        table = None
+        if status != "unstable" and "realizations" not in options:
+            table = closed_form(model, alloy, **options)
+        elif status != "unstable":
+            try:
+                table = simulate(model, alloy, **options).statistics
+            except ConvergenceError:
+                status = "unconverged"
+        if table is None:
+            species = SpeciesTable(model.cell, alloy, options["composition"])
+            table = species.labels(species.energies()).assign(**dict.fromkeys(QUANTITIES, np.nan))
+        context = {"filling": model.filling, "mu": model.mu, "stability_margin": margin}
+        leading = pd.DataFrame([point | context | {"status": status}] * len(table))
+        tables[number] = leading.join(table)
+    return tables
