@@ -15,5 +15,8 @@ class Units(NamedTuple):
     energy: float
     length: float
 
+    def names(self) -> dict[str, str]:
+        return {"charge": "electrons", "energy": self.energy_name, "length": self.length_name}
+
 
 UNITS = {"eV": Units("eV", "angstrom", 1.0, 1.0), "Ry": Units("Ry", "bohr", RYDBERG, BOHR)}

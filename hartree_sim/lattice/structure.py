@@ -1,7 +1,7 @@
 """Explicit atoms in a periodic cell, in Å and in the user's own order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,16 @@ VACANCY = "Va"
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares."""
+    """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
+
+    ``places`` tells where in its file each species first stands, for error messages.
+    """
 
     vectors: np.ndarray
     positions: np.ndarray
     kinds: np.ndarray
     occupancies: tuple[Mapping[str, float], ...]
+    places: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(

@@ -14,6 +14,7 @@ from hartree_sim.lattice.crystal import LATTICES, Crystal, cubic_crystal
 
 Grid = tuple[int, int, int]
 Size = int | Sequence[int]
+CELL_KEYS = ("lattice", "size", "lattice_constant", "primitive")
 
 
 def grid_of(size: Size) -> Grid:

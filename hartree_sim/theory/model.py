@@ -22,6 +22,14 @@ from hartree_sim.units import E_SQUARED
 
 APPROXIMATIONS = ("quantum", "semiclassical", "classical")
 ALTERNATIVES = (("filling", "mu", "electrons"), ("eta", "temperature"))
+MODEL_KEYS = (
+    *ALTERNATIVES[0],
+    *ALTERNATIVES[1],
+    "hopping",
+    "coupling",
+    "local_kernel",
+    "approximation",
+)
 
 
 class Model(checks.Frozen):
@@ -121,7 +129,7 @@ class Model(checks.Frozen):
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some arguments changed. Giving ``mu`` drops ``filling``, and so on."""
-        names = ["cell", *self._given, *(name for group in ALTERNATIVES for name in group)]
+        names = ("cell", *MODEL_KEYS)
         changes = {checks.choice("model parameter", key, names): v for key, v in changes.items()}
         return Model(**overridden({"cell": self.cell, **self._given}, changes))
 

@@ -76,9 +76,17 @@ class Parameters(checks.Frozen):
             if value is not None and value != {}
         }
 
-    def _lines(self, species: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
-        """a and b in the order of ``species``."""
-        names = [checks.choice("species (it has no a and b):", s, self.species) for s in species]
+    def _lines(
+        self, species: Iterable[str], place: str | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """a and b in the order of ``species``, which were read at ``place``."""
+        try:
+            names = [checks.choice("species", name, self.species) for name in species]
+        except InputError as error:
+            raise InputError(
+                f"{place + ': ' if place else ''}{error} The parameters cover "
+                f"{', '.join(self.species)} only; fit a cell that holds every species."
+            ) from None
         return np.array([self.a[s] for s in names]), np.array([self.b[s] for s in names])
 
 

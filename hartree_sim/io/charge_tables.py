@@ -1,0 +1,116 @@
+"""A plain table of species, charge and optionally potential."""
+
+import csv
+import re
+from dataclasses import dataclass, field
+
+from hartree_sim.io import elements
+from hartree_sim.io.tables import unprotected
+from hartree_sim.io.text import Line, is_number
+from hartree_sim.units import UNITS
+
+_COLUMNS = {
+    "species": ("species", "element", "symbol", "atom", "type"),
+    "charge": ("delta_n", "dq", "δn", "charge", "charge_transfer", "q"),
+    "potential": ("phi", "φ", "potential", "vmad", "madelung_potential", "v"),
+    "site": ("site", "index"),
+    "unit": ("energy_unit",),
+}
+_TITLE = re.compile(
+    r"(?P<name>.*?)(?:[\s_/]*[(\[](?P<unit>[^)\]]*)[)\]]|[\s_/]+(?P<suffix>ev|ry|e))?"
+)
+_ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
+
+
+@dataclass
+class Charges:
+    """What a DFT file says of each atom, in electrons, eV and Å, and on which line."""
+
+    lines: list[Line] = field(default_factory=list)
+    species: list[str] = field(default_factory=list)
+    delta_n: list[float] = field(default_factory=list)
+    phi: list[float] = field(default_factory=list)
+    positions: list[list[float]] = field(default_factory=list)
+    is_cpa: bool = False
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        text = re.sub(r"\s+(?=[(\[])", "", text).replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [text]
+    return [cell.strip() for cell in cells]
+
+
+def _header(line: Line, delimiter: str) -> tuple[dict[str, int], str | None]:
+    """The position of each known column, and the unit in the potential's title."""
+    titles = [_TITLE.fullmatch(cell.lower()) for cell in _split(line.text.lstrip("# "), delimiter)]
+    names = [re.sub(r"[\s-]+", "_", title["name"]) if title else "" for title in titles]
+    columns = {}
+    for role, aliases in _COLUMNS.items():
+        if found := [alias for alias in aliases if alias in names]:
+            columns[role] = names.index(found[0])
+            if names.count(found[0]) > 1:
+                raise line.error(f"two columns are called {found[0]!r}. Rename or remove one.")
+    title = titles[columns["potential"]] if "potential" in columns else None
+    return columns, (title["unit"] or title["suffix"]) if title else None
+
+
+def find_header(lines: list[Line]) -> tuple[int, str] | None:
+    """The header's position among ``lines``, and its delimiter."""
+    for index, line in enumerate(lines[:50]):
+        for delimiter in "\t;,| ":
+            if {"species", "charge"} <= _header(line, delimiter)[0].keys():
+                below = _split(lines[min(index + 1, len(lines) - 1)].text, delimiter)
+                if delimiter != " " or any(map(is_number, below)):  # and not a title's words
+                    return index, delimiter
+    return None
+
+
+def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str | None) -> Charges:
+    header = lines[index]
+    columns, stated = _header(header, delimiter)
+    titles = _split(header.text.lstrip("# "), delimiter)
+    rows = []
+    for line in lines[index + 1 :]:
+        cells = _split(line.text, delimiter)
+        if line.text.startswith("#") or not "".join(cells).strip("-=: ") or cells == titles:
+            continue
+        if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
+            raise line.error(
+                f"{len(cells)} fields stand under a header of {len(titles)}. Complete or remove "
+                "the row; with decimal commas, separate the fields by semicolons."
+            )
+        rows.append((line, {role: cells[column] for role, column in columns.items()}))
+    if not rows:
+        raise header.error("no rows follow the header. Is the file truncated?")
+    numbers = [row.get("site", "") for _, row in rows]
+    if all(number.isdecimal() for number in numbers) and len(set(numbers)) == len(numbers):
+        rows.sort(key=lambda pair: int(pair[1]["site"]))  # undo any sorting in a spreadsheet
+
+    charges, spellings = Charges(), dict[str, str]()
+    for line, row in rows:
+        name = unprotected(row["species"])
+        if not name:
+            raise line.error("the species is missing. Name it in every row.")
+        known = elements.symbol(name) if name.isalpha() else None
+        charges.lines.append(line)
+        charges.species.append(spellings.setdefault(name.lower(), known or name))
+        charges.delta_n.append(line.real(row["charge"], "the charge"))
+        if "potential" in row:
+            scale = _energy_scale(header, row.get("unit") or stated, units)
+            charges.phi.append(scale * line.real(row["potential"], "the potential"))
+    return charges
+
+
+def _energy_scale(header: Line, stated: str | None, given: str | None) -> float:
+    if stated is None:
+        return UNITS[given or "eV"].energy
+    unit = _ENERGY_UNITS.get(stated.strip().lower())
+    if unit is None:
+        raise header.error(f"the potential's unit {stated!r} is unknown. Convert it to eV or Ry.")
+    if given not in (None, unit):
+        raise header.error(f"the potential is in {unit}, but input_units says {given}. Drop one.")
+    return UNITS[unit].energy

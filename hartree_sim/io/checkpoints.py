@@ -1,0 +1,109 @@
+"""The state of an unfinished ensemble: its moments, and its rows in numbered Parquet parts."""
+
+import json
+import time
+from collections.abc import Generator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hartree_sim.errors import InputError
+from hartree_sim.experiments.moments import Moments
+from hartree_sim.io.documents import read_document
+from hartree_sim.io.files import FORMAT_VERSION, atomic, require_known_format, sync
+
+_INTERVALS = (2.0, 60.0)  # seconds between checkpoints, early and late in a run
+_BATCH_ROWS = 2**19
+
+
+def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    # Random doubles neither compress nor repeat; only the other columns gain from the effort.
+    discrete = [name for name in schema.names if name not in ("delta_n", "phi", "realization")]
+    compression = dict.fromkeys([*discrete, "realization"], "snappy")
+    compression |= {"delta_n": "none", "phi": "none"}
+    return pq.ParquetWriter(path, schema, use_dictionary=discrete, compression=compression)
+
+
+class Checkpoint:
+    """Only what ``save`` has recorded counts; a later, half-written part is written again."""
+
+    def __init__(self, folder: Path, n_species: int) -> None:
+        self.path = folder / "checkpoint.json"
+        self.moments, self._parts = Moments.empty(n_species), 0
+        self._open_part: Any = None
+        self._started = self._saved = time.monotonic()
+        if self.path.exists():
+            self._load()
+
+    def _part(self, number: int) -> Path:
+        return self.path.with_name(f"sites-{number:06}.parquet")
+
+    def _load(self) -> None:
+        state = read_document(self.path)
+        require_known_format(state.get("format_version"), self.path)
+        try:
+            self.moments = Moments(
+                state["count"], np.array(state["mean"]), np.array(state["scatter"])
+            )
+            self._parts = state["parts"]
+            for number in range(self._parts):
+                pq.read_metadata(self._part(number))
+        except (KeyError, OSError, pa.ArrowInvalid) as error:
+            raise InputError(
+                f"The checkpoint in {self.path.parent} is damaged ({error}). "
+                "Start again with --overwrite."
+            ) from None
+
+    def add(self, moments: Moments, sites: pd.DataFrame | None) -> None:
+        if sites is not None:
+            table = pa.Table.from_pandas(sites, preserve_index=False, nthreads=1)
+            self._open_part = self._open_part or _writer(self._part(self._parts), table.schema)
+            self._open_part.write_table(table)
+        self.moments = self.moments.merged(moments)
+        now = time.monotonic()
+        if now - self._saved >= np.clip((now - self._started) / 20, *_INTERVALS):
+            self.save()
+
+    def save(self) -> None:
+        if self._open_part is not None:
+            self._open_part.close()
+            sync(self._part(self._parts))
+            self._open_part, self._parts = None, self._parts + 1
+        state = {
+            "format_version": FORMAT_VERSION,
+            "count": self.moments.count,
+            "mean": self.moments.mean.tolist(),
+            "scatter": self.moments.scatter.tolist(),
+            "parts": self._parts,
+        }
+        with atomic(self.path) as draft:
+            draft.write_text(json.dumps(state))
+        self._saved = time.monotonic()
+
+    def abandon(self) -> None:
+        """Drop the rows since the last save."""
+        if self._open_part is not None:
+            with suppress(OSError):
+                self._open_part.close()
+            self._open_part.is_open = False
+            self._part(self._parts).unlink(missing_ok=True)
+
+    def join_parts(self, path: Path) -> None:
+        """Write all rows to one file. The parts stay, in case this is interrupted."""
+        if self._parts == 1:
+            with suppress(OSError):  # not every file system has links
+                return path.hardlink_to(self._part(0))
+        with _writer(path, pq.read_schema(self._part(0))) as writer:
+            for number in range(self._parts):
+                for batch in row_batches(self._part(number)):
+                    writer.write_batch(batch)
+
+
+def row_batches(path: Path) -> Generator[pa.RecordBatch, None, None]:
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        yield from file.iter_batches(_BATCH_ROWS)

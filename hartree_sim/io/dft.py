@@ -1,0 +1,192 @@
+"""Charges and potentials from a DFT run, checked against its structure."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.experiments.fitting import DFTResult
+from hartree_sim.io import elements, must
+from hartree_sim.io.charge_tables import Charges, find_header, read_charge_table
+from hartree_sim.io.structures import read_structure
+from hartree_sim.io.text import Line, PathLike, is_number, read_lines
+from hartree_sim.lattice import geometry
+from hartree_sim.lattice.structure import Structure, as_structure
+from hartree_sim.units import BOHR, RYDBERG, UNITS
+
+POTENTIALS = ("check", "given", "ewald")
+_NET_CHARGE = 0.01  # electrons per atom
+_MISPLACED = 0.05  # Å
+_BADER_HEADER = re.compile(r"#\s+x\s+y\s+z\s+charge", re.IGNORECASE)
+
+
+def read_dft(
+    path: PathLike,
+    structure: Any = None,
+    *,
+    valence: Mapping[str, float] | None = None,
+    input_units: str | None = None,
+    potential: str = "check",
+) -> DFTResult:
+    """Read MuST's ``o_n*`` or ``MadelungShiftTable``, lsms's ``info_evec_out``, Bader's
+    ``ACF.dat`` or a plain table, into electrons and eV.
+
+    structure
+        A path, an ``ase.Atoms`` or the result of ``read_structure``, in the same order.
+    valence
+        The valence electrons of each species, for ``ACF.dat``.
+    input_units
+        ``"eV"`` (the default) or ``"Ry"``, for a plain table that does not state its unit.
+    potential
+        ``"check"`` compares the file's potentials with the Ewald sum of its charges, which also
+        supplies any that are missing. ``"given"`` trusts the file; ``"ewald"`` ignores its column.
+    """
+    potential = checks.choice("potential", potential, POTENTIALS)
+    input_units = input_units and checks.choice("input_units", input_units, UNITS)
+    if structure is not None:
+        is_path = isinstance(structure, str | Path)
+        structure = read_structure(structure) if is_path else as_structure(structure)
+    charges = _read_charges(read_lines(path), structure, valence, input_units)
+    sites = pd.DataFrame({"species": charges.species, "delta_n": charges.delta_n})
+    if charges.is_cpa:  # rows are species, not atoms: there is no cell to sum over
+        structure = None
+    elif structure is not None:
+        _require_match(charges, structure)
+    if not charges.is_cpa and abs(sites.delta_n.mean()) > _NET_CHARGE:
+        raise InputError(
+            f"{path}: the charges average {sites.delta_n.mean():+.4g} electrons, but a cell is "
+            "neutral. Give every atom's excess over its neutral count; for Bader, check valence."
+        )
+    offset = None
+    if charges.phi and potential != "ewald":
+        offset = float(np.mean(charges.phi))
+        sites["phi"] = np.array(charges.phi) - offset
+    result = DFTResult(sites, structure, offset, Path(path).name)
+    if structure is not None and "phi" not in sites:
+        sites["phi"] = result._ewald_potential()
+    elif structure is not None and potential == "check":
+        _require_agreement(charges.lines, sites.phi.to_numpy(), result._ewald_potential())
+    return result
+
+
+def _read_charges(
+    lines: list[Line],
+    structure: Structure | None,
+    valence: Mapping[str, float] | None,
+    input_units: str | None,
+) -> Charges:
+    if blocks := must.find_blocks(lines):
+        return must.read_last_block(lines, blocks)
+    for index, line in enumerate(lines[:50]):
+        if _BADER_HEADER.match(line.text.strip()):
+            return _read_bader(lines[index:], structure, valence)
+    if header := find_header(lines):
+        return read_charge_table(lines, *header, input_units)
+    for index, line in enumerate(lines[:3]):
+        if len(tokens := line.text.split()) >= 6 and all(map(is_number, tokens[:6])):
+            return _read_lsms(lines[index:])
+    raise InputError(
+        f"{lines[0].path} holds no per-atom charges. Give MuST's o_n* (above 100 atoms, its "
+        "MadelungShiftTable), info_evec_out, ACF.dat, or a table whose header names the columns "
+        "species and charge."
+    )
+
+
+def _read_lsms(lines: list[Line]) -> Charges:
+    width, charges = len(lines[0].text.split()), Charges()
+    for line in lines:
+        if len(line.text.split()) < width:
+            raise line.error("this row is shorter than the first. Is the file truncated?")
+    rows = [(line.reals(6, "a field of this row"), line) for line in lines]
+    for (number, _, *position, electrons), line in sorted(rows, key=lambda row: row[0][1]):
+        charges.lines.append(line)
+        charges.species.append(elements.required_symbol(line, f"{number:g}"))
+        charges.delta_n.append(electrons - number)
+        charges.positions.append([BOHR * x for x in position])
+    return charges
+
+
+def _read_bader(
+    lines: list[Line], structure: Structure | None, valence: Mapping[str, float] | None
+) -> Charges:
+    if structure is None or not valence:
+        raise lines[0].error(
+            "ACF.dat names no species and counts valence electrons only. "
+            "Give the structure, and valence as in Cu=11,Zn=12."
+        )
+    counts = {
+        elements.symbol(s) or s: checks.finite(f"The valence of {s}", v) for s, v in valence.items()
+    }
+    rules = [i for i, line in enumerate(lines) if line.text.strip().startswith("---")]
+    if len(rules) < 2:
+        raise lines[-1].error("the table has no closing rule. Is the file truncated?")
+    charges = Charges(lines=lines[rules[0] + 1 : rules[1]])
+    _require_count(charges, structure, lines[0])
+    for line, name in zip(charges.lines, structure.species, strict=True):
+        if name not in counts:
+            raise line.error(f"this atom is {name}, which has no valence count. Add {name}=...")
+        _, *position, electrons = line.reals(5, "a field of this row")
+        charges.species.append(name)
+        charges.delta_n.append(electrons - counts[name])
+        charges.positions.append(position)
+    return charges
+
+
+def _require_count(charges: Charges, structure: Structure, fallback: Line) -> None:
+    if len(charges.lines) != len(structure):
+        raise (charges.lines or [fallback])[-1].error(
+            f"the table ends with {len(charges.lines)} atoms, but the structure has "
+            f"{len(structure)}. Give the structure of this run."
+        )
+
+
+def _require_match(charges: Charges, structure: Structure) -> None:
+    _require_count(charges, structure, charges.lines[0])
+    remedy = "Give the structure of this run, in the same order."
+    for line, listed, actual in zip(charges.lines, charges.species, structure.species, strict=True):
+        if listed.lower() != actual.lower():
+            raise line.error(
+                f"this atom is {listed}, but in the structure it is {actual}. {remedy}"
+            )
+    if not charges.positions:
+        return
+    misfits = []
+    for unit in (1.0, BOHR):  # Bader's program keeps the unit of its input
+        apart = unit * np.array(charges.positions) - structure.positions
+        misfits.append(
+            np.linalg.norm(geometry.minimum_image(apart - apart[0], structure.vectors), axis=1)
+        )
+    misfit = min(misfits, key=np.sum)
+    if misfit.max() > _MISPLACED:
+        raise charges.lines[misfit.argmax()].error(
+            f"this atom lies {misfit.max():.3g} Å from its place in the structure. {remedy}"
+        )
+
+
+def _require_agreement(lines: list[Line], given: np.ndarray, ewald: np.ndarray) -> None:
+    def agrees(values: np.ndarray) -> bool:
+        return bool(np.abs(values - ewald).max() <= 0.03 * ewald.std() + 2e-3)
+
+    if agrees(given):
+        return
+    ratio = (given * ewald).sum() / max((ewald**2).sum(), 1e-300)
+    cause = "The rows are probably in another order than the structure's sites"
+    if ratio and agrees(given / ratio):
+        cause = f"They are {ratio:.4g} times it: check the units of potential and length"
+        if abs(ratio + 1) < 0.03:
+            cause = (
+                "They have the opposite sign: δn counts electrons, and φ is an electron's energy"
+            )
+        elif abs(ratio * RYDBERG - 1) < 0.03:
+            cause = "They look like Ry: set input_units to Ry"
+    worst = int(np.abs(given - ewald).argmax())
+    raise lines[worst].error(
+        f"the potentials disagree with the Ewald sum of the charges, here {given[worst]:.4g} eV "
+        f"against {ewald[worst]:.4g} eV. {cause}. To use one side alone, set potential to "
+        "'given' or 'ewald'."
+    )

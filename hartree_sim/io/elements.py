@@ -1,0 +1,27 @@
+"""Chemical symbols in any letter case, or as atomic numbers."""
+
+from functools import cache
+
+from hartree_sim.io.text import Line
+from hartree_sim.lattice.structure import VACANCY
+
+
+@cache
+def _symbols() -> dict[str, str]:
+    from ase.data import chemical_symbols
+
+    symbols = [VACANCY, *chemical_symbols[1:]]
+    return {key: s for z, s in enumerate(symbols) for key in (str(z), s.lower())}
+
+
+def symbol(token: str) -> str | None:
+    return _symbols().get(token.lower())
+
+
+def required_symbol(line: Line, token: str) -> str:
+    name = symbol(token)
+    if name is None:
+        raise line.error(
+            f"unknown species {token!r}. Use a chemical symbol or atomic number, or Va."
+        )
+    return name

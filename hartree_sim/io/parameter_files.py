@@ -1,0 +1,111 @@
+"""Fitted parameters on disk, and as the qV block of MuST's input."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+from hartree_sim.io.documents import ByName, Count, Document, Number, read_document
+from hartree_sim.io.files import FORMAT_VERSION, atomic, locate, require_known_format
+from hartree_sim.io.text import PathLike
+from hartree_sim.theory.parameters import Parameters
+from hartree_sim.units import RYDBERG, UNITS
+
+_HEADER = """\
+# qV lines: phi = -a * delta_n + b, where delta_n counts excess electrons.
+# Energies are in {0.energy_name} and lengths in {0.length_name}.
+"""
+
+
+class _ParameterFile(Document):
+    format_version: Count = FORMAT_VERSION
+    units: str
+    a: ByName
+    b: ByName
+    lattice: str | None = None
+    lattice_constant: Number | None = None
+    concentrations: ByName | None = None
+    potential_offset: Number | None = None
+    notes: dict[str, Any] | None = None
+
+
+def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
+    def scaled(key: str, value: Any) -> Any:
+        if key == "notes" and isinstance(value, dict):
+            return _rescaled(value, energy, length)
+        if key in ("a", "b", "a_se", "b_se") and isinstance(value, dict):
+            return {name: energy * checks.finite(key, v) for name, v in value.items()}
+        scale = {"potential_offset": energy, "lattice_constant": length}.get(key)
+        return value * scale if scale and isinstance(value, float) else value
+
+    return {key: scaled(key, value) for key, value in table.items()}
+
+
+def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
+    require_known_format(table.get("format_version", FORMAT_VERSION), source)
+    fields = _ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
+    try:
+        units = UNITS[checks.choice("units", fields.pop("units"), UNITS)]
+        return Parameters(**_rescaled(fields, units.energy, units.length))
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def parameter_table(parameters: Parameters, units: str = "eV") -> dict[str, Any]:
+    system = UNITS[units]
+    values = _rescaled(parameters._arguments(), 1 / system.energy, 1 / system.length)
+    return {"format_version": FORMAT_VERSION, "units": units, **values}
+
+
+def load_parameters(source: PathLike) -> Parameters:
+    """Read a ``parameters.toml``, or the preset ``"AuPd"`` or ``"CuZn"``.
+
+    >>> load_parameters("AuPd").lattice
+    'fcc'
+    """
+    path = locate(source)
+    return parameters_from(read_document(path), path)
+
+
+def save_parameters(parameters: Parameters, path: PathLike, *, units: str = "eV") -> None:
+    """Write parameters as TOML, in eV and Å or, with ``units="Ry"``, in Ry and bohr."""
+    units = checks.choice("units", units, UNITS)
+    table = parameter_table(checks.instance("parameters", parameters, Parameters), units)
+    with atomic(Path(path)) as draft:
+        draft.write_text(_HEADER.format(UNITS[units]) + tomli_w.dumps(table), encoding="utf-8")
+
+
+def must_qv_block(
+    parameters: Parameters,
+    species: Sequence[str] | None = None,
+    *,
+    potential_offset: float | None = None,
+) -> str:
+    """The lines that give MuST's KKR-CPA the relation Vmad = A·dQ + B, in Ry.
+
+    ``species`` is the order of the CPA line in position.dat. B includes the cell average of Vmad,
+    which comes from the fitted run unless ``potential_offset`` (eV) is given. The keys follow
+    MuST's source; the block has not been run through MuST.
+
+    >>> print(must_qv_block(load_parameters("CuZn")).splitlines()[3])
+    Slopes for Linear Relation :: -1.661... -1.775...
+    """
+    checks.instance("parameters", parameters, Parameters)
+    a, b = parameters._lines(species or parameters.species)
+    offset = parameters.potential_offset if potential_offset is None else potential_offset
+    if offset is None:
+        raise InputError(
+            "MuST's intercepts include the cell average of its Vmad, which these parameters do "
+            "not record. Give potential_offset in eV, from a KKR-CPA run of the same alloy."
+        )
+    intercepts = b + checks.finite("potential_offset", offset)
+    return (
+        "Include CPA/SRO Charge Correction :: 1\n"
+        "Use Linear Relation :: 1\n"
+        f"Number of Slopes/Intercepts :: {len(a)}\n"
+        f"Slopes for Linear Relation :: {' '.join(f'{-v / RYDBERG:.6f}' for v in a)}\n"
+        f"Intercepts for Linear Relation :: {' '.join(f'{v / RYDBERG:.6f}' for v in intercepts)}\n"
+    )

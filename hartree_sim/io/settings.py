@@ -1,0 +1,131 @@
+"""Models and alloys built from the settings of a run file, and described by them again."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hartree_sim.errors import InputError
+from hartree_sim.io.parameter_files import load_parameters, parameter_table, parameters_from
+from hartree_sim.io.wannier import read_wannier90
+from hartree_sim.lattice.crystal import Atom, Crystal
+from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
+from hartree_sim.theory.alloy import Alloy, Alloys
+from hartree_sim.theory.model import MODEL_KEYS, Model
+from hartree_sim.theory.parameters import FittedModel, Parameters
+from hartree_sim.units import UNITS
+
+Settings = Mapping[str, Any]
+_BINARY = {"concentrations": {"A": 0.5, "B": 0.5}, "energies": {"A": 1.0, "B": -1.0}}
+
+
+def pick(settings: Settings, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if key in settings}
+
+
+def build_cell(settings: Settings) -> Supercell:
+    sources = pick(settings, ("lattice", "crystal", "wannier"))
+    if len(sources) > 1:
+        raise InputError(f"{' and '.join(sources)} are alternatives. Give only one of them.")
+    arguments = pick(settings, CELL_KEYS)
+    if "wannier" in settings:
+        arguments["lattice"] = read_wannier90(settings["wannier"])
+    elif table := settings.get("crystal"):
+        atoms = [Atom(**atom) for atom in table["atoms"]]
+        arguments["lattice"] = Crystal(table["vectors"], atoms, table["hoppings"], table["units"])
+    return Supercell(**arguments)
+
+
+def build_model(settings: Settings) -> Model:
+    if "parameters" in settings:
+        raise InputError("Fitted parameters have no band model. Use them with simulate or predict.")
+    return Model(build_cell(settings), **pick(settings, MODEL_KEYS))
+
+
+def build_parameters(settings: Settings) -> Parameters:
+    source = settings.get("parameters")
+    if isinstance(source, dict):
+        return parameters_from(source, "parameters")
+    if not isinstance(source, str):
+        raise InputError("No parameters are given. Name a parameters.toml, or AuPd or CuZn.")
+    return load_parameters(source)
+
+
+def build_alloy(settings: Settings) -> Alloys:
+    """One alloy, or one for each sublattice; by default the paper's equiatomic ±1 binary."""
+    shares = settings.get("concentrations")
+    if shares is None:  # equal shares of whatever has an energy
+        shares = _equal_shares(settings.get("energies") or _BINARY["energies"])
+    energies = settings.get("energies", _BINARY["energies"] if set(shares) == {"A", "B"} else None)
+    if not shares or not all(isinstance(value, dict) for value in shares.values()):
+        return Alloy(shares, energies)
+    if unknown := set(energies or ()) - set(shares):
+        raise InputError(
+            f"energies names {', '.join(sorted(unknown))}, but concentrations are given by "
+            f"sublattice ({', '.join(shares)}). Give energies by the same sublattices."
+        )
+    return {name: Alloy(table, (energies or {}).get(name)) for name, table in shares.items()}
+
+
+def _equal_shares(energies: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: _equal_shares(value) if isinstance(value, dict) else 1 / len(energies)
+        for name, value in energies.items()
+    }
+
+
+def build_system(settings: Settings) -> tuple[Model | FittedModel, Alloys]:
+    """What ``simulate`` takes: a band model or a fitted one, and its alloy."""
+    if "parameters" not in settings:
+        return build_model(settings), build_alloy(settings)
+    if unused := pick(settings, (*MODEL_KEYS, "energies")):
+        raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
+    parameters = build_parameters(settings)
+    if not {"crystal", "wannier"} & set(settings):
+        if (
+            parameters.lattice
+            and settings.get("lattice", parameters.lattice).lower() == parameters.lattice
+        ):
+            settings = {**pick(vars(parameters), ("lattice", "lattice_constant")), **settings}
+        if not {"lattice", "lattice_constant"} <= set(settings):
+            raise InputError(
+                "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
+            )
+    shares = settings.get("concentrations") or parameters.concentrations
+    alloy = build_alloy({"concentrations": shares or _equal_shares(parameters.a)})
+    return FittedModel(build_cell(settings), parameters), alloy
+
+
+def describe(model: Model | FittedModel, alloy: Alloys | None = None) -> dict[str, Any]:
+    """Self-contained settings from which the builders return equal objects."""
+    cell = model.cell
+    settings: dict[str, Any] = {key: getattr(cell, key) for key in CELL_KEYS}
+    if isinstance(cell.lattice, Crystal):
+        settings = {"crystal": _describe_crystal(cell.lattice), "size": cell.size}
+    if isinstance(model, FittedModel):
+        settings["parameters"] = parameter_table(model.parameters)
+    else:
+        settings |= model._given
+    keys = ["concentrations"] if isinstance(model, FittedModel) else ["concentrations", "energies"]
+    for key in keys:
+        if isinstance(alloy, Alloy):
+            settings[key] = dict(getattr(alloy, key))
+        elif alloy is not None:
+            settings[key] = {name: dict(getattr(own, key)) for name, own in alloy.items()}
+    return settings
+
+
+def _describe_crystal(crystal: Crystal) -> dict[str, Any]:
+    return {
+        "vectors": crystal.vectors.tolist(),
+        "atoms": [atom._asdict() for atom in crystal.atoms],
+        "hoppings": [
+            [*hopping[:3], str(hopping.amplitude) if hopping.amplitude.imag else hopping.amplitude]
+            for hopping in crystal.hoppings
+        ],
+        "units": crystal.units,
+    }
+
+
+def units_of(model: Model | FittedModel) -> dict[str, str]:
+    if isinstance(model, FittedModel) or model.cell.crystal.units == "eV":
+        return UNITS["eV"].names()
+    return {"charge": "electrons", "energy": "model", "length": "model"}

@@ -1,0 +1,150 @@
+"""Ensembles that stream to a folder, survive interruption, and load back."""
+
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hartree_sim.errors import HartreeError, InputError, TooLargeError
+from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress, Run
+from hartree_sim.io import settings
+from hartree_sim.io.checkpoints import Checkpoint, row_batches
+from hartree_sim.io.folders import RECORD, WORK, OutputFolder, read_record
+from hartree_sim.io.run_files import parse_settings
+from hartree_sim.io.tables import read_csv, write_csv
+from hartree_sim.io.text import PathLike
+from hartree_sim.theory.alloy import Alloys
+from hartree_sim.theory.model import Model
+from hartree_sim.theory.parameters import FittedModel
+
+SITES = "sites.parquet"
+_TABLES = ("statistics", "overall", "comparison")
+_DISK_BYTES_PER_ROW = 40  # the parts, and the file that joins them
+_CSV_BYTES_PER_ROW = 70
+
+Extras = dict[str, Callable[[dict[str, pd.DataFrame], Path], object]]
+
+
+def simulate_to(
+    out: PathLike,
+    model: Model | FittedModel,
+    alloy: Alloys,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    threads: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Run:
+    """``simulate`` into the folder ``out``, in constant memory and with checkpoints.
+
+    ``options`` are those of ``simulate``. After an interruption, ``resume=True`` finishes with
+    the numbers of an uninterrupted run. A folder that holds another run is refused unless
+    ``overwrite`` is set.
+    """
+    ensemble = Ensemble(model, alloy, **options)
+    return record(out, ensemble, {}, resume, overwrite, threads, client, progress)
+
+
+def record(
+    out: PathLike,
+    ensemble: Ensemble,
+    extras: Extras,
+    resume: bool,
+    overwrite: bool,
+    threads: int | None,
+    client: Any,
+    progress: Progress | None,
+) -> Run:
+    """Run an ensemble into a folder. Each of ``extras`` writes one more file from its tables."""
+    inputs = settings.describe(ensemble.model, ensemble.alloy) | ensemble.options
+    names = [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
+    folder = OutputFolder(out, "simulate", inputs, names, overwrite=overwrite, resume=resume)
+    if resume and folder.is_finished and not folder.is_resumed:
+        return load_run(folder.path)
+    threads = ensemble.prepare(threads)
+    if not folder.is_resumed:
+        _require_disk(ensemble.n_rows, "sites.csv" in extras, folder)
+    folder.begin()
+    checkpoint = Checkpoint(folder.work, len(ensemble.species.names))
+    try:
+        with closing(ensemble.chunks(checkpoint.moments.count, threads, client)) as chunks:
+            for chunk in chunks:
+                checkpoint.add(
+                    chunk.moments, chunk.rows and ensemble.site_table(chunk.start, chunk.rows)
+                )
+                if progress:
+                    progress(checkpoint.moments.count, ensemble.realizations)
+        checkpoint.save()
+    except BaseException as error:
+        checkpoint.abandon()
+        if isinstance(error, HartreeError) and not checkpoint.path.exists():
+            folder.discard()
+        raise
+    tables = ensemble.tables(checkpoint.moments)
+    with folder.publishing(units=settings.units_of(ensemble.model)) as stage:
+        for name, table in tables.items():
+            write_csv(table, stage / f"{name}.csv")
+        if ensemble.keep_sites:
+            checkpoint.join_parts(stage / SITES)
+        for name, write in extras.items():
+            write(tables, stage / name)
+    return Run(
+        ensemble.model,
+        ensemble.alloy,
+        ensemble.options,
+        tables,
+        _site_loader(folder.path, ensemble.keep_sites),
+    )
+
+
+def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
+    needed = n_rows * (_DISK_BYTES_PER_ROW + as_csv * _CSV_BYTES_PER_ROW)
+    if needed > folder.free_bytes:
+        raise TooLargeError(
+            f"{n_rows:,} site rows need about {needed / 2**30:,.1f} GiB of disk, and {folder.path} "
+            f"has {folder.free_bytes / 2**30:,.1f} GiB free. Ask for fewer realizations, or do not "
+            "keep the sites (--no-keep-sites)."
+        )
+
+
+def write_sites_csv(_: dict[str, pd.DataFrame], path: Path) -> None:
+    """An extra: the rows of the Parquet file beside ``path``, as CSV."""
+    for number, batch in enumerate(row_batches(path.with_name(SITES))):
+        write_csv(batch.to_pandas(), path, append=number > 0)
+
+
+def _site_loader(folder: Path, keep_sites: bool) -> Callable[[], pd.DataFrame] | None:
+    return partial(_read_stored, pd.read_parquet, folder.absolute() / SITES) if keep_sites else None
+
+
+def _read_stored(reader: Callable[[Path], pd.DataFrame], path: Path) -> pd.DataFrame:
+    try:
+        return reader(path)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path} is missing or damaged ({error}). "
+            f"'hartree-sim simulate {path.with_name(RECORD)} --out NEW' writes it again."
+        ) from None
+
+
+def load_run(folder: PathLike) -> Run:
+    """The ensemble stored in ``folder``, with its inputs. Its sites are read on first use."""
+    path = Path(folder).expanduser()
+    path = path.parent if path.name == RECORD else path
+    if not (path / RECORD).exists() and (path / WORK / RECORD).exists():
+        raise InputError(f"The run in {path} is unfinished. Finish it with --resume.")
+    stored = read_record(path / RECORD)
+    if stored["command"] != "simulate":
+        raise InputError(
+            f"{path} holds a {stored['command']} run, not an ensemble. Read its tables with pandas."
+        )
+    inputs = parse_settings(stored["inputs"], path / RECORD)
+    options = {key: inputs.get(key) for key in OPTION_KEYS}
+    tables = {name: _read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
+    model, alloy = settings.build_system(inputs)
+    return Run(model, alloy, options, tables, _site_loader(path, inputs["keep_sites"]))
