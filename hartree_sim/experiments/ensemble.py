@@ -33,6 +33,7 @@ from hartree_sim.theory.response import LINEAR_METHODS, Fields
 from hartree_sim.theory.statistics import line_statistics, overall_labels, species_moments
 
 Progress = Callable[[int, int], object]
+OPTION_KEYS = ("realizations", "seed", "sites", "composition", "method", "keep_sites", "radius")
 SITE_CHOICES = ("origin", "all")
 COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
 _BYTES_PER_ROW = 100  # at the peak, while the chunks are joined

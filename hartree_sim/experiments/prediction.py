@@ -88,7 +88,8 @@ def predict(
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     unit_cell = _unit_cell(parameters, structure, concentrations)
-    parameters._lines(name for occupancy in unit_cell.occupancies for name in occupancy)
+    for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
+        parameters._lines([name], unit_cell.places.get(name))
     if size is None:
         size = (
             1

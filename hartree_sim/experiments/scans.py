@@ -14,17 +14,12 @@ from hartree_sim import checks
 from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import Ensemble, Progress, simulate
 from hartree_sim.experiments.execution import ordered_map
-from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_sublattice
-from hartree_sim.theory.model import Model
+from hartree_sim.theory.model import MODEL_KEYS, Model
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES, closed_form
 
-_CELL_KEYS = ("lattice", "size", "lattice_constant", "primitive")
-_MODEL_KEYS = (
-    *("filling", "mu", "electrons", "hopping", "eta", "temperature"),
-    *("coupling", "local_kernel", "approximation"),
-)
 _MOST_POINTS = 100_000
 
 Point = tuple[int, dict[str, Any], dict[str, Alloy]]
@@ -92,7 +87,7 @@ def scan(
     band_ends: dict[str, np.ndarray] = {}
     for number, values in enumerate(itertools.product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
-        changes = {key: point[key] for key in point if key in _CELL_KEYS + _MODEL_KEYS}
+        changes = {key: point[key] for key in point if key in CELL_KEYS + MODEL_KEYS}
         changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
         if filling_range is not None:
             if repr(changes) not in band_ends:
@@ -137,7 +132,7 @@ def _tasks(
 def _checked_grid(vary: Mapping[str, Iterable[Any]], species: list[str]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary. Give values, such as filling = [0.25, 0.5].")
-    keys = [*_CELL_KEYS, *_MODEL_KEYS, "w"]
+    keys = [*CELL_KEYS, *MODEL_KEYS, "w"]
     keys += [f"{kind}.{name}" for kind in ("concentration", "energy") for name in species]
     grid = {}
     for key, values in vary.items():
@@ -154,7 +149,7 @@ def _checked_grid(vary: Mapping[str, Iterable[Any]], species: list[str]) -> dict
 def _changed_model(model: Model, changes: dict[str, Any]) -> Model:
     if not changes:
         return model
-    cell = {key: changes.get(key, getattr(model.cell, key)) for key in _CELL_KEYS}
+    cell = {key: changes.get(key, getattr(model.cell, key)) for key in CELL_KEYS}
     return model.replace(
         cell=Supercell(**cell), **{k: v for k, v in changes.items() if k not in cell}
     )

@@ -1,0 +1,143 @@
+"""The fit, predict and export commands."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+from hartree_sim import checks
+from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
+from hartree_sim.errors import InputError
+from hartree_sim.experiments import fitting, prediction
+from hartree_sim.io.dft import read_dft
+from hartree_sim.io.parameter_files import must_qv_block, parameter_table, save_parameters
+from hartree_sim.io.settings import build_parameters, pick
+from hartree_sim.io.structures import read_structure
+from hartree_sim.io.tables import write_csv
+from hartree_sim.units import UNITS
+
+_TRENDS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")
+
+
+def _sources(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Input files by absolute path, with checksums that tell a changed file from the same one."""
+    paths = {key: [Path(p).resolve() for p in settings[key]] for key in keys if key in settings}
+    digests = [
+        hashlib.sha256(p.read_bytes()).hexdigest() for group in paths.values() for p in group
+    ]
+    return {**paths, "sha256": digests}
+
+
+def fit(request: Request) -> None:
+    settings = request.settings
+    outputs = settings.get("dft_output")
+    if not outputs:
+        raise InputError(
+            "No DFT output is given. Name one, as in: fit o_n00000 --structure position.dat"
+        )
+    paths = settings.get("structure", [None] * len(outputs))
+    if len(paths) != len(outputs):
+        raise InputError(
+            f"There are {len(outputs)} DFT outputs and {len(paths)} structures. "
+            "Give --structure once for each output, in the same order."
+        )
+    units = checks.choice("units", settings.get("units", "eV"), UNITS)
+    structures = [path and read_structure(path, types=settings.get("types")) for path in paths]
+    options = pick(settings, ("valence", "input_units", "potential"))
+    cells = [read_dft(*pair, **options) for pair in zip(outputs, structures, strict=True)]
+    inputs = _sources(settings, "dft_output", "structure") | options | pick(settings, ["types"])
+    names = ["parameters.toml", "statistics.csv", "sites.csv", "qv.png", "trends.png"]
+    folder = request.folder(inputs | {"units": units}, names)
+    result = fitting.fit(cells, units=units)
+
+    from hartree_sim.plots import curves, qv, style
+
+    with folder.publishing(units=UNITS[units].names()) as stage:
+        save_parameters(result.parameters, stage / "parameters.toml", units=units)
+        write_csv(result.statistics, stage / "statistics.csv")
+        write_csv(result.sites, stage / "sites.csv")
+        first = result.statistics[result.statistics.cell == 0]
+        lines = first.assign(slope=-1 / first.a, intercept=first.b / first.a)
+        title = f"{style.plain(cells[0].source)}; lines: fitted"
+        style.save(
+            qv.plot_qv(result.sites[result.sites.cell == 0], lines, title=title), stage / "qv.png"
+        )
+        if len(cells) > 1:
+            table, x = _by_composition(result.statistics)
+            style.save(curves.plot_trends(table, x, _TRENDS, unit=units), stage / "trends.png")
+    show(result.lines)
+    basis = "positions alone" if structures[0] else "the DFT potentials (there is no structure)"
+    typer.echo(
+        f"\nCross-validated error of the charges, from {basis}: {result.cross_validated_rms:.2g} e rms"
+    )
+    for name in result.lines.species[result.lines.pooled]:
+        typer.echo(
+            f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
+        )
+    request.finish()
+
+
+def _by_composition(statistics: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The table with the concentration that varies most between cells as a column."""
+    shares = statistics.pivot(index="cell", columns="species", values="concentration").fillna(0)
+    doped = shares.std().idxmax()
+    x = f"concentration.{doped}"
+    return statistics.assign(**{x: statistics.cell.map(shares[doped])}), x
+
+
+def predict(request: Request) -> None:
+    import ase.io
+
+    settings = request.settings
+    parameters, paths = build_parameters(settings), settings.get("structure", [])
+    if len(paths) > 1:
+        raise InputError(f"predict takes one structure, not {len(paths)}. Run it once for each.")
+    structure = read_structure(paths[0], types=settings.get("types")) if paths else None
+    options = pick(settings, ("size", "concentrations", "seed", "units"))
+    inputs = {"parameters": parameter_table(parameters), **_sources(settings, "structure")}
+    names = ["sites.csv", "statistics.csv", "structure.extxyz", "qv.png"]
+    folder = request.folder(inputs | options | pick(settings, ["types"]), names)
+    with progress_bar("Solving"):
+        result = prediction.predict(parameters, structure, **options)
+
+    from hartree_sim.plots import qv, style
+
+    summary = pick(vars(result), ("electrostatic_energy", "method", "iterations", "residual"))
+    with (
+        folder.publishing(units=UNITS[result.units].names(), results=summary) as stage,
+        progress_bar("Writing"),
+    ):
+        write_csv(result.sites, stage / "sites.csv")
+        write_csv(result.statistics, stage / "statistics.csv")
+        ase.io.write(stage / "structure.extxyz", result.to_atoms())
+        figure = qv.plot_qv(
+            result.sites, result.statistics, title=f"{len(result.sites):,} sites, predicted"
+        )
+        style.save(figure, stage / "qv.png")
+    if structure is not None and not structure.is_ordered:
+        note(
+            f"The partial occupancies were sampled on {len(result.sites):,} sites; see --size and --seed."
+        )
+    show_statistics(result.statistics)
+    geometry = "an ideal lattice" if result.method == "transform" else "displaced atoms"
+    typer.echo(
+        f"\n{len(result.sites):,} sites, solved as {geometry} in {result.iterations} iterations.\n"
+        f"Electrostatic energy: {result.electrostatic_energy:.8g} {result.units} "
+        f"({result.electrostatic_energy / len(result.sites):.6g} per site)"
+    )
+    request.finish()
+
+
+def export(request: Request) -> None:
+    parameters = build_parameters(request.settings)
+    options = pick(request.settings, ("species", "potential_offset"))
+    block = must_qv_block(parameters, **options)
+    folder = request.folder({"parameters": parameter_table(parameters)} | options, ["must_qv.txt"])
+    with folder.publishing(units=UNITS["Ry"].names()) as stage:
+        (stage / "must_qv.txt").write_text(block)
+    typer.echo(block, nl=False)
+    order = ", ".join(options.get("species", parameters.species))
+    note(f"In Ry, for species in the order {order}: it must be that of the CPA line.")
+    request.finish()

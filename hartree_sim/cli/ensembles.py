@@ -1,0 +1,108 @@
+"""The simulate and scan commands."""
+
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
+from hartree_sim.errors import InputError
+from hartree_sim.experiments import scans
+from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble
+from hartree_sim.io import stored_runs
+from hartree_sim.io.checkpoints import row_batches
+from hartree_sim.io.settings import build_alloy, build_model, build_system, describe, pick, units_of
+from hartree_sim.io.tables import write_csv
+from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
+
+_DEFAULT_ROWS = 3_000_000
+_PLOTTED_BATCHES = 2  # a million rows
+
+
+def _default_sampling(settings: dict[str, Any], n_sites: int) -> dict[str, Any]:
+    """A run of seconds. A cell that is iterated costs the same at any site, so all are used."""
+    is_nonlinear = settings.get("method", "").lower() in NONLINEAR_METHODS
+    is_iterated = is_nonlinear or "parameters" in settings
+    sites = settings.get("sites", "all" if is_iterated else "origin")
+    if sites.lower() == "origin" and not is_iterated:
+        return {}
+    realizations = 8 if is_nonlinear else max(8, min(1000, _DEFAULT_ROWS // n_sites))
+    return {"sites": sites, "realizations": realizations}
+
+
+def simulate(request: Request) -> None:
+    settings = request.settings
+    model, alloy = build_system(settings)
+    options = _default_sampling(settings, model.cell.n_sites) | pick(settings, OPTION_KEYS)
+    ensemble = Ensemble(model, alloy, **options)
+
+    def write_figure(tables: dict[str, pd.DataFrame], path: Path) -> None:
+        from hartree_sim.plots import qv, style
+
+        sites, lines, origin = None, tables["statistics"], "least squares"
+        if ensemble.keep_sites:
+            with closing(row_batches(path.with_name(stored_runs.SITES))) as batches:
+                sites = pd.concat(batch.to_pandas() for batch in islice(batches, _PLOTTED_BATCHES))
+        if ensemble.expected is not None:
+            lines, origin = lines.assign(**ensemble.expected), "linear closed form"
+        if (unit := units_of(model)["energy"]) != "model":
+            lines = lines.assign(energy_unit=unit)
+        title = f"{ensemble.realizations:,} configurations of {model.cell.n_sites:,} sites"
+        style.save(qv.plot_qv(sites, lines, title=f"{title}; lines: {origin}"), path)
+
+    extras: stored_runs.Extras = {"qv.png": write_figure}
+    if settings.get("csv"):
+        if not ensemble.keep_sites:
+            raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
+        extras["sites.csv"] = stored_runs.write_sites_csv
+    with request.client() as client, progress_bar("Sampling") as progress:
+        threads = settings.get("threads")
+        run = stored_runs.record(
+            request.out,
+            ensemble,
+            extras,
+            request.resume,
+            request.overwrite,
+            threads,
+            client,
+            progress,
+        )
+    if run.comparison.empty:
+        show_statistics(run.statistics)
+    else:
+        brief = ["mean_delta_n", "mean_phi", "var_delta_n", "var_phi", "slope", "intercept"]
+        show(run.comparison[run.comparison.quantity.isin(brief)].round({"z": 2}))
+        if ensemble.method in NONLINEAR_METHODS:
+            note("The closed form is linear, so z measures the effect of higher orders.")
+    request.finish()
+
+
+def scan(request: Request) -> None:
+    settings = request.settings
+    model, alloy = build_model(settings), build_alloy(settings)
+    keys = ("balance", "filling_range", *(key for key in OPTION_KEYS if key != "keep_sites"))
+    options = {"vary": settings.get("vary", {}), **pick(settings, keys)}
+    if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
+        options.setdefault("sites", "all")
+    folder = request.folder(describe(model, alloy) | options, ["scan.csv", "scan.png"])
+    with request.client() as client, progress_bar("Scanning") as progress:
+        threads = settings.get("threads")
+        table = scans.scan(
+            model, alloy, **options, threads=threads, client=client, progress=progress
+        )
+
+    from hartree_sim.plots import curves, style
+
+    varied = list(table.columns[: len(options["vary"])])
+    x = max(varied, key=lambda name: table[name].astype(str).nunique())
+    others, units = [name for name in varied if name != x], units_of(model)
+    with folder.publishing(units=units) as stage:
+        write_csv(table, stage / "scan.csv")
+        figure = curves.plot_trends(table, x, others=others, unit=units["energy"])
+        style.save(figure, stage / "scan.png")
+    show_statistics(table.drop(columns=["var_delta_n", "concentration"]), *varied, "status")
+    if flagged := int(table.status.isin(["unstable", "unconverged"]).sum()):
+        note(f"{flagged} rows are unstable or unconverged, and have no statistics.")
+    request.finish()

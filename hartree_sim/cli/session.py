@@ -1,0 +1,140 @@
+"""What every command shares: its settings, its output folder, and how it reports and fails."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+from numba.core import event
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from hartree_sim.errors import HartreeError, HartreeWarning, InputError
+from hartree_sim.io.folders import RECORD, WORK, OutputFolder
+from hartree_sim.io.run_files import read_run_file, with_flags
+
+BAD_INPUT, FAILED_VALIDATION, INTERRUPTED = 2, 1, 130
+_MOST_ROWS = 30
+
+
+class Request:
+    """One invocation: the run file's settings with the flags laid over them."""
+
+    def __init__(self, command: str, values: dict[str, Any]) -> None:
+        self.command = command
+        self.out = Path(values.pop("out") or f"results/{command}").expanduser()
+        self.overwrite, self.resume = (
+            bool(values.pop("overwrite")),
+            bool(values.pop("resume", None)),
+        )
+        self.scheduler: str | None = values.pop("scheduler", None)
+        run = values.pop("run")
+        if run is None and self.resume:
+            run = next(
+                (p for p in (self.out / WORK / RECORD, self.out / RECORD) if p.exists()), None
+            )
+            if run is None and not any(value is not None for value in values.values()):
+                raise InputError(f"{self.out} holds no run to resume. Check --out.")
+        flags = {key: value for key, value in values.items() if value not in (None, [], ())}
+        self.settings = with_flags(read_run_file(run) if run else {}, flags)
+
+    def folder(self, inputs: Mapping[str, Any], names: Iterable[str]) -> OutputFolder:
+        return OutputFolder(self.out, self.command, inputs, names, overwrite=self.overwrite)
+
+    @contextmanager
+    def client(self) -> Iterator[Any]:
+        """A Dask client for ``--scheduler``, or None."""
+        if self.scheduler is None:
+            yield None
+            return
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask. Install the extra: pip install '.[dask]'"
+            ) from None
+        try:
+            client = Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {self.scheduler} ({error}). Start one, or check the address."
+            ) from None
+        with client:
+            if not client.nthreads():
+                note("The scheduler has no workers yet; waiting for them.")
+            yield client
+
+    def finish(self) -> None:
+        typer.echo(f"\nWrote {self.out}")
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def show(table: pd.DataFrame) -> None:
+    """Print a table, or the two ends of a long one."""
+    text = table.to_string(index=False, max_rows=_MOST_ROWS, float_format=lambda v: f"{v:.6g}")
+    typer.echo(text)
+
+
+def show_statistics(table: pd.DataFrame, *extra: str) -> None:
+    columns = [*extra, "sublattice", "species", "concentration", "mean_delta_n", "mean_phi"]
+    columns += ["var_delta_n", "var_phi", "slope", "energy_unit"]
+    show(table[[name for name in dict.fromkeys(columns) if name in table]])
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class _CompilationNotice(event.Listener):
+    is_given = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.is_given:
+            self.is_given = True
+            note("Compiling kernels; later runs reuse them.")
+
+    def on_end(self, _: Any) -> None:
+        """Numba requires it; there is nothing to say."""
+
+
+@contextmanager
+def guarded(can_resume: bool) -> Iterator[None]:
+    """Turn refusals into a few lines and an exit status, and warnings into one line each."""
+    hint = " Run it again with --resume to finish." if can_resume else ""
+    try:
+        with (
+            warnings.catch_warnings(),
+            event.install_listener("numba:compile", _CompilationNotice()),
+        ):
+            warnings.simplefilter("default", HartreeWarning)
+            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            yield
+    except HartreeError as error:
+        message, status = f"Error: {error}", BAD_INPUT
+    except MemoryError:
+        message, status = "Error: out of memory. Choose a smaller size or fewer threads.", BAD_INPUT
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        message = f"Error: cannot write the results: {error}. Free some disk, or check --out.{hint}"
+        status = BAD_INPUT
+    except KeyboardInterrupt:
+        message, status = f"Interrupted.{hint}", INTERRUPTED
+    else:
+        return
+    note(message)
+    raise typer.Exit(status)
