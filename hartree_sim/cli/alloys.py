@@ -69,9 +69,8 @@ def fit(request: Request) -> None:
             style.save(curves.plot_trends(table, x, _TRENDS, unit=units), stage / "trends.png")
     show(result.lines)
     basis = "positions alone" if structures[0] else "the DFT potentials (there is no structure)"
-    typer.echo(
-        f"\nCross-validated error of the charges, from {basis}: {result.cross_validated_rms:.2g} e rms"
-    )
+    error = f"{result.cross_validated_rms:.2g} e rms"
+    typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
     for name in result.lines.species[result.lines.pooled]:
         typer.echo(
             f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
@@ -117,9 +116,7 @@ def predict(request: Request) -> None:
         )
         style.save(figure, stage / "qv.png")
     if structure is not None and not structure.is_ordered:
-        note(
-            f"The partial occupancies were sampled on {len(result.sites):,} sites; see --size and --seed."
-        )
+        note("The partial occupancies were sampled at random; see --size and --seed.")
     show_statistics(result.statistics)
     geometry = "an ideal lattice" if result.method == "transform" else "displaced atoms"
     typer.echo(

@@ -61,7 +61,8 @@ class Request:
             client = Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"No Dask scheduler answers at {self.scheduler} ({error}). Start one, or check the address."
+                f"No Dask scheduler answers at {self.scheduler} ({error}). "
+                "Start one, or check the address."
             ) from None
         with client:
             if not client.nthreads():

@@ -13,7 +13,7 @@ from hartree_sim.theory.distributions import distribution
 from hartree_sim.theory.model import Model
 from hartree_sim.theory.statistics import closed_form
 
-Claim = tuple[str, str, bool]
+Claim = tuple[str, str, bool | np.bool_]
 
 
 def claims() -> pd.DataFrame:
@@ -26,6 +26,8 @@ def claims() -> pd.DataFrame:
 
 
 def _statistics() -> Iterator[Claim]:
+    from scipy.signal import find_peaks
+
     run = simulate(paper_model(), BINARY, keep_sites=False)
     correlations = [closed_form(paper_model(n), BINARY).correlation[0] for n in (0.25, 0.5)]
     yield (
@@ -45,14 +47,14 @@ def _statistics() -> Iterator[Claim]:
         f"{slopes[0]:.4f} and {slopes[1]:.4f}, their difference ± {error:.4f}",
         abs(slopes[0] - slopes[1]) < 4 * error,
     )
-    distances = []
+    peaks = []
     for filling in (0.25, 0.5):
-        law = distribution(paper_model(filling), BINARY, bins=200).query("species == 'A'")
-        distances.append(((law.density - law.gaussian).abs() * (law.upper - law.lower)).sum() / 2)
+        law = distribution(paper_model(filling), BINARY, "delta_n").query("species == 'A'")
+        peaks.append(len(find_peaks(law.density, prominence=0.01 * law.density.max())[0]))
     yield (
-        "φ is near Gaussian at quarter filling, and has horns at half filling",
-        "total variation from a Gaussian: {:.3f} and {:.3f}".format(*distances),
-        distances[0] < 0.05 < distances[1],
+        "δn is bell-shaped at quarter filling, and has horns at half filling",
+        "peaks of its exact density: {} and {}".format(*peaks),
+        peaks[0] == 1 < peaks[1],
     )
 
 

@@ -108,7 +108,7 @@ class Ensemble:
         self.realizations = checks.whole("realizations", realizations)
         self.method = checks.choice("method", method, LINEAR_METHODS + NONLINEAR_METHODS)
         self.keep_sites = bool(keep_sites)
-        self.options = {
+        self.options: dict[str, Any] = {
             "realizations": self.realizations,
             "seed": checks.whole("seed", seed, least=0),
             "sites": checks.choice("sites", sites, SITE_CHOICES),

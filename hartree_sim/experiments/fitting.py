@@ -73,7 +73,7 @@ def fit(results: DFTResult | Sequence[DFTResult], *, units: str = "eV") -> Fit:
     own. Cross-validation leaves out an eighth of the atoms at a time and predicts their charges
     from positions alone, or from their DFT potentials where there is no structure.
     """
-    cells = list(results) if isinstance(results, list | tuple) else [results]
+    cells = list(results) if isinstance(results, Sequence) else [results]
     if not cells or not all(isinstance(cell, DFTResult) for cell in cells):
         raise InputError("fit takes one or more results of hartree_sim.read_dft(path).")
     system = UNITS[checks.choice("units", units, UNITS)]

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def bivariate() -> pd.DataFrame:
 def _collapsed(alloy: Alloy, doped: str, balance: str) -> pd.DataFrame:
     """Trends, and each divided by its size at the alloy's own composition."""
     middle, key = alloy.concentrations[doped], f"concentration.{doped}"
-    grid = {"filling": _TREND_FILLINGS, key: np.linspace(0, 2 * middle, 21)}
+    grid: dict[str, Any] = {"filling": _TREND_FILLINGS, key: np.linspace(0, 2 * middle, 21)}
     table = scan(paper_model(), alloy, grid, balance=balance)
     reference = table[np.isclose(table[key], middle)].set_index(["species", "filling"])
     for name in TRENDS:
@@ -109,8 +110,11 @@ def filling_trends() -> pd.DataFrame:
 
 
 def semiclassical() -> pd.DataFrame:
-    grid = {"approximation": ["quantum", "semiclassical"], "filling": np.linspace(0.05, 0.5, 19)}
-    return scan(paper_model(), BINARY, grid)  # type: ignore[arg-type]
+    grid: dict[str, Any] = {
+        "approximation": ["quantum", "semiclassical"],
+        "filling": np.linspace(0.05, 0.5, 19),
+    }
+    return scan(paper_model(), BINARY, grid)
 
 
 def nonisoelectronic() -> pd.DataFrame:

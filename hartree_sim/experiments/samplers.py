@@ -48,8 +48,12 @@ class Sampler:
 
     def sample(self, start: int, stop: int, keep_sites: bool) -> Chunk:
         rows, sums = self.rows(start, stop), self._new_sums(stop - start)
-        add_site_sums(*(np.ascontiguousarray(array) for array in rows), self.centres, sums)
+        self._add_sums(rows, sums)
         return Chunk(start, Moments.of(sums, stop - start), rows if keep_sites else None)
+
+    def _add_sums(self, rows: Rows, out: np.ndarray) -> None:
+        species, delta_n, phi = (np.ascontiguousarray(array) for array in rows)
+        add_site_sums(species, delta_n, phi, self.centres, out)
 
     def _new_sums(self, count: int) -> np.ndarray:
         return lane_array(-(-count // WIDTH), len(self.centres), N_SUMS)
@@ -104,7 +108,8 @@ class OriginSampler(Sampler):
         species, fields = np.empty((*shape, WORD), np.int32), np.empty((*shape, 2, WORD))
         if draws.species.composition == "random":
             masks = draws.new_masks()
-            for origin, *out in zip(self._origins, species, fields, strict=True):
+            for i, origin in enumerate(self._origins):
+                out = species[i], fields[i]
                 draw_and_read_origin(draws.key, first_block, draws.thresholds, masks, *origin, *out)
         else:
             for block, (masks, _, _) in enumerate(draws.blocks(start, stop)):
@@ -158,12 +163,12 @@ class ConvolutionSampler(Sampler):
                 if keep_sites or not all_sites:
                     values = (self._convolution.by_site(f).reshape(WIDTH, -1) for f in fields)
                     arrays = (draws.unpack(masks, group * WIDTH, WIDTH), *values)
-                    parts.append([array[:, self.sites].copy() for array in arrays])
+                    parts.append(Rows(*(array[:, self.sites].copy() for array in arrays)))
                 if all_sites:
                     ranges = draws.species.range_by_atom
                     add_lane_sums(fields, grid, masks, group, ranges, self.centres, out)
                 else:
-                    add_site_sums(*parts[-1], self.centres, out[None])
+                    self._add_sums(parts[-1], out[None])
         rows = (np.concatenate(arrays)[:count] for arrays in zip(*parts, strict=True))
         return Chunk(start, Moments.of(sums, count), Rows(*rows) if keep_sites else None)
 

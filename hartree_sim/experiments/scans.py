@@ -77,8 +77,8 @@ def scan(
         )
     options: dict[str, Any] = {"composition": composition}
     if realizations is not None:
-        options |= dict(realizations=realizations, seed=seed, sites=sites, method=method)
-        options |= dict(radius=radius, keep_sites=False)
+        options |= {"realizations": realizations, "seed": seed, "sites": sites, "method": method}
+        options |= {"radius": radius, "keep_sites": False}
     elif method != "auto" or radius is not None:
         raise InputError("method and radius apply to simulated points. Give realizations too.")
 
@@ -103,7 +103,7 @@ def scan(
             Ensemble(own, changed, **options)
         points.append((number, point, changed))
 
-    total, parts = math.prod(map(len, grid.values())), {}
+    total, parts = math.prod(map(len, grid.values())), dict[int, pd.DataFrame]()
     threads = None if threads is None else checks.whole("threads", threads)
     work = _tasks(tasks, split=realizations is not None and client is not None)
     with warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """The three routes, checked against one another on the user's own model."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -129,7 +130,7 @@ def _moment_checks(
 def _linearisation_errors(
     full: Fields, linear: Fields, sites: pd.DataFrame
 ) -> Iterator[tuple[str, float]]:
-    def relative(error: float, size: float) -> float:
+    def relative(error: Any, size: Any) -> float:
         return error / size if size > 1e-12 else np.nan
 
     for field in ("delta_n", "phi"):

@@ -35,8 +35,8 @@ def read_document(path: Path) -> dict[str, Any]:
             number = int(found[1]) if found else len(text.rstrip().split("\n"))
             if number in mended:
                 raise InputError(
-                    f"{path}, line {number}: {text.splitlines()[number - 1].strip()!r} is not valid "
-                    f"TOML ({str(error).split(' (at')[0]}). Write each key once, as key = value, "
+                    f"{path}, line {number}: {text.splitlines()[number - 1].strip()!r} is not "
+                    f"valid TOML ({str(error).split(' (at')[0]}). Write each key once, as key = value, "
                     "and begin comments with #."
                 ) from None
             mended.add(number)

@@ -29,7 +29,7 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def require_known_format(version: object, source: PathLike) -> None:
+def require_known_format(version: object, source: object) -> None:
     if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{source} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "

@@ -102,7 +102,8 @@ class OutputFolder:
     def _refuse_changes(self, stored: Mapping[str, Any], remedy: str) -> None:
         if changes := self._changes(stored):
             raise InputError(
-                f"{self.path} holds another run, with different inputs ({', '.join(changes)}). {remedy}"
+                f"{self.path} holds another run, with different inputs ({', '.join(changes)}). "
+                + remedy
             )
 
     def _refuse_strangers(self) -> None:

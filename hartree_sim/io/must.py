@@ -32,7 +32,8 @@ def read_last_block(lines: list[Line], headers: list[int]) -> Charges:
         cut = lines[header]
     else:
         raise lines[headers[-1]].error(
-            "the table is truncated, and no complete one precedes it. Let the run finish an iteration."
+            "the table is truncated, and no complete one precedes it. "
+            "Let the run finish an iteration."
         )
     if cut is not None and cut.number > lines[header].number:
         warnings.warn(
@@ -88,7 +89,8 @@ def read_positions(lines: list[Line]) -> Structure:
     if len(rows) < 4:
         raise lines[-1].error("the file ends before its first atom. Is this a whole position.dat?")
     vectors = np.array([line.reals(3, "a lattice vector", fields) for line, fields in rows[:3]])
-    sites, positions, is_direct, stated = [], [], False, None
+    sites: list[str | dict[str, float]] = []
+    positions, is_direct, stated = [], False, None
     for line, fields in rows[3:]:
         if len(fields) == 1 and not sites and fields[0].isdecimal():
             stated = line, int(fields[0])

@@ -57,7 +57,7 @@ def _grid(value: Any) -> dict[str, list[Any]]:
         if not all(values for _, _, values in pairs) or len({p[0] for p in pairs}) < len(pairs):
             raise ValueError("is not usable. Name each parameter once, as in filling=0.1:0.9:9")
         value = {key.strip(): values for key, _, values in pairs}
-    grid = {}
+    grid: dict[str, list[Any]] = {}
     for key, values in value.items():
         if isinstance(values, Mapping):  # TOML nests a dotted key
             grid |= _grid({f"{key}.{name}": inner for name, inner in values.items()})

@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def _format_of(head: str) -> str:
         comment = " ".join(rows[1])
         if "lattice=" in comment.lower().replace(" ", "") or len(rows) == int(rows[0][0]) + 2:
             return "extxyz"
-    for counts, mode in zip(rows[4:8], rows[5:9], strict=False):
+    for counts, mode in pairwise(rows[4:9]):
         if all(map(str.isdecimal, counts)) and re.match("(?i)dir|cart|sel|[dcks]$", mode[0]):
             is_must = rows[0][0][0] in "#!" or len(counts) in (1, 3)
             has_symbols = not all(map(is_number, rows[min(len(rows) - 1, 9)][:3]))
@@ -147,9 +148,11 @@ def _lammps_species(atoms: Any, types: Sequence[str] | None, has_masses: bool) -
     if types is not None and not isinstance(types, str) and len(types) >= numbers.max():
         names = [elements.symbol(name) or name for name in types]
         return [names[number - 1] for number in numbers]
-    if types is None and has_masses and len(set(atoms.numbers)) == len(set(numbers)):
-        if np.allclose(atoms.get_masses(), atomic_masses[atoms.numbers], atol=0.1, rtol=0):
-            return list(atoms.symbols)
+    # Placeholder masses would turn every type into hydrogen.
+    is_distinct = len(set(atoms.numbers)) == len(set(numbers))
+    is_natural = np.allclose(atoms.get_masses(), atomic_masses[atoms.numbers], atol=0.1, rtol=0)
+    if types is None and has_masses and is_distinct and is_natural:
+        return list(atoms.symbols)
     raise InputError(
         f"its {numbers.max()} LAMMPS types do not name their elements. "
         "List one for each type, in order, as in types = Fe,Ni,Cr."

@@ -16,6 +16,7 @@ from hartree_sim.kernels.lanes import fma, load, splat, store, times_i
 Axis = tuple[np.ndarray, np.ndarray]  # radices, and exp(2πi j / length)
 FORWARD, INVERSE = -1.0, 1.0
 _BATCH = 16  # lines transformed together, so that they stay in cache
+_NEXT: Any = np.int64(1)  # a literal 1 would make Numba compile a second copy
 _SIN_3 = math.sin(2 * math.pi / 3)
 _COS_5, _SIN_5 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
 _COS_25, _SIN_25 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
@@ -188,13 +189,13 @@ def _transform_plane(
     data: np.ndarray, plane: int, y_axis: Axis, z_axis: Axis, sign: float, scratch: np.ndarray
 ) -> None:
     rows, pitch = data.shape[3], data.shape[4]
-    ny, nz, start, one = len(y_axis[1]), len(z_axis[1]), plane * rows * pitch, np.int64(1)
+    ny, nz, start = len(y_axis[1]), len(z_axis[1]), plane * rows * pitch
     for y in range(0, ny, _BATCH):
         lines = min(_BATCH, ny - y)
-        _transform_lines(data, start + y * pitch, one, lines, pitch, z_axis, sign, scratch)
+        _transform_lines(data, start + y * pitch, _NEXT, lines, pitch, z_axis, sign, scratch)
     for z in range(0, nz, _BATCH):
         lines = min(_BATCH, nz - z)
-        _transform_lines(data, start + z, pitch, lines, one, y_axis, sign, scratch)
+        _transform_lines(data, start + z, pitch, lines, _NEXT, y_axis, sign, scratch)
 
 
 @inlined
@@ -230,7 +231,7 @@ def convolve_spectral(
     (y, x, z), each digit-reversed. ``scratch`` holds a vector for each atom or radix leg.
     """
     _, atoms, nx, rows, pitch, _ = fields.shape
-    ny, nz, area, one = len(axes[1][1]), len(axes[2][1]), rows * pitch, np.int64(1)
+    ny, nz, area = len(axes[1][1]), len(axes[2][1]), rows * pitch
     volume = nx * area
     for plane in range(atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], FORWARD, scratch)
@@ -239,13 +240,13 @@ def convolve_spectral(
             lines, start = min(_BATCH, nz - z), y * pitch + z
             for atom in range(atoms):
                 at = atom * volume + start
-                _transform_lines(fields, at, area, lines, one, axes[0], FORWARD, scratch)
+                _transform_lines(fields, at, area, lines, _NEXT, axes[0], FORWARD, scratch)
             for x in range(nx):
                 for line in range(lines):
                     k = (y * nx + x) * nz + z + line
                     _multiply(fields, start + x * area + line, volume, blocks, k, scratch)
             for atom in range(2 * atoms):
                 at = atom * volume + start
-                _transform_lines(fields, at, area, lines, one, axes[0], INVERSE, scratch)
+                _transform_lines(fields, at, area, lines, _NEXT, axes[0], INVERSE, scratch)
     for plane in range(2 * atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], INVERSE, scratch)

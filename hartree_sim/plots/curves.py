@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -58,6 +59,9 @@ def plot_trends(
                     ax=ax,
                 )
                 _pad_constant(ax, shown[name])
+                spread = shown.groupby([x, "curve"])[name].agg(np.ptp).max()
+                if shown.species.nunique() > 1 and spread <= 1e-3 * shown[name].abs().max():
+                    ax.set_title("all species coincide", fontsize="medium")
             ax.set(xlabel=label(x, unit), ylabel=label(name, unit))
         for ax in axes.flat[len(panels) :]:
             ax.remove()
@@ -80,7 +84,7 @@ def plot_response(table: pd.DataFrame, unit: str | None = None) -> Figure:
     keys = [name for name in ("sublattice", "neighbour") if name in table]
     shells = table.round({"distance": 9, "M": 13}).drop_duplicates([*keys, "distance", "M"])
     shells = table.loc[shells.index].nsmallest(4000, "distance")
-    hue = shells[keys].agg(" → ".join, axis=1).map(plain) if keys else None
+    hue = shells[keys].agg(" → ".join, axis=1).map(plain).rename("") if keys else None
     with themed():
         figure, axes = grid(2, 3, sharex=True)
         for (upper, lower), name in zip(axes.T, ("chi", "M", "Mtilde"), strict=True):

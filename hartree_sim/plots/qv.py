@@ -18,13 +18,13 @@ def draw_qv(axes: Any, sites: pd.DataFrame | None, lines: pd.DataFrame, unit: st
     colours = palette(species_names(lines))
     if sites is not None:
         shown = sites.sample(min(len(sites), _MOST_POINTS), random_state=0)
-        few = len(shown) < 1000
+        few = len(shown) < 5000
         sns.scatterplot(
             x=shown.phi.to_numpy(),
             y=shown.delta_n.to_numpy(),
             color=[colours[name] for name in species_names(shown)],
-            s=22 if few else 4,
-            alpha=0.8 if few else 0.3,
+            s=20 if few else 4,
+            alpha=0.6 if few else 0.3,
             linewidth=0,
             legend=False,
             ax=axes,

@@ -66,7 +66,7 @@ class DisplacedCoulomb(Coulomb):
         if len(structure) > DISPLACED_LIMIT:
             raise TooLargeError(
                 f"These {len(structure):,} atoms are not on an ideal lattice, and displaced atoms "
-                f"are limited to {DISPLACED_LIMIT:,}. Use the unrelaxed positions or a smaller cell."
+                f"are limited to {DISPLACED_LIMIT:,}. Use unrelaxed positions or a smaller cell."
             )
         checks.require_memory(9 * len(structure) ** 2, "The Ewald matrix", "Use a smaller cell.")
         _refuse_overlap(structure)

@@ -62,7 +62,7 @@ class Alloy(checks.Frozen):
     def _centred_energies(self, shares: np.ndarray) -> np.ndarray:
         if self.energies is None:
             raise InputError(
-                f"The alloy of {', '.join(self.species)} has no energies. Give one for each species."
+                f"The alloy of {', '.join(self.species)} has no energies. Give each one."
             )
         energies = np.array(list(self.energies.values()))
         energies -= energies[shares.argmax()]  # an alloy without disorder then gives exact zeros

@@ -96,7 +96,8 @@ def distribution(
                 "closed_form gives its one value."
             )
         points, cumulative = _invert(sources, sigma)
-        edges = np.linspace(*points[cumulative.searchsorted([1e-8, 1 - 1e-8])], bins + 1)
+        low, high = points[cumulative.searchsorted([1e-8, 1 - 1e-8])]
+        edges = np.linspace(low, high, bins + 1)
         at_edges, width = np.interp(edges, points, cumulative), edges[1] - edges[0]
         table = {
             "value": mean + edges[1:] - width / 2,

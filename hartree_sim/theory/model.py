@@ -150,7 +150,11 @@ class Model(checks.Frozen):
             )
         crystal = self.cell.crystal
         cells, atoms = np.divmod(chosen, len(crystal.atoms))
-        index = (*np.unravel_index(cells, self.cell.size), crystal._atom_of.searchsorted(atoms), 0)
+        index: Any = (
+            *np.unravel_index(cells, self.cell.size),
+            crystal._atom_of.searchsorted(atoms),
+            0,
+        )
         values = np.ravel(
             [self._bands.green_kernel(w + 1j * self._smearing.width)[index] for w in omegas]
         )

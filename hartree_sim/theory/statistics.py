@@ -105,7 +105,7 @@ def species_moments(
         parts = [_site_moments(response, species, a) for a in (atoms[:1] if origin_only else atoms)]
         means, covariances, shapes = (np.array(part) for part in zip(*parts, strict=True))
         mean, covariance = pooled(np.ones(len(parts)), means, covariances)
-        has_spread = covariances.any(axis=(0, 2, 3))[:, None, None]
+        has_spread = covariances.any(axis=(0, 2, 3)).reshape(-1, 1, 1)
         results.append((mean, covariance, np.where(has_spread, covariance, shapes.mean(axis=0))))
     mean, covariance, shape = (np.concatenate(part) for part in zip(*results, strict=True))
     return mean, covariance, shape

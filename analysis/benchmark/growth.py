@@ -1,0 +1,93 @@
+"""Time and peak memory at large sizes. Each case runs in a process of its own."""
+
+import multiprocessing
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import ase
+import numpy as np
+
+import hartree_sim as hs
+
+BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
+
+
+def _response(size: int, approximation: str) -> str:
+    model = hs.Model(hs.Supercell("sc", size), approximation=approximation)
+    return f"slope {model.response().summary().slope:.6f}"
+
+
+def _solve(size: int) -> str:
+    model = hs.Model(hs.Supercell("sc", size))
+    return f"{hs.solve(model, hs.realization(model.cell, BINARY).epsilon).iterations} iterations"
+
+
+def _local(size: int) -> str:
+    model = hs.Model(hs.Supercell("fcc", size))
+    epsilon = hs.realization(model.cell, BINARY).epsilon
+    return f"{hs.solve_nonlinear(model, epsilon, 'local').iterations} iterations"
+
+
+def _predict(size: int, displacement: float) -> str:
+    parameters, random = hs.load_parameters("AuPd"), np.random.default_rng(0)
+    cell = parameters.supercell(size)
+    positions = cell.positions + random.normal(0, displacement, cell.positions.shape)
+    numbers = random.choice([46, 79], cell.n_sites)
+    result = hs.predict(parameters, ase.Atoms(numbers, random.permutation(positions), cell=cell.vectors))
+    return f"{result.iterations} iterations"
+
+
+def _stream(size: int) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        hs.simulate_to(folder, hs.Model(hs.Supercell("sc", 15)), BINARY, realizations=10**size)
+        return f"{Path(folder, 'sites.parquet').stat().st_size / 1e6:.0f} MB of Parquet"
+
+
+def _measure(case: Callable[..., str], size: int, *arguments: object) -> list[str]:
+    case(2, *arguments)  # imports and compilation
+    start = time.perf_counter()
+    outcome = case(size, *arguments)
+    elapsed = time.perf_counter() - start
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
+    return [f"{elapsed:.3g} s", f"{peak / 1e9:.2f} GB", outcome]
+
+
+def growth() -> Iterator[list[str]]:
+    cases = [
+        *((f"semiclassical response, {n}³", _response, n, "semiclassical") for n in (64, 128, 256)),
+        *((f"quantum response, {n}³", _response, n, "quantum") for n in (32, 64, 128)),
+        *((f"`solve`, {n}³", _solve, n) for n in (16, 40, 100)),
+        *((f"`local`, fcc {n}³ ({4 * n**3:,} sites)", _local, n) for n in (15,)),
+        ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
+        ("`predict`, 16,384 displaced atoms", _predict, 16, 0.05),
+        *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
+    ]
+    for name, *case in cases:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            yield [name, *pool.apply(_measure, case)]
+
+
+def start_up() -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+        for name, arguments, repeats in (
+            ("`--help`", ["--help"], 9),
+            ("the README's job, compiling", ["simulate", "paper"], 1),
+            ("the README's job, again", ["simulate", "paper"], 3),
+            ("`reproduce`", ["reproduce"], 1),
+        ):
+            command, times = [sys.executable, "-m", "hartree_sim", *arguments], []
+            for _ in range(repeats):
+                start = time.perf_counter()
+                subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+                times.append(time.perf_counter() - start)
+            yield [name, f"{np.median(times):.2g} s", "", ""]
+
+
+JOBS = (growth, start_up)

@@ -1,0 +1,187 @@
+"""The same jobs done with standard tools, each in its best fair form.
+
+Ensemble peers run as two workers of one thread each, on planned, cache-sized batches. Their
+glue (unpacking, spectrum products, moments) is compiled, so that only the core differs from ours.
+"""
+
+import numba
+import numpy as np
+import pyfftw
+import scipy.fft
+from scipy.integrate import quad_vec
+from scipy.special import erfc
+
+import hartree_sim as hs
+
+compiled = numba.njit(nogil=True, fastmath=True)
+
+
+def impulse_responses(model: hs.Model) -> np.ndarray:
+    """kernel[field, x, y, z, target atom, source atom]."""
+    cell, atoms = model.cell, len(model.cell.crystal.atoms)
+    fields = model.response().apply(np.eye(atoms, cell.n_sites))
+    return np.array([field.T.reshape(*cell.size, atoms, atoms) for field in vars(fields).values()])
+
+
+@compiled
+def binary_sums(epsilon: np.ndarray, delta_n: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """For each configuration, the sums of 1, φ, δn, φ², φδn, δn², plain and weighted by ε = ±1."""
+    sums = np.empty((len(epsilon), 12))
+    for r in range(len(epsilon)):
+        x1 = y1 = xx = xy = yy = e1 = ex = ey = exx = exy = eyy = 0.0
+        for i in range(epsilon.shape[1]):
+            e, x, y = epsilon[r, i], phi[r, i], delta_n[r, i]
+            x1, y1, xx, xy, yy = x1 + x, y1 + y, xx + x * x, xy + x * y, yy + y * y
+            e1, ex, ey = e1 + e, ex + e * x, ey + e * y
+            exx, exy, eyy = exx + e * x * x, exy + e * x * y, eyy + e * y * y
+        sums[r] = (float(epsilon.shape[1]), x1, y1, xx, xy, yy, e1, ex, ey, exx, exy, eyy)
+    return sums
+
+
+@compiled
+def fill_signs(bits: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = 2.0 * bits[i] - 1.0
+
+
+@compiled
+def multiply_blocks(blocks: np.ndarray, source: np.ndarray, out: np.ndarray) -> None:
+    """out[field, r, a, k] = Σ_b blocks[field, a, b, k] · source[r, b, k]."""
+    for field in range(2):
+        for r in range(len(source)):
+            for a in range(source.shape[1]):
+                for k in range(source.shape[2]):
+                    out[field, r, a, k] = blocks[field, a, 0, k] * source[r, 0, k]
+                for b in range(1, source.shape[1]):
+                    for k in range(source.shape[2]):
+                        out[field, r, a, k] += blocks[field, a, b, k] * source[r, b, k]
+
+
+class Peer:
+    """One worker. ``fields`` maps ``epsilon`` to (δn, φ); ``step`` adds the draw and moments."""
+
+    def __init__(self, model: hs.Model, batch: int) -> None:
+        self.batch, self.random = batch, np.random.Generator(np.random.SFC64(0))
+        self.epsilon = pyfftw.zeros_aligned((batch, model.cell.n_sites))
+
+    def draw(self) -> None:
+        words = self.random.bit_generator.random_raw(self.epsilon.size // 64 + 1)
+        fill_signs(np.unpackbits(words.view(np.uint8)), self.epsilon.reshape(-1))
+
+    def fields(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def fields_of(self, epsilon: np.ndarray) -> np.ndarray:
+        """(δn, φ) of one configuration in site order, for the check before timing."""
+        self.epsilon[0] = epsilon
+        return self.fields()[:, 0]
+
+    def step(self) -> None:
+        self.draw()
+        delta_n, phi = self.fields()
+        binary_sums(self.epsilon[:, : phi.shape[1]], delta_n, phi)
+
+
+class OriginProduct(Peer):
+    def __init__(self, model: hs.Model, batch: int) -> None:
+        super().__init__(model, batch)
+        self.rows = model.response().table()[["M", "Mtilde"]].to_numpy().T.copy()
+
+    def fields(self) -> np.ndarray:
+        return np.array([self.epsilon @ row for row in self.rows])[..., None]
+
+
+class OriginChoice(OriginProduct):
+    """Four species, through NumPy's ``choice``."""
+
+    shares, energies = np.array([0.1, 0.2, 0.3, 0.4]), np.array([2.9, 0.9, -0.1, -1.1])
+
+    def draw(self) -> None:
+        self.epsilon = self.random.choice(self.energies, self.epsilon.shape, p=self.shares)
+
+
+class DenseProduct(Peer):
+    def __init__(self, model: hs.Model, batch: int) -> None:
+        super().__init__(model, batch)
+        fields = model.response().apply(np.eye(model.cell.n_sites))
+        self.matrices = np.array([fields.delta_n, fields.phi])
+
+    def fields(self) -> np.ndarray:
+        return self.epsilon @ self.matrices
+
+
+class ScipyTransform(Peer):
+    """Sites are stored atom by atom, so that each transform is contiguous."""
+
+    axes = (-3, -2, -1)
+
+    def __init__(self, model: hs.Model, batch: int) -> None:
+        super().__init__(model, batch)
+        self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
+        kernels = impulse_responses(model).transpose(0, 4, 5, 1, 2, 3)
+        spectra = scipy.fft.rfftn(kernels, axes=self.axes, norm="forward")
+        self.blocks = np.ascontiguousarray(spectra).reshape(2, self.atoms, self.atoms, -1)
+        self.source = self.epsilon.reshape(batch, self.atoms, *self.grid)
+        self.products = pyfftw.zeros_aligned((2, batch, *spectra.shape[2:]), complex)
+
+    def forward(self) -> np.ndarray:
+        return scipy.fft.rfftn(self.source, axes=self.axes)
+
+    def inverse(self) -> np.ndarray:
+        return scipy.fft.irfftn(self.products, self.grid, self.axes, "forward", overwrite_x=True)
+
+    def fields(self) -> np.ndarray:
+        flat = (self.batch, self.atoms, -1)
+        multiply_blocks(self.blocks, self.forward().reshape(flat), self.products.reshape(2, *flat))
+        return self.inverse().reshape(2, self.batch, -1)
+
+    def fields_of(self, epsilon: np.ndarray) -> np.ndarray:
+        by_atom = super().fields_of(epsilon.reshape(-1, self.atoms).T.ravel())
+        return by_atom.reshape(2, self.atoms, -1).swapaxes(1, 2).reshape(2, -1)
+
+
+class FftwTransform(ScipyTransform):
+    def __init__(self, model: hs.Model, batch: int) -> None:
+        super().__init__(model, batch)
+        spectrum = pyfftw.zeros_aligned(self.products.shape[1:], complex)
+        results = pyfftw.zeros_aligned((2, *self.source.shape))
+        effort = ("FFTW_PATIENT",)
+        self.to_spectrum = pyfftw.FFTW(self.source, spectrum, self.axes, "FFTW_FORWARD", effort)
+        self.to_sites = pyfftw.FFTW(self.products, results, self.axes, "FFTW_BACKWARD", effort)
+
+    def forward(self) -> np.ndarray:
+        self.to_spectrum.execute()
+        return self.to_spectrum.output_array
+
+    def inverse(self) -> np.ndarray:
+        self.to_sites.execute()
+        return self.to_sites.output_array
+
+
+def paper_recipe(size: int, mu: float, eta: float) -> np.ndarray:
+    """M and M̃ of the cubic lattice as Ho et al. compute them, each step to their 1e-8.
+
+    One adaptive real-axis quadrature serves all χ_ij at once, with an FFT at each frequency. The
+    Ewald sum takes their α = √π/L, with its real-space half folded onto the cell for one FFT.
+    """
+    k = 2 * np.pi * np.fft.fftfreq(size)
+    kx, ky, kz = np.ix_(k, k, k)
+    band = -2 * (np.cos(kx) + np.cos(ky) + np.cos(kz))
+
+    def integrand(omega: float) -> np.ndarray:
+        return (scipy.fft.ifftn(1 / (omega + 1j * eta - band)) ** 2).imag
+
+    chi = scipy.fft.fftn(-quad_vec(integrand, -np.inf, mu, epsabs=1e-8, epsrel=0)[0] / np.pi).real
+
+    alpha = np.sqrt(np.pi) / size
+    n = np.arange(-2.5 * size + 0.5, 2.5 * size).astype(int)
+    r = np.sqrt(sum(axis**2 for axis in np.ix_(n, n, n)))
+    squared = kx**2 + ky**2 + kz**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        screened = np.where(r > 0, erfc(alpha * r) / r, -2 * alpha / np.sqrt(np.pi))
+        folded = np.fft.ifftshift(screened.reshape([5, size] * 3).sum(axis=(0, 2, 4)))
+        coulomb = scipy.fft.fftn(folded).real + 4 * np.pi * np.exp(-squared / 4 / alpha**2) / squared
+        charge = chi / (1 - chi * coulomb)
+        potential = coulomb * charge
+    charge[0, 0, 0], potential[0, 0, 0] = 0, -1
+    return scipy.fft.ifftn([charge, potential], axes=(1, 2, 3)).real

@@ -1,0 +1,151 @@
+"""Speed as a ratio to a peer: same run, two threads, float64, medians, results checked first."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from statistics import median
+
+import numpy as np
+import peers
+from threadpoolctl import threadpool_limits
+
+import hartree_sim as hs
+from hartree_sim.lattice.coulomb import coulomb_matrix
+
+THREADS, REPEATS, SECONDS = 2, 7, 0.6
+BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
+QUATERNARY = hs.Alloy(
+    dict(zip("ABCD", peers.OriginChoice.shares, strict=True)),
+    dict(zip("ABCD", peers.OriginChoice.energies, strict=True)),
+)
+
+
+def seconds(job: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
+    """The jobs take turns, so that a busy moment hurts them alike."""
+    rounds = [[seconds(job) for job in jobs] for _ in range(repeats)]
+    return [median(times) for times in zip(*rounds, strict=True)]
+
+
+def row(job: str, peer: str, ours: float, theirs: float, unit: str, target: float) -> list[str]:
+    scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit[:2]]
+    times = [f"{scale * value:.3g} {unit}" for value in (ours, theirs)]
+    verdict = "" if theirs / ours >= target else " (missed)"
+    return [job, peer, *times, f"{theirs / ours:.3g}×", f"{target:g}×{verdict}"]
+
+
+def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], None], int]:
+    """A job of about ``duration`` seconds, and its count of configurations."""
+    workers[0].step()
+    steps = max(2, round(duration / seconds(workers[0].step)))
+
+    def work(worker: peers.Peer) -> None:
+        for _ in range(steps):
+            worker.step()
+
+    def job() -> None:
+        with ThreadPoolExecutor(len(workers)) as pool:
+            list(pool.map(work, workers))
+
+    return job, steps * workers[0].batch * len(workers)
+
+
+def against_peer(
+    model: hs.Model, alloy: hs.Alloy, peer: type[peers.Peer], batches: list[int], **options: object
+) -> tuple[float, float]:
+    """Seconds for one configuration: ours, and the peer's at its best batch size."""
+    check = hs.simulate(model, alloy, **options | {"realizations": 1})
+    with threadpool_limits(1):
+        trials = []
+        for batch in batches:
+            workers = [peer(model, batch) for _ in range(THREADS)]
+            fields = workers[0].fields_of(check.realization(0).epsilon.to_numpy())
+            np.testing.assert_allclose(fields.T, check.sites[["delta_n", "phi"]], rtol=0, atol=1e-12)
+            job, count = peer_job(workers, 0.15)
+            trials.append((min(seconds(job) for _ in range(3)) / count, workers))
+        job, count = peer_job(min(trials, key=lambda trial: trial[0])[1], SECONDS)
+        ours, theirs = medians(
+            lambda: hs.simulate(model, alloy, keep_sites=False, threads=THREADS, **options), job
+        )
+    return ours / options["realizations"], theirs / count
+
+
+def origin() -> Iterator[list[str]]:
+    model, batches = hs.Model(hs.Supercell("sc", 15)), [8, 16, 64, 256]
+    times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=2**23)
+    yield row("origin, equiatomic binary", "NumPy bits, BLAS", *times, "µs", 30)
+    times = against_peer(model, QUATERNARY, peers.OriginChoice, batches, realizations=2**20)
+    yield row("origin, four unequal species", "NumPy `choice`, BLAS", *times, "µs", 10)
+
+
+def all_sites() -> Iterator[list[str]]:
+    fftw, scipy = ("pyFFTW", peers.FftwTransform), ("scipy.fft", peers.ScipyTransform)
+    for lattice, size, method, (name, peer), batches, realizations, target in (
+        ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13, 4),
+        ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16, 2),
+        ("sc", 16, "auto", fftw, [1, 4, 16, 64], 2**16, 2),
+        ("sc", 64, "auto", scipy, [1, 2], 2**9, 1.5),
+        ("sc", 128, "auto", scipy, [1], 2**7, 1.5),
+        ("bcc", 16, "auto", scipy, [1, 4, 16, 64], 2**15, 1.5),
+        ("fcc", 15, "auto", scipy, [1, 4, 16], 2**14, 1.5),
+    ):
+        model = hs.Model(hs.Supercell(lattice, size))
+        options = {"realizations": realizations, "sites": "all", "method": method}
+        times = np.array(against_peer(model, BINARY, peer, batches, **options)) / model.cell.n_sites
+        yield row(f"all sites, `{method}`, {lattice} {size}³", name, *times, "ns", target)
+
+
+def response() -> Iterator[list[str]]:
+    def ours() -> hs.Model:
+        model = hs.Model(hs.Supercell("sc", 15), filling=0.5)  # nothing is reused; μ is found too
+        model.response()
+        return model
+
+    model = ours()
+    expected = model.response().table()[["M", "Mtilde"]].to_numpy().T
+    recipe = peers.paper_recipe(15, model.mu, model.eta)
+    np.testing.assert_allclose(recipe.reshape(2, -1), expected, rtol=0, atol=1e-8)
+    many, theirs = medians(
+        lambda: [ours().mu for _ in range(20)],
+        lambda: peers.paper_recipe(15, model.mu, model.eta),
+        repeats=25,
+    )
+    yield row("`model.response()`, 15³", "the paper's recipe", many / 20, theirs, "ms", 50)
+
+
+def ewald() -> Iterator[list[str]]:
+    from pymatgen.analysis.ewald import EwaldSummation
+    from pymatgen.core import Structure
+
+    cell = hs.Supercell("fcc", 6, lattice_constant=3.6)
+    positions = cell.positions + np.random.default_rng(0).normal(0, 0.05, (cell.n_sites, 3))
+    structure = Structure(cell.vectors, ["Cu+"] * cell.n_sites, positions, coords_are_cartesian=True)
+
+    def theirs() -> np.ndarray:
+        return EwaldSummation(structure, acc_factor=12).total_energy_matrix
+
+    def ours() -> np.ndarray:
+        return coulomb_matrix(cell.vectors, positions, tolerance=1e-12)
+
+    # The two place the uniform background differently, which no neutral cell can feel.
+    difference = 2 * theirs() / EwaldSummation.CONV_FACT - ours()
+    np.testing.assert_allclose(difference, difference.mean(), rtol=0, atol=1e-10)
+    with threadpool_limits(THREADS):
+        yield row("Ewald matrix, 864 displaced atoms", "pymatgen", *medians(ours, theirs), "ms", 10)
+
+
+def threads() -> Iterator[list[str]]:
+    model = hs.Model(hs.Supercell("sc", 15))
+    for sites, realizations, unit, count in (("origin", 2**23, "µs", 1), ("all", 2**16, "ns", 3375)):
+        options = {"realizations": realizations, "sites": sites, "keep_sites": False}
+        jobs = (lambda n=n, o=options: hs.simulate(model, BINARY, threads=n, **o) for n in (2, 1))
+        times = np.array(medians(*jobs)) / realizations / count
+        yield row(f"two threads, `sites={sites}`, 15³", "one thread", *times, unit, 1.8)
+
+
+JOBS = (origin, all_sites, response, ewald, threads)

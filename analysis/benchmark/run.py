@@ -1,0 +1,19 @@
+"""Print the tables of docs/performance.md. Name jobs, such as ``origin``, to run only those."""
+
+import sys
+
+import growth
+import ratios
+
+TABLES = (
+    (["job", "peer", "ours", "theirs", "ratio", "target"], ratios.JOBS),
+    (["job", "time", "peak memory", "outcome"], growth.JOBS),
+)
+
+if __name__ == "__main__":
+    for header, jobs in TABLES:
+        if chosen := [job for job in jobs if job.__name__ in sys.argv or len(sys.argv) == 1]:
+            print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+            for job in chosen:
+                for cells in job():
+                    print(f"| {' | '.join(cells)} |", flush=True)
