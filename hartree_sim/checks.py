@@ -6,6 +6,7 @@ import numbers
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -106,6 +107,7 @@ def site_values(epsilon: object, n_sites: int) -> np.ndarray:
     return array
 
 
+@cache
 def machine_memory() -> float:
     """Bytes of memory that this process may use: the machine's, or its container's limit."""
     limits = [math.inf]

@@ -12,9 +12,9 @@ from hartree_sim.kernels.direct import LARGEST_ORBIT, Groups
 from hartree_sim.kernels.draws import unpack_energies
 from hartree_sim.kernels.lanes import WIDTH, WORD, lane_array
 from hartree_sim.kernels.moments import N_SUMS, add_lane_sums, add_site_sums
-from hartree_sim.kernels.origin import draw_and_read_origin, read_origin
+from hartree_sim.kernels.pipelines import draw_and_read_origin, read_origin, transform_and_sum
 from hartree_sim.lattice import orbits
-from hartree_sim.lattice.convolution import LaneConvolution
+from hartree_sim.lattice.convolution import LaneConvolution, SpectralConvolution
 from hartree_sim.theory.response import Fields, Response
 
 
@@ -141,32 +141,28 @@ class ConvolutionSampler(Sampler):
         self._convolution, self._steps = convolution, configurations.energy_steps()
         self._buffers: dict[int, np.ndarray] = {}
 
-    def _convolved(self, masks: np.ndarray, group: int) -> np.ndarray:
-        """The lane array (δn, φ), in a buffer that this thread's next call overwrites."""
-        thread = threading.get_ident()
-        if thread not in self._buffers:
-            self._buffers[thread] = self._convolution.new_fields()
-        fields = self._buffers[thread]
-        unpack_energies(masks, group, *self._steps, self._convolution.grid, fields[0])
-        self._convolution.convolve(fields)
-        return fields
-
     def sample(self, start: int, stop: int, keep_sites: bool) -> Chunk:
-        draws, count = self.configurations, stop - start
-        all_sites, grid = isinstance(self.sites, slice), self._convolution.grid
-        sums, parts = self._new_sums(count), []
-        next_sums = iter(sums)
+        draws, convolution, count = self.configurations, self._convolution, stop - start
+        if threading.get_ident() not in self._buffers:
+            self._buffers[threading.get_ident()] = convolution.new_fields()
+        fields, ranges = self._buffers[threading.get_ident()], draws.species.range_by_atom
+        all_sites, sums, parts, done = isinstance(self.sites, slice), self._new_sums(count), [], 0
         # Lanes share the rounding of a complex transform, so a last group is still drawn whole.
         for masks, first, lanes in draws.blocks(start, start + len(sums) * WIDTH):
-            for group in range(first // WIDTH, (first + lanes) // WIDTH):
-                fields, out = self._convolved(masks, group), next(next_sums)
+            block_sums, done = sums[done : done + lanes // WIDTH], done + lanes // WIDTH
+            if isinstance(convolution, SpectralConvolution) and all_sites and not keep_sites:
+                shared = (self._steps, convolution.plan, ranges, self.centres)
+                transform_and_sum(masks, first // WIDTH, *shared, fields, block_sums)
+                continue
+            for group, out in enumerate(block_sums, first // WIDTH):
+                unpack_energies(masks, group, *self._steps, convolution.grid, fields[0])
+                convolution.convolve(fields)
                 if keep_sites or not all_sites:
-                    values = (self._convolution.by_site(f).reshape(WIDTH, -1) for f in fields)
+                    values = (convolution.by_site(field).reshape(WIDTH, -1) for field in fields)
                     arrays = (draws.unpack(masks, group * WIDTH, WIDTH), *values)
                     parts.append(Rows(*(array[:, self.sites].copy() for array in arrays)))
                 if all_sites:
-                    ranges = draws.species.range_by_atom
-                    add_lane_sums(fields, grid, masks, group, ranges, self.centres, out)
+                    add_lane_sums(fields, convolution.grid, masks, group, ranges, self.centres, out)
                 else:
                     self._add_sums(parts[-1], out[None])
         rows = (np.concatenate(arrays)[:count] for arrays in zip(*parts, strict=True))

@@ -36,7 +36,8 @@ def read_document(path: Path) -> dict[str, Any]:
             if number in mended:
                 raise InputError(
                     f"{path}, line {number}: {text.splitlines()[number - 1].strip()!r} is not "
-                    f"valid TOML ({str(error).split(' (at')[0]}). Write each key once, as key = value, "
+                    f"valid TOML ({str(error).split(' (at')[0]}). Write each key once, "
+                    "as key = value, "
                     "and begin comments with #."
                 ) from None
             mended.add(number)

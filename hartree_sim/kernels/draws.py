@@ -60,6 +60,10 @@ def draw_independent(key: np.uint64, block: int, thresholds: np.ndarray, masks: 
                 threshold = thresholds[atom, level]
                 digits = _significant_digits(threshold)
                 above = masks[level, atom, start : start + length]
+                if digits == 1:  # against one half, the first digit decides
+                    for i in range(length):
+                        above[i] = random_word(key, first + i)
+                    continue
                 # A lane stays set until one of its digits falls below the threshold's.
                 for i in range(length):
                     above[i] = _ALL if threshold < 2**PRECISION else _ZERO

@@ -1,10 +1,15 @@
 """The terms of the Ewald sum for 1/r: pair by pair, and wavevector by wavevector."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hartree_sim.kernels.compiler import inlined, kernel
+
+# Lattice points within a radius: a reduced basis, the integer matrix that turns its indices into
+# those of the FFT grid, the largest index along each axis, and the radius.
+Sphere = tuple[np.ndarray, np.ndarray, np.ndarray, float]
 
 
 @inlined
@@ -68,59 +73,82 @@ def fill_plane_waves(
             out[site, k] = amplitudes[k] * wave * phases[2, reach + indices[k, 2]]
 
 
+@inlined
+def _combine(h: int, k: int, n: int, rows: np.ndarray) -> tuple[Any, Any, Any]:
+    """(h, k, n) @ rows."""
+    return (
+        h * rows[0, 0] + k * rows[1, 0] + n * rows[2, 0],
+        h * rows[0, 1] + k * rows[1, 1] + n * rows[2, 1],
+        h * rows[0, 2] + k * rows[1, 2] + n * rows[2, 2],
+    )
+
+
+@inlined
+def _chord(h: int, k: int, vectors: np.ndarray, radius: float) -> tuple[int, int]:
+    """The range of n for which (h, k, n) @ vectors lies within ``radius``."""
+    x, y, z = _combine(h, k, 0, vectors)
+    u, v, w = vectors[2, 0], vectors[2, 1], vectors[2, 2]
+    squared = u * u + v * v + w * w
+    middle = -(x * u + y * v + z * w) / squared
+    room = middle * middle + (radius * radius - x * x - y * y - z * z) / squared
+    if room < 0:
+        return 0, 0
+    return math.ceil(middle - math.sqrt(room)), math.floor(middle + math.sqrt(room)) + 1
+
+
+@inlined
+def _wrap(index: int, period: int) -> int:
+    """index % period, without a division in the usual case."""
+    index += period if index < 0 else 0
+    return index if 0 <= index < period else index % period
+
+
 @kernel
-def fold_screened_lattice(
-    cells: np.ndarray, points: np.ndarray, basis: np.ndarray, alpha: float, out: np.ndarray
-) -> None:
+def fold_screened_lattice(sphere: Sphere, basis: np.ndarray, alpha: float, out: np.ndarray) -> None:
     """Add erfc(αr)/r of every lattice point to out[cell modulo the supercell, target, source]."""
+    vectors, to_grid, reach, radius = sphere
     nx, ny, nz, atoms, _ = out.shape
-    for p in range(len(cells)):
-        x, y, z = cells[p, 0] % nx, cells[p, 1] % ny, cells[p, 2] % nz
-        for a in range(atoms):
-            for b in range(atoms):
-                squared = 0.0
-                for axis in range(3):
-                    squared += (points[p, axis] + basis[a, axis] - basis[b, axis]) ** 2
-                out[x, y, z, a, b] += _screened(squared, alpha)
+    for h in range(reach[0] + 1):  # each point with h > 0 also stands for its opposite
+        for k in range(-reach[1], reach[1] + 1):
+            for n in range(*_chord(h, k, vectors, radius)):
+                (rx, ry, rz), (x, y, z) = _combine(h, k, n, vectors), _combine(h, k, n, to_grid)
+                u, v, w = _wrap(-x, nx), _wrap(-y, ny), _wrap(-z, nz)
+                x, y, z = _wrap(x, nx), _wrap(y, ny), _wrap(z, nz)
+                for a in range(atoms):
+                    for b in range(atoms):
+                        squared = (rx + basis[a, 0] - basis[b, 0]) ** 2
+                        squared += (ry + basis[a, 1] - basis[b, 1]) ** 2
+                        squared += (rz + basis[a, 2] - basis[b, 2]) ** 2
+                        term = _screened(squared, alpha)
+                        out[x, y, z, a, b] += term
+                        out[u, v, w, b, a] += term if h else 0.0
 
 
 @kernel
 def fold_smooth_spectrum(
-    reciprocal: np.ndarray,
-    to_grid: np.ndarray,
-    reach: np.ndarray,
-    grid: tuple[int, int, int],
-    basis: np.ndarray,
-    alpha: float,
-    cutoff: float,
-    prefactor: float,
-    out: np.ndarray,
+    sphere: Sphere, nz: int, basis: np.ndarray, alpha: float, prefactor: float, out: np.ndarray
 ) -> None:
-    """Add the Gaussian half of V at every q = k + K ≠ 0 to the half-spectrum out[k].
-
-    ``reciprocal`` is a reduced basis of the supercell's reciprocal lattice, and ``to_grid``
-    turns its indices into those of the FFT grid.
-    """
-    atoms = len(basis)
+    """Add the Gaussian half of V at every q = k + K ≠ 0 to the half-spectrum out[k]."""
+    reciprocal, to_grid, reach, radius = sphere
+    nx, ny, stored, atoms, _ = out.shape
     phases = np.ones(atoms, np.complex128)
-    for h in range(-reach[0], reach[0] + 1):
+    for h in range(reach[0] + 1):
         for k in range(-reach[1], reach[1] + 1):
-            for n in range(-reach[2], reach[2] + 1):
-                qx = h * reciprocal[0, 0] + k * reciprocal[1, 0] + n * reciprocal[2, 0]
-                qy = h * reciprocal[0, 1] + k * reciprocal[1, 1] + n * reciprocal[2, 1]
-                qz = h * reciprocal[0, 2] + k * reciprocal[1, 2] + n * reciprocal[2, 2]
+            for n in range(*_chord(h, k, reciprocal, radius)):
+                (qx, qy, qz), (x, y, z) = _combine(h, k, n, reciprocal), _combine(h, k, n, to_grid)
                 squared = qx * qx + qy * qy + qz * qz
-                if squared == 0 or squared > cutoff * cutoff:
+                if squared == 0:
                     continue
-                z = (h * to_grid[0, 2] + k * to_grid[1, 2] + n * to_grid[2, 2]) % grid[2]
-                if z >= out.shape[2]:
-                    continue
-                x = (h * to_grid[0, 0] + k * to_grid[1, 0] + n * to_grid[2, 0]) % grid[0]
-                y = (h * to_grid[0, 1] + k * to_grid[1, 1] + n * to_grid[2, 1]) % grid[1]
                 term = prefactor * math.exp(-squared / (4 * alpha * alpha)) / squared
                 for a in range(1, atoms):  # basis[0] is the origin
                     angle = qx * basis[a, 0] + qy * basis[a, 1] + qz * basis[a, 2]
                     phases[a] = complex(math.cos(angle), math.sin(angle))
+                u, v, w = _wrap(-x, nx), _wrap(-y, ny), _wrap(-z, nz)
+                x, y, z = _wrap(x, nx), _wrap(y, ny), _wrap(z, nz)
                 for a in range(atoms):
                     for b in range(atoms):
-                        out[x, y, z, a, b] += term * phases[a] * phases[b].conjugate()
+                        value = term * phases[a] * phases[b].conjugate()
+                        if z < stored:
+                            out[x, y, z, a, b] += value
+                        if h and w < stored:
+                            out[u, v, w, b, a] += value

@@ -6,12 +6,13 @@ stays in digit-reversed order between them, and nothing is ever permuted or tran
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hartree_sim.kernels.compiler import inlined, kernel
-from hartree_sim.kernels.lanes import fma, load, splat, store, times_i
+from hartree_sim.kernels.lanes import WIDTH, fma, lane_array, load, splat, store, times_i
 
 Axis = tuple[np.ndarray, np.ndarray]  # radices, and exp(2πi j / length)
 FORWARD, INVERSE = -1.0, 1.0
@@ -223,16 +224,16 @@ def _multiply(
 
 @kernel
 def convolve_spectral(
-    fields: np.ndarray, axes: tuple[Axis, Axis, Axis], blocks: np.ndarray, scratch: np.ndarray
+    fields: np.ndarray, axes: tuple[Axis, Axis, Axis], blocks: np.ndarray
 ) -> None:
     """Replace the source in fields[0] by its two convolutions, fields[0] and fields[1].
 
     ``blocks[k, field, target atom, source atom]`` is the normalised spectrum, with k running over
-    (y, x, z), each digit-reversed. ``scratch`` holds a vector for each atom or radix leg.
+    (y, x, z), each digit-reversed.
     """
     _, atoms, nx, rows, pitch, _ = fields.shape
     ny, nz, area = len(axes[1][1]), len(axes[2][1]), rows * pitch
-    volume = nx * area
+    volume, scratch = nx * area, np.empty((max(atoms, nx, ny, nz), WIDTH))
     for plane in range(atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], FORWARD, scratch)
     for y in range(ny):
@@ -250,3 +251,39 @@ def convolve_spectral(
                 _transform_lines(fields, at, area, lines, _NEXT, axes[0], INVERSE, scratch)
     for plane in range(2 * atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], INVERSE, scratch)
+
+
+@kernel
+def transform_forward(fields: np.ndarray, axes: tuple[Axis, Axis, Axis]) -> None:
+    """The forward transform of every field and atom, in place and digit-reversed."""
+    count, atoms, nx, rows, pitch, _ = fields.shape
+    ny, nz, area = len(axes[1][1]), len(axes[2][1]), rows * pitch
+    scratch = np.empty((max(nx, ny, nz), WIDTH))
+    for plane in range(count * atoms * nx):
+        _transform_plane(fields, plane, axes[1], axes[2], FORWARD, scratch)
+    for volume in range(count * atoms):
+        for y in range(ny):
+            for z in range(0, nz, _BATCH):
+                at, lines = volume * nx * area + y * pitch + z, min(_BATCH, nz - z)
+                _transform_lines(fields, at, area, lines, _NEXT, axes[0], FORWARD, scratch)
+
+
+@cache
+def plan_axis(length: int) -> Axis:
+    radices, rest = [], length
+    for radix in (4, *range(2, length + 1)):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    return np.array(radices, dtype=np.int64), np.exp(2j * np.pi * np.arange(length) / length)
+
+
+def digit_reversal(axis: Axis) -> np.ndarray:
+    """The frequency that the forward transform leaves at each position."""
+    radices, roots = axis
+    return np.arange(len(roots)).reshape(radices[::-1]).T.ravel()
+
+
+def padded_fields(count: int, atoms: int, grid: tuple[int, int, int]) -> np.ndarray:
+    """fields[field, atom, x, y, z, lane]. Odd strides keep a line out of its own cache sets."""
+    return lane_array(count, atoms, grid[0], grid[1] | 1, grid[2] | 1)

@@ -35,6 +35,7 @@ class _Vector(types.Type):
 
 _LANES, _TALLY = _Vector("Lanes"), _Vector("Tally")
 _DOUBLES, _BYTES = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(8), WORD)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 @register_model(_Vector)
@@ -51,6 +52,12 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, vector: An
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     indices = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     return builder.shuffle_vector(first, second, indices)
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    undefined = ir.VectorType(value.type, WIDTH)(ir.Undefined)
+    first = builder.insert_element(undefined, value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * WIDTH)
 
 
 @intrinsic
@@ -76,8 +83,7 @@ def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_DOUBLES(ir.Undefined), args[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * WIDTH)
+        return _broadcast(builder, args[0])
 
     return _LANES(types.float64), emit
 
@@ -111,10 +117,8 @@ def where_bits(_: Any, bits: Any, value: Any) -> Any:
     """``value`` in the lanes whose bit is set in the low byte of ``bits``, zero elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), WIDTH)
-        first = builder.insert_element(words(ir.Undefined), args[0], ir.IntType(32)(0))
-        own_bit = words([1 << lane for lane in range(WIDTH)])
-        picked = builder.and_(_shuffle(builder, first, first, [0] * WIDTH), own_bit)
+        own_bit = _WORDS([1 << lane for lane in range(WIDTH)])
+        picked = builder.and_(_broadcast(builder, args[0]), own_bit)
         return builder.select(builder.icmp_unsigned("==", picked, own_bit), args[1], _DOUBLES(None))
 
     return _LANES(types.uint64, _LANES), emit
@@ -128,11 +132,12 @@ def empty_tally(_: Any) -> Any:
 
 @intrinsic
 def count_bits(_: Any, tally: Any, word: Any) -> Any:
-    """Add one to the counter of every bit that is set in ``word``."""
+    """Add each bit of ``word`` to its counter. Bit 8i + j is counted at position 8j + i."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[1], ir.VectorType(ir.IntType(1), WORD))
-        return builder.sub(args[0], builder.sext(bits, _BYTES))
+        shifted = builder.lshr(_broadcast(builder, args[1]), _WORDS(list(range(WIDTH))))
+        ones = builder.and_(shifted, _WORDS([0x0101010101010101] * WIDTH))
+        return builder.add(args[0], builder.bitcast(ones, _BYTES))
 
     return _TALLY(_TALLY, types.uint64), emit
 
@@ -164,3 +169,4 @@ def _define_operator(python_operator: Callable[..., Any], instruction: str) -> N
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

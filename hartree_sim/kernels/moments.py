@@ -10,7 +10,8 @@ from hartree_sim.kernels.compiler import kernel
 from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store, where_bits
 
 N_SUMS = 6
-_ALL = np.uint64(2**64 - 1)
+_ALL, _BYTE = np.uint64(2**64 - 1), np.uint64(255)
+_BITS_AS_LANES = (np.arange(256)[:, None] >> np.arange(WIDTH) & 1).astype(float)
 
 
 @kernel
@@ -44,6 +45,8 @@ def add_lane_sums(
     """Add all sites of the lane array (δn, φ) to out[species, sum, lane]."""
     _, atoms, nx, rows, pitch, _ = fields.shape
     field, shift = atoms * nx * rows * pitch, np.uint64(WIDTH * group)
+    # Counting bit patterns, not lanes, leaves the vector registers to the five other sums.
+    patterns = np.zeros((len(out), len(_BITS_AS_LANES)), np.int64)
     for atom in range(atoms):
         first, stop = species_range[atom, 0], species_range[atom, 1]
         for plane in range(nx):
@@ -54,19 +57,27 @@ def add_lane_sums(
                 is_first = _ALL if s == first else np.uint64(0)
                 is_last = _ALL if s == stop - 1 else np.uint64(0)
                 x0, y0 = splat(centres[s, 0]), splat(centres[s, 1])
-                n = sx = sy = sxx = sxy = syy = splat(0.0)
+                sx = sy = sxx = sxy = syy = splat(0.0)
                 for row in range(grid[1]):
                     cell = (plane * grid[1] + row) * grid[2]
                     at = ((atom * nx + plane) * rows + row) * pitch
                     for z in range(grid[2]):
                         i = np.uint64(cell + z)
-                        bits = ((below[i] | is_first) & (~own[i] | is_last)) >> shift
-                        x = where_bits(bits, load(fields, field + at + z) - x0)
-                        y = where_bits(bits, load(fields, at + z) - y0)
-                        n, sx, sy = n + where_bits(bits, splat(1.0)), sx + x, sy + y
+                        bits = ((below[i] | is_first) & (~own[i] | is_last)) >> shift & _BYTE
+                        patterns[s, bits] += 1
+                        present = load(_BITS_AS_LANES, bits)
+                        x = (load(fields, field + at + z) - x0) * present
+                        y = (load(fields, at + z) - y0) * present
+                        sx, sy = sx + x, sy + y
                         sxx, sxy, syy = fma(x, x, sxx), fma(x, y, sxy), fma(y, y, syy)
-                for k, total in enumerate((n, sx, sy, sxx, sxy, syy)):
-                    store(out, s * N_SUMS + k, load(out, s * N_SUMS + k) + total)
+                for k, total in enumerate((sx, sy, sxx, sxy, syy)):
+                    at = s * N_SUMS + 1 + k
+                    store(out, at, load(out, at) + total)
+    for s in range(len(out)):
+        count = load(out, s * N_SUMS)
+        for bits in range(len(_BITS_AS_LANES)):
+            count = fma(splat(patterns[s, bits]), load(_BITS_AS_LANES, bits), count)
+        store(out, s * N_SUMS, count)
 
 
 @kernel

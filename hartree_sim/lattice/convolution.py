@@ -7,8 +7,8 @@ import numpy as np
 import scipy.fft
 
 from hartree_sim.errors import TooLargeError
-from hartree_sim.kernels.direct import Groups, convolve_folded
-from hartree_sim.kernels.fourier import Axis, convolve_spectral
+from hartree_sim.kernels.direct import TARGETS, Groups, convolve_folded
+from hartree_sim.kernels.fourier import convolve_spectral, digit_reversal, padded_fields, plan_axis
 from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import orbits, periodic
@@ -25,9 +25,7 @@ class LaneConvolution:
         self.grid: Grid = (nx, ny, nz)
 
     def new_fields(self) -> np.ndarray:
-        # Odd strides keep the points of one line out of each other's cache sets.
-        nx, ny, nz = self.grid
-        return lane_array(2, self.atoms, nx, ny | 1, nz | 1)
+        return padded_fields(2, self.atoms, self.grid)
 
     def by_site(self, field: np.ndarray) -> np.ndarray:
         """A view of one field as [lane, x, y, z, atom]."""
@@ -77,8 +75,9 @@ class DirectConvolution(LaneConvolution):
         distinct_lines, lines = _fold(distinct_planes.reshape(-1, nz), ny)
         starts, points = orbits.grouped(distinct_lines.ravel())
         line, dz = np.divmod(points, nz)
-        positions = line * (nz + 1) + (np.arange(0, nz, 2)[:, None] + dz) % nz
-        return _Folds(planes, lines, (starts, positions.astype(np.uint32)), weights)
+        positions = line * (nz + TARGETS - 1) + (np.arange(0, nz, TARGETS)[:, None] + dz) % nz
+        ends_orbit = np.isin(np.arange(1, len(points) + 1), starts)
+        return _Folds(planes, lines, (ends_orbit, positions.astype(np.uint32)), weights)
 
     def convolve(self, fields: np.ndarray) -> None:
         nx, ny, nz = self.grid
@@ -88,7 +87,7 @@ class DirectConvolution(LaneConvolution):
         def convolve_planes(start: int, stop: int) -> None:
             for atom, folds in enumerate(self._folds):
                 planes = lane_array(len(folds.planes[0]) - 1, ny, nz)
-                lines = lane_array(len(folds.lines[0]) - 1, nz + 1)
+                lines = lane_array(len(folds.lines[0]) - 1, nz + TARGETS - 1)
                 for x in range(start, stop):
                     convolve_folded(source, self.grid, atom, x, *folds, planes, lines, fields)
 
@@ -116,27 +115,13 @@ class SpectralConvolution(LaneConvolution):
 
     def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
         super().__init__(first)
-        x, y, z = self._axes = _axis(self.grid[0]), _axis(self.grid[1]), _axis(self.grid[2])
-        order = np.ix_(*(_digit_reversal(radices) for radices, _ in (y, x, z)))
-        self._blocks = np.empty((math.prod(self.grid), 2, self.atoms, self.atoms), complex)
+        x, y, z = axes = plan_axis(self.grid[0]), plan_axis(self.grid[1]), plan_axis(self.grid[2])
+        order = np.ix_(*map(digit_reversal, (y, x, z)))
+        blocks = np.empty((math.prod(self.grid), 2, self.atoms, self.atoms), complex)
         for field, kernel in enumerate((first, second)):
             spectrum = scipy.fft.fftn(kernel, axes=periodic.CELL_AXES, norm="forward")
-            self._blocks[:, field] = spectrum.swapaxes(0, 1)[order].reshape(-1, *kernel.shape[3:])
+            blocks[:, field] = spectrum.swapaxes(0, 1)[order].reshape(-1, *kernel.shape[3:])
+        self.plan = axes, blocks
 
     def convolve(self, fields: np.ndarray) -> None:
-        scratch = np.empty((max(*self.grid, self.atoms), WIDTH))
-        convolve_spectral(fields, self._axes, self._blocks, scratch)
-
-
-def _axis(length: int) -> Axis:
-    radices, rest = [], length
-    for radix in (4, *range(2, length + 1)):
-        while rest % radix == 0:
-            radices.append(radix)
-            rest //= radix
-    return np.array(radices, dtype=np.int64), np.exp(2j * np.pi * np.arange(length) / length)
-
-
-def _digit_reversal(radices: np.ndarray) -> np.ndarray:
-    """The frequency that the forward transform leaves at each position."""
-    return np.arange(radices.prod()).reshape(radices[::-1]).T.ravel()
+        convolve_spectral(fields, *self.plan)

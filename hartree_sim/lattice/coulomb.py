@@ -7,6 +7,7 @@ each charge, which makes the result independent of the splitting parameter α.
 import math
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hartree_sim.kernels import ewald
 from hartree_sim.kernels.threads import over_ranges
@@ -14,18 +15,19 @@ from hartree_sim.lattice import geometry, periodic
 from hartree_sim.lattice.supercell import Supercell
 
 TOLERANCE = 1e-15
-_ROWS = 128
+MATRIX_TOLERANCE = 1e-12  # looser, because every atom stores a row of plane waves
+_ROWS = 96
 
 
 class _PairSum:
     """The cutoffs, images and wavevectors of a pair sum in one periodic cell."""
 
-    def __init__(self, vectors: np.ndarray, tolerance: float) -> None:
+    def __init__(self, vectors: np.ndarray, tolerance: float, sharpness: float) -> None:
         self.vectors = geometry.reduction(vectors) @ vectors
         volume = geometry.volume(vectors)
         depth = math.sqrt(-math.log(tolerance))
-        # Twice the balanced √π/L: a plane wave costs far less than an erfc.
-        self.alpha = 2 * math.sqrt(math.pi) / volume ** (1 / 3)
+        # α exceeds the balanced √π/L by ``sharpness``: a plane wave costs far less than an erfc.
+        self.alpha = sharpness * math.sqrt(math.pi) / volume ** (1 / 3)
         self.cutoff = depth / self.alpha
         # Pair vectors are wrapped into [−½, ½], so an image may lie half a cell further out.
         box = geometry.integer_box(geometry.index_reach(self.vectors, self.cutoff) + 0.5)
@@ -55,11 +57,9 @@ class _PairSum:
         )
 
 
-def coulomb_matrix(
-    vectors: np.ndarray, positions: np.ndarray, tolerance: float = TOLERANCE
-) -> np.ndarray:
+def coulomb_matrix(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """V_ij, (N, N), between atoms anywhere in a periodic cell."""
-    pairs = _PairSum(vectors, tolerance)
+    pairs = _PairSum(vectors, MATRIX_TOLERANCE, sharpness=3.3)
     fractional = pairs.fractional(positions)
     waves = pairs.waves(fractional)
     matrix = np.empty((len(positions), len(positions)))
@@ -70,14 +70,15 @@ def coulomb_matrix(
         matrix[start:stop, :stop] = rows
         matrix[:start, start:stop] = rows[:, :start].T
 
-    over_ranges(fill_rows, len(positions), _ROWS)
+    with threadpool_limits(1, "blas"):  # the threads here already fill the cores
+        over_ranges(fill_rows, len(positions), _ROWS)
     return matrix
 
 
 def coulomb_kernel(cell: Supercell) -> np.ndarray:
     """The kernel of V, summed pair by pair in real space."""
     atoms = len(cell.crystal.atoms)
-    pairs = _PairSum(cell.vectors, TOLERANCE)
+    pairs = _PairSum(cell.vectors, TOLERANCE, sharpness=2)
     fractional = pairs.fractional(cell.positions)
     source_waves = pairs.waves(fractional[:atoms])
     kernel = np.empty((cell.n_sites, atoms))
@@ -102,20 +103,21 @@ def coulomb_spectrum(cell: Supercell) -> np.ndarray:
     basis = crystal._basis - crystal._basis[0]
     depth = math.sqrt(-math.log(TOLERANCE))
     # One FFT serves the screened half at every k, so a larger cell shifts work into that half.
-    alpha = max(0.5, math.sqrt(math.pi) / math.prod(cell.size) ** (1 / 9)) / volume ** (1 / 3)
+    alpha = max(0.5, 1.4 / math.prod(cell.size) ** (1 / 9)) / volume ** (1 / 3)
 
     spread = np.linalg.norm(basis[:, None] - basis, axis=-1).max()
-    cells = geometry.lattice_points(crystal.vectors, depth / alpha + spread)
     screened = np.zeros((*cell.size, atoms, atoms))
-    ewald.fold_screened_lattice(cells, cells @ crystal.vectors, basis, alpha, screened)
+    points = _sphere(crystal.vectors, depth / alpha + spread)
+    ewald.fold_screened_lattice(points, basis, alpha, screened)
     spectrum = periodic.to_spectrum(screened)
 
-    reciprocal = 2 * np.pi * np.linalg.inv(cell.vectors).T
-    to_grid = geometry.reduction(reciprocal)
-    reciprocal, cutoff = to_grid @ reciprocal, 2 * alpha * depth
-    reach = geometry.index_reach(reciprocal, cutoff).astype(np.int64)
-    ewald.fold_smooth_spectrum(
-        reciprocal, to_grid, reach, cell.size, basis, alpha, cutoff, 4 * np.pi / volume, spectrum
-    )
+    waves = _sphere(2 * np.pi * np.linalg.inv(cell.vectors).T, 2 * alpha * depth)
+    ewald.fold_smooth_spectrum(waves, cell.size[2], basis, alpha, 4 * np.pi / volume, spectrum)
     spectrum[0, 0, 0] -= math.pi / (volume * alpha**2)
     return spectrum
+
+
+def _sphere(vectors: np.ndarray, radius: float) -> ewald.Sphere:
+    change = geometry.reduction(vectors)
+    reduced = change @ vectors
+    return reduced, change, geometry.index_reach(reduced, radius).astype(np.int64), float(radius)

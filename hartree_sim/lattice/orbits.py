@@ -30,7 +30,9 @@ def label_orbits(*columns: np.ndarray) -> np.ndarray:
     for column in columns:
         own = _label_values(column.ravel())
         labels = np.unique(labels * (own.max() + 1) + own, return_inverse=True)[1]
-    return labels.reshape(columns[0].shape)
+    # Numbered by first appearance, consecutive orbits read neighbouring memory.
+    rank = np.unique(labels, return_index=True)[1].argsort().argsort()
+    return rank[labels].reshape(columns[0].shape)
 
 
 def orbit_means(labels: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -1,8 +1,12 @@
 """The clean crystal: its bands, Green's function and bare (Lindhard) response."""
 
+import itertools
+
 import numpy as np
 import scipy.fft
 
+from hartree_sim.kernels.fourier import digit_reversal, padded_fields, plan_axis, transform_forward
+from hartree_sim.kernels.lindhard import POLES, add_real_products, fill_resolvents
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.smearing import Poles, Smearing
@@ -45,40 +49,69 @@ class Bands:
             occupations = (np.abs(self._states) ** 2 * occupations[..., None, :]).sum(axis=-1)
         return occupations.mean(axis=periodic.CELL_AXES)
 
-    def green_spectrum(self, energy: complex) -> np.ndarray:
-        """G_k(z) = (z − H_k)⁻¹."""
-        resolvent = (1 / (energy - self.energies))[..., None, :]
+    def _residues(self, row: int, column: int) -> np.ndarray | None:
+        """Each band's share of G_k between two orbitals; None where it is 1."""
         if self._states is None:
-            return resolvent
-        return (self._states * resolvent) @ self._states.conj().swapaxes(-1, -2)
+            return None
+        return self._states[..., row, :] * self._states[..., column, :].conj()
 
-    def green_kernel(self, energy: complex) -> np.ndarray:
-        """G_ij(z) as a periodic kernel over orbitals."""
-        spectrum = self.green_spectrum(energy)
-        workers = periodic.fft_workers(spectrum)
-        return scipy.fft.ifftn(spectrum, axes=periodic.CELL_AXES, overwrite_x=True, workers=workers)
+    def green_kernel(self, energy: complex, row: int) -> np.ndarray:
+        """G(z) from orbital 0 of the first cell to orbital ``row`` of every cell."""
+        residues = self._residues(row, 0)
+        return scipy.fft.ifftn(
+            ((1 if residues is None else residues) / (energy - self.energies)).sum(axis=-1)
+        )
 
     def susceptibility(self, mu: float, poles: Poles, local: bool) -> np.ndarray:
         """The kernel χ_ij = Σ_p w_p Re G_ij G_ji for one spin, summed over each atom's orbitals.
 
         ``local`` keeps A = χ_ii alone.
         """
-        crystal = self.cell.crystal
-        orbitals, atoms = len(crystal._levels), len(crystal.atoms)
-        chi = np.zeros((*((1, 1, 1) if local else self.cell.size), orbitals, orbitals))
+        atom_of, atoms = self.cell.crystal._atom_of, len(self.cell.crystal.atoms)
+        chi = np.zeros((*self.cell.size, atoms, atoms))
+        for row, column in itertools.combinations_with_replacement(range(len(atom_of)), 2):
+            a, b = atom_of[row], atom_of[column]
+            if local and a == b:
+                chi[0, 0, 0, a, a] += (1 + (row != column)) * self._local_pair(
+                    mu, poles, row, column
+                )
+            elif not local:
+                pair = self._pair(mu, poles, row, column)
+                chi[..., b, a] += pair
+                if row != column:
+                    chi[..., a, b] += periodic.reflect(pair)
+        return chi
+
+    def _local_pair(self, mu: float, poles: Poles, row: int, column: int) -> float:
+        residues, total = self._residues(row, column), 0.0
         for height, weight in zip(*poles, strict=True):
-            energy = complex(mu, height)
-            if local:
-                green = self.green_spectrum(energy).mean(axis=periodic.CELL_AXES, keepdims=True)
+            resolvent = 1 / (complex(mu, height) - self.energies)
+            if residues is None:
+                total += weight * (resolvent.mean() ** 2).real
             else:
-                green = self.green_kernel(energy)
-            back = green if self.is_real else periodic.reflect(green).swapaxes(-1, -2)
-            chi += weight * (green * back).real
-        if orbitals > atoms:
-            firsts = np.searchsorted(crystal._atom_of, np.arange(atoms))
-            chi = np.add.reduceat(np.add.reduceat(chi, firsts, axis=-1), firsts, axis=-2)
-        if not local:
-            return chi
-        kernel = np.zeros((*self.cell.size, atoms, atoms))
-        kernel[0, 0, 0] = np.diag(np.diag(chi[0, 0, 0]))
-        return kernel
+                there, back = (
+                    (r * resolvent).sum(axis=-1).mean() for r in (residues, residues.conj())
+                )
+                total += weight * (there * back).real
+        return total
+
+    def _pair(self, mu: float, poles: Poles, row: int, column: int) -> np.ndarray:
+        """χ between orbital ``column`` of every cell and orbital ``row`` of the first."""
+        grid, residues = self.cell.size, self._residues(row, column)
+        spectra = [(self.energies, residues)]
+        if not self.is_real:  # without time reversal, the way back is another function
+            back = residues if residues is None else periodic.reflect(residues.conj())
+            spectra.append((periodic.reflect(self.energies), back))
+        axes = plan_axis(grid[0]), plan_axis(grid[1]), plan_axis(grid[2])
+        fields, pair = padded_fields(len(spectra), 1, grid), np.zeros(grid)
+        table = np.zeros((2, -(-len(poles.heights) // POLES) * POLES))
+        table[0] = 1  # idle lanes, of weight 0
+        table[:, : len(poles.heights)] = poles.heights, poles.weights / pair.size**2
+        for heights, weights in zip(*table.reshape(2, -1, POLES), strict=True):
+            for spectrum, field in zip(spectra, fields, strict=True):
+                fill_resolvents(*spectrum, heights, mu, field[0])
+            transform_forward(fields, axes)
+            add_real_products(fields[0, 0], fields[-1, 0], weights, pair)
+        for number, axis in enumerate(axes):
+            pair = pair.take(digit_reversal(axis).argsort(), axis=number)
+        return pair

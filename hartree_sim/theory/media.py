@@ -146,7 +146,8 @@ def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not values.size:
         return values, values
     labels = orbits.label_orbits(values)
-    return orbits.orbit_means(labels, values), np.bincount(labels.flat) / values.size
+    means = orbits.orbit_means(labels, values)
+    return np.sort(means), np.bincount(labels.flat)[means.argsort()] / values.size
 
 
 def effective_medium(

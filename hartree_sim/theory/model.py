@@ -1,5 +1,6 @@
 """The disordered Hartree model of a supercell, before any disorder is drawn."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
@@ -150,22 +151,19 @@ class Model(checks.Frozen):
             )
         crystal = self.cell.crystal
         cells, atoms = np.divmod(chosen, len(crystal.atoms))
-        index: Any = (
-            *np.unravel_index(cells, self.cell.size),
-            crystal._atom_of.searchsorted(atoms),
-            0,
-        )
-        values = np.ravel(
-            [self._bands.green_kernel(w + 1j * self._smearing.width)[index] for w in omegas]
-        )
+        orbitals = crystal._atom_of.searchsorted(atoms)
+        values = np.empty((len(omegas), len(chosen)), complex)
+        for i, orbital in itertools.product(range(len(omegas)), set(orbitals)):
+            green = self._bands.green_kernel(omegas[i] + 1j * self._smearing.width, orbital)
+            values[i, orbitals == orbital] = green.flat[cells[orbitals == orbital]]
         distances = np.linalg.norm(self.cell._displacements(0)[chosen], axis=1)
         return pd.DataFrame(
             {
                 "energy": omegas.repeat(len(chosen)),
                 "site": np.tile(chosen, len(omegas)),
                 "distance": np.tile(distances, len(omegas)),
-                "real": values.real,
-                "imaginary": values.imag,
+                "real": values.real.ravel(),
+                "imaginary": values.imag.ravel(),
             }
         )
 
