@@ -28,8 +28,8 @@ def _solve(size: int) -> str:
     return f"{hs.solve(model, hs.realization(model.cell, BINARY).epsilon).iterations} iterations"
 
 
-def _local(size: int) -> str:
-    model = hs.Model(hs.Supercell("fcc", size))
+def _local(size: int, lattice: str) -> str:
+    model = hs.Model(hs.Supercell(lattice, size))
     epsilon = hs.realization(model.cell, BINARY).epsilon
     return f"{hs.solve_nonlinear(model, epsilon, 'local').iterations} iterations"
 
@@ -39,7 +39,9 @@ def _predict(size: int, displacement: float) -> str:
     cell = parameters.supercell(size)
     positions = cell.positions + random.normal(0, displacement, cell.positions.shape)
     numbers = random.choice([46, 79], cell.n_sites)
-    result = hs.predict(parameters, ase.Atoms(numbers, random.permutation(positions), cell=cell.vectors))
+    result = hs.predict(
+        parameters, ase.Atoms(numbers, random.permutation(positions), cell=cell.vectors)
+    )
     return f"{result.iterations} iterations"
 
 
@@ -50,7 +52,7 @@ def _stream(size: int) -> str:
 
 
 def _measure(case: Callable[..., str], size: int, *arguments: object) -> list[str]:
-    case(2, *arguments)  # imports and compilation
+    case(3, *arguments)  # imports and compilation
     start = time.perf_counter()
     outcome = case(size, *arguments)
     elapsed = time.perf_counter() - start
@@ -63,7 +65,8 @@ def growth() -> Iterator[list[str]]:
         *((f"semiclassical response, {n}³", _response, n, "semiclassical") for n in (64, 128, 256)),
         *((f"quantum response, {n}³", _response, n, "quantum") for n in (32, 64, 128)),
         *((f"`solve`, {n}³", _solve, n) for n in (16, 40, 100)),
-        *((f"`local`, fcc {n}³ ({4 * n**3:,} sites)", _local, n) for n in (15,)),
+        *((f"`local`, sc {n}³ ({n**3:,} sites)", _local, n, "sc") for n in (20, 44)),
+        ("`local`, fcc 15³ (13,500 sites)", _local, 15, "fcc"),
         ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
         ("`predict`, 16,384 displaced atoms", _predict, 16, 0.05),
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
@@ -85,7 +88,9 @@ def start_up() -> Iterator[list[str]]:
             command, times = [sys.executable, "-m", "hartree_sim", *arguments], []
             for _ in range(repeats):
                 start = time.perf_counter()
-                subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+                subprocess.run(
+                    command, cwd=folder, env=environment, check=True, capture_output=True
+                )
                 times.append(time.perf_counter() - start)
             yield [name, f"{np.median(times):.2g} s", "", ""]
 

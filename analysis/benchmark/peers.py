@@ -1,7 +1,8 @@
 """The same jobs done with standard tools, each in its best fair form.
 
-Ensemble peers run as two workers of one thread each, on planned, cache-sized batches. Their
-glue (unpacking, spectrum products, moments) is compiled, so that only the core differs from ours.
+Ensemble peers run as two workers of one thread each, on planned, cache-sized batches. Their glue
+(unpacking, spectrum products, moments) is NumPy. With ``compiled_glue`` it is Numba instead, so
+that only the core differs from ours: a harder peer than any that a user would have to hand.
 """
 
 import numba
@@ -38,6 +39,15 @@ def binary_sums(epsilon: np.ndarray, delta_n: np.ndarray, phi: np.ndarray) -> np
     return sums
 
 
+def numpy_sums(epsilon: np.ndarray, delta_n: np.ndarray, phi: np.ndarray) -> list[np.ndarray]:
+    """The same sums, by BLAS dot products."""
+    sums = [epsilon.sum(axis=1)]
+    for x, y in ((phi, delta_n), (epsilon * phi, epsilon * delta_n)):
+        sums += [x.sum(axis=1), y.sum(axis=1)]
+        sums += [np.vecdot(x, phi), np.vecdot(x, delta_n), np.vecdot(y, delta_n)]
+    return sums
+
+
 @compiled
 def fill_signs(bits: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
@@ -60,13 +70,21 @@ def multiply_blocks(blocks: np.ndarray, source: np.ndarray, out: np.ndarray) -> 
 class Peer:
     """One worker. ``fields`` maps ``epsilon`` to (δn, φ); ``step`` adds the draw and moments."""
 
-    def __init__(self, model: hs.Model, batch: int) -> None:
+    def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        self.compiled_glue = compiled_glue
         self.batch, self.random = batch, np.random.Generator(np.random.SFC64(0))
         self.epsilon = pyfftw.zeros_aligned((batch, model.cell.n_sites))
 
     def draw(self) -> None:
         words = self.random.bit_generator.random_raw(self.epsilon.size // 64 + 1)
-        fill_signs(np.unpackbits(words.view(np.uint8)), self.epsilon.reshape(-1))
+        bits, flat = (
+            np.unpackbits(words.view(np.uint8), count=self.epsilon.size),
+            self.epsilon.reshape(-1),
+        )
+        if self.compiled_glue:
+            fill_signs(bits, flat)
+        else:
+            flat[:] = 2 * bits.view(np.int8) - 1
 
     def fields(self) -> np.ndarray:
         raise NotImplementedError
@@ -79,12 +97,13 @@ class Peer:
     def step(self) -> None:
         self.draw()
         delta_n, phi = self.fields()
-        binary_sums(self.epsilon[:, : phi.shape[1]], delta_n, phi)
+        sums = binary_sums if self.compiled_glue else numpy_sums
+        sums(self.epsilon[:, : phi.shape[1]], delta_n, phi)
 
 
 class OriginProduct(Peer):
-    def __init__(self, model: hs.Model, batch: int) -> None:
-        super().__init__(model, batch)
+    def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        super().__init__(model, batch, compiled_glue)
         self.rows = model.response().table()[["M", "Mtilde"]].to_numpy().T.copy()
 
     def fields(self) -> np.ndarray:
@@ -101,8 +120,8 @@ class OriginChoice(OriginProduct):
 
 
 class DenseProduct(Peer):
-    def __init__(self, model: hs.Model, batch: int) -> None:
-        super().__init__(model, batch)
+    def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        super().__init__(model, batch, compiled_glue)
         fields = model.response().apply(np.eye(model.cell.n_sites))
         self.matrices = np.array([fields.delta_n, fields.phi])
 
@@ -115,8 +134,8 @@ class ScipyTransform(Peer):
 
     axes = (-3, -2, -1)
 
-    def __init__(self, model: hs.Model, batch: int) -> None:
-        super().__init__(model, batch)
+    def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        super().__init__(model, batch, compiled_glue)
         self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
         kernels = impulse_responses(model).transpose(0, 4, 5, 1, 2, 3)
         spectra = scipy.fft.rfftn(kernels, axes=self.axes, norm="forward")
@@ -132,7 +151,13 @@ class ScipyTransform(Peer):
 
     def fields(self) -> np.ndarray:
         flat = (self.batch, self.atoms, -1)
-        multiply_blocks(self.blocks, self.forward().reshape(flat), self.products.reshape(2, *flat))
+        source, products = self.forward().reshape(flat), self.products.reshape(2, *flat)
+        if self.compiled_glue:
+            multiply_blocks(self.blocks, source, products)
+        else:
+            np.multiply(self.blocks[:, None, :, 0], source[:, :1], out=products)
+            for b in range(1, self.atoms):
+                products += self.blocks[:, None, :, b] * source[:, b : b + 1]
         return self.inverse().reshape(2, self.batch, -1)
 
     def fields_of(self, epsilon: np.ndarray) -> np.ndarray:
@@ -141,8 +166,8 @@ class ScipyTransform(Peer):
 
 
 class FftwTransform(ScipyTransform):
-    def __init__(self, model: hs.Model, batch: int) -> None:
-        super().__init__(model, batch)
+    def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        super().__init__(model, batch, compiled_glue)
         spectrum = pyfftw.zeros_aligned(self.products.shape[1:], complex)
         results = pyfftw.zeros_aligned((2, *self.source.shape))
         effort = ("FFTW_PATIENT",)
@@ -180,7 +205,9 @@ def paper_recipe(size: int, mu: float, eta: float) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         screened = np.where(r > 0, erfc(alpha * r) / r, -2 * alpha / np.sqrt(np.pi))
         folded = np.fft.ifftshift(screened.reshape([5, size] * 3).sum(axis=(0, 2, 4)))
-        coulomb = scipy.fft.fftn(folded).real + 4 * np.pi * np.exp(-squared / 4 / alpha**2) / squared
+        coulomb = (
+            scipy.fft.fftn(folded).real + 4 * np.pi * np.exp(-squared / 4 / alpha**2) / squared
+        )
         charge = chi / (1 - chi * coulomb)
         potential = coulomb * charge
     charge[0, 0, 0], potential[0, 0, 0] = 0, -1

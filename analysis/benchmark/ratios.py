@@ -1,7 +1,7 @@
 """Speed as a ratio to a peer: same run, two threads, float64, medians, results checked first."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
@@ -32,11 +32,13 @@ def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def row(job: str, peer: str, ours: float, theirs: float, unit: str, target: float) -> list[str]:
-    scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit[:2]]
-    times = [f"{scale * value:.3g} {unit}" for value in (ours, theirs)]
-    verdict = "" if theirs / ours >= target else " (missed)"
-    return [job, peer, *times, f"{theirs / ours:.3g}×", f"{target:g}×{verdict}"]
+def row(job: str, peer: str, times: Sequence[float], unit: str, target: float) -> list[str]:
+    """``times`` are ours, the peer's, and for an ensemble the peer's with compiled glue."""
+    scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
+    ours, theirs = (f"{float(f'{scale * value:.3g}'):g} {unit}" for value in times[:2])
+    ratio, *harder = (f"{value / times[0]:.3g}×" for value in times[1:])
+    verdict = "" if times[1] / times[0] >= target else ", missed"
+    return [job, peer, ours, theirs, ratio, f"{target:g}×{verdict}", "".join(harder)]
 
 
 def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], None], int]:
@@ -57,30 +59,33 @@ def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], N
 
 def against_peer(
     model: hs.Model, alloy: hs.Alloy, peer: type[peers.Peer], batches: list[int], **options: object
-) -> tuple[float, float]:
-    """Seconds for one configuration: ours, and the peer's at its best batch size."""
+) -> np.ndarray:
+    """Seconds for one configuration: ours, then the peer's best with either glue."""
     check = hs.simulate(model, alloy, **options | {"realizations": 1})
+    jobs = [lambda: hs.simulate(model, alloy, keep_sites=False, threads=THREADS, **options)]
+    counts = [options["realizations"]]
     with threadpool_limits(1):
-        trials = []
-        for batch in batches:
-            workers = [peer(model, batch) for _ in range(THREADS)]
-            fields = workers[0].fields_of(check.realization(0).epsilon.to_numpy())
-            np.testing.assert_allclose(fields.T, check.sites[["delta_n", "phi"]], rtol=0, atol=1e-12)
-            job, count = peer_job(workers, 0.15)
-            trials.append((min(seconds(job) for _ in range(3)) / count, workers))
-        job, count = peer_job(min(trials, key=lambda trial: trial[0])[1], SECONDS)
-        ours, theirs = medians(
-            lambda: hs.simulate(model, alloy, keep_sites=False, threads=THREADS, **options), job
-        )
-    return ours / options["realizations"], theirs / count
+        for compiled_glue in (False, True):
+            trials = []
+            for batch in batches:
+                workers = [peer(model, batch, compiled_glue) for _ in range(THREADS)]
+                fields = workers[0].fields_of(check.realization(0).epsilon.to_numpy())
+                expected = check.sites[["delta_n", "phi"]]
+                np.testing.assert_allclose(fields.T, expected, rtol=0, atol=1e-12)
+                job, count = peer_job(workers, 0.1)
+                trials.append((min(seconds(job) for _ in range(2)) / count, workers))
+            job, count = peer_job(min(trials, key=lambda trial: trial[0])[1], SECONDS)
+            jobs.append(job)
+            counts.append(count)
+        return np.array(medians(*jobs)) / counts
 
 
 def origin() -> Iterator[list[str]]:
     model, batches = hs.Model(hs.Supercell("sc", 15)), [8, 16, 64, 256]
     times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=2**23)
-    yield row("origin, equiatomic binary", "NumPy bits, BLAS", *times, "µs", 30)
+    yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs", 30)
     times = against_peer(model, QUATERNARY, peers.OriginChoice, batches, realizations=2**20)
-    yield row("origin, four unequal species", "NumPy `choice`, BLAS", *times, "µs", 10)
+    yield row("origin, four unequal species", "NumPy `choice`, BLAS", times, "µs", 10)
 
 
 def all_sites() -> Iterator[list[str]]:
@@ -96,8 +101,8 @@ def all_sites() -> Iterator[list[str]]:
     ):
         model = hs.Model(hs.Supercell(lattice, size))
         options = {"realizations": realizations, "sites": "all", "method": method}
-        times = np.array(against_peer(model, BINARY, peer, batches, **options)) / model.cell.n_sites
-        yield row(f"all sites, `{method}`, {lattice} {size}³", name, *times, "ns", target)
+        times = against_peer(model, BINARY, peer, batches, **options) / model.cell.n_sites
+        yield row(f"all sites, `{method}`, {lattice} {size}³", name, times, "ns", target)
 
 
 def response() -> Iterator[list[str]]:
@@ -115,7 +120,7 @@ def response() -> Iterator[list[str]]:
         lambda: peers.paper_recipe(15, model.mu, model.eta),
         repeats=25,
     )
-    yield row("`model.response()`, 15³", "the paper's recipe", many / 20, theirs, "ms", 50)
+    yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms", 50)
 
 
 def ewald() -> Iterator[list[str]]:
@@ -124,28 +129,33 @@ def ewald() -> Iterator[list[str]]:
 
     cell = hs.Supercell("fcc", 6, lattice_constant=3.6)
     positions = cell.positions + np.random.default_rng(0).normal(0, 0.05, (cell.n_sites, 3))
-    structure = Structure(cell.vectors, ["Cu+"] * cell.n_sites, positions, coords_are_cartesian=True)
+    structure = Structure(
+        cell.vectors, ["Cu+"] * cell.n_sites, positions, coords_are_cartesian=True
+    )
 
     def theirs() -> np.ndarray:
         return EwaldSummation(structure, acc_factor=12).total_energy_matrix
 
     def ours() -> np.ndarray:
-        return coulomb_matrix(cell.vectors, positions, tolerance=1e-12)
+        return coulomb_matrix(cell.vectors, positions)
 
     # The two place the uniform background differently, which no neutral cell can feel.
     difference = 2 * theirs() / EwaldSummation.CONV_FACT - ours()
     np.testing.assert_allclose(difference, difference.mean(), rtol=0, atol=1e-10)
     with threadpool_limits(THREADS):
-        yield row("Ewald matrix, 864 displaced atoms", "pymatgen", *medians(ours, theirs), "ms", 10)
+        yield row("Ewald matrix, 864 displaced atoms", "pymatgen", medians(ours, theirs), "ms", 10)
 
 
 def threads() -> Iterator[list[str]]:
     model = hs.Model(hs.Supercell("sc", 15))
-    for sites, realizations, unit, count in (("origin", 2**23, "µs", 1), ("all", 2**16, "ns", 3375)):
+    for sites, realizations, unit, count in (
+        ("origin", 2**24, "µs", 1),
+        ("all", 2**17, "ns", 3375),
+    ):
         options = {"realizations": realizations, "sites": sites, "keep_sites": False}
         jobs = (lambda n=n, o=options: hs.simulate(model, BINARY, threads=n, **o) for n in (2, 1))
         times = np.array(medians(*jobs)) / realizations / count
-        yield row(f"two threads, `sites={sites}`, 15³", "one thread", *times, unit, 1.8)
+        yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
 JOBS = (origin, all_sites, response, ewald, threads)

@@ -6,7 +6,7 @@ import growth
 import ratios
 
 TABLES = (
-    (["job", "peer", "ours", "theirs", "ratio", "target"], ratios.JOBS),
+    (["job", "peer", "ours", "theirs", "ratio", "target", "ratio, compiled glue"], ratios.JOBS),
     (["job", "time", "peak memory", "outcome"], growth.JOBS),
 )
 
