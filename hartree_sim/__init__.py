@@ -1,7 +1,7 @@
 """Charge transfer and Madelung potentials in random metallic alloys.
 
-The public interface is the names below. Each is imported on first use, so that the command
-line answers at once.
+The public interface is the names below; the subpackages are internal.
+Each name is imported on first use, so that the command line answers at once.
 """
 
 from importlib import import_module as _import_module

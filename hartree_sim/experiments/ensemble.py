@@ -58,9 +58,9 @@ class Run:
         alloy: Alloys,
         options: dict[str, Any],
         tables: dict[str, pd.DataFrame],
-        load_sites: Callable[[], pd.DataFrame] | pd.DataFrame | None,
+        sites: Callable[[], pd.DataFrame] | pd.DataFrame | None,
     ) -> None:
-        self.model, self.alloy, self.options, self._sites = model, alloy, options, load_sites
+        self.model, self.alloy, self.options, self._sites = model, alloy, options, sites
         self.statistics, self.overall = tables["statistics"], tables["overall"]
         self.comparison = tables["comparison"]
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from hartree_sim.errors import InputError
+from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.kernels.threads import as_worker, in_order, thread_map
 
 Shared = TypeVar("Shared")
@@ -44,9 +44,18 @@ def ordered_map(
     def submit(part: list[Item]) -> Any:
         return client.submit(_work_on_batch, work, remote, _Sealed(part), pure=False)
 
-    with closing(in_order(submit, batches, ahead)) as results:
-        for result in results:
-            yield from result
+    from distributed import CancelledError, KilledWorker
+    from distributed.comm import CommClosedError
+
+    try:
+        with closing(in_order(submit, batches, ahead)) as results:
+            for result in results:
+                yield from result
+    except (CancelledError, CommClosedError, KilledWorker) as error:
+        raise HartreeError(
+            f"The cluster dropped a task ({type(error).__name__}). Check that the scheduler is up, "
+            "and that workers have enough memory and this version of hartree_sim."
+        ) from error
 
 
 class _Sealed:

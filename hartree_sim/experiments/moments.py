@@ -95,7 +95,8 @@ def _statistics(sums: np.ndarray, centre: np.ndarray, sites: int) -> np.ndarray:
     covariance = raw - mean[..., :, None] * mean[..., None, :]
     covariance = covariance * (sites / (sites - 1) if sites > 1 else np.nan)
     # A spread that is rounding alone must not be given a slope.
-    noise = 1e-15 * raw.real.max() + (1e-14 * np.abs(centre).max()) ** 2
+    sizes = 3e-8 * np.sqrt(raw.real.diagonal(0, -2, -1)) + 1e-14 * np.abs(centre)
+    noise = sizes[..., :, None] * sizes[..., None, :]
     covariance = np.where(np.abs(covariance.real) <= noise, 0, covariance)
     return np.array(list(line_statistics(mean + centre, covariance).values()))
 

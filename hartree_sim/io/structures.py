@@ -66,8 +66,10 @@ def _tidied(text: str, kind: str) -> str:
     """Mend the spellings that ASE rejects or misreads: exponents, letter case, blank rows."""
     if re.search(r"[\d.][dD][-+]?\d", text):
         text = plain_exponents(text)
-    if kind == "lammps-data":
-        return text
+    if kind == "lammps-data":  # exactly one blank row after each section's name
+        title, _, body = text.partition("\n")
+        rows = [row for row in body.split("\n") if row.strip()]
+        return "\n".join([title, *(f"\n{r}\n" if r.strip()[0].isalpha() else r for r in rows), ""])
     # One-letter symbols in a CIF could be part of a space group's name.
     token = r"(?<!\S)([A-Z]{2}|[a-z][A-Za-z])(?=\d*[-+]?\s)"
     if kind != "cif":

@@ -1,6 +1,7 @@
 """CSV files that survive both a spreadsheet and a round trip through pandas."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -34,5 +35,12 @@ def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Read back what ``write_csv`` wrote."""
-    converters = dict.fromkeys(_NAME_COLUMNS, unprotected)
-    return pd.read_csv(path, converters=converters, float_precision="round_trip")
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name, texts in table.items():
+        if name in _NAME_COLUMNS:
+            table[name] = texts.map(unprotected)
+        else:  # Python's float is correctly rounded; pandas' parser has not always been
+            with suppress(ValueError):
+                kind = int if name == "count" else float
+                table[name] = [kind(text or "nan") for text in texts]
+    return table

@@ -95,7 +95,7 @@ def _fold_lines(folded: np.ndarray, y: int, lines: Groups, out: np.ndarray) -> N
     for group in range(len(starts) - 1):
         write, stop = group * out.shape[1], np.int64(starts[group + 1])
         for member in range(np.int64(starts[group]), stop, 2):  # mirror pairs, to halve the stores
-            partner = min(member + 1, stop - 1)
+            partner = member + 1 if member + 1 < stop else member
             one, other = _line(members, member, y, ny) * nz, _line(members, partner, y, ny) * nz
             share = splat(1.0 if partner > member else 0.0)
             is_first = member == starts[group]

@@ -26,19 +26,23 @@ def add_screened_pairs(
     targets: np.ndarray,
     sources: np.ndarray,
     vectors: np.ndarray,
+    reach: np.ndarray,
     images: np.ndarray,
     alpha: float,
     cutoff: float,
     out: np.ndarray,
 ) -> None:
-    """Add Σ_images erfc(αr)/r to out[target, source]. Positions are fractional."""
+    """Add Σ_images erfc(αr)/r to out[target, source]. Positions are fractional.
+
+    Each pair starts from its lowest image within ``reach``, and ``images`` step up from there.
+    """
     within = np.empty(len(images) + 1)
     for i in range(len(targets)):
         for j in range(len(sources)):
             x = y = z = 0.0
             for axis in range(3):
                 step = targets[i, axis] - sources[j, axis]
-                step -= np.rint(step)
+                step -= np.floor(step + reach[axis])
                 x += step * vectors[axis, 0]
                 y += step * vectors[axis, 1]
                 z += step * vectors[axis, 2]

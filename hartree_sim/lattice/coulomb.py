@@ -29,9 +29,10 @@ class _PairSum:
         # α exceeds the balanced √π/L by ``sharpness``: a plane wave costs far less than an erfc.
         self.alpha = sharpness * math.sqrt(math.pi) / volume ** (1 / 3)
         self.cutoff = depth / self.alpha
-        # Pair vectors are wrapped into [−½, ½], so an image may lie half a cell further out.
-        box = geometry.integer_box(geometry.index_reach(self.vectors, self.cutoff) + 0.5)
-        self.images = box @ self.vectors
+        self.reach = geometry.index_reach(self.vectors, self.cutoff)
+        self.images = (
+            np.array(list(np.ndindex(*(int(2 * r) + 1 for r in self.reach)))) @ self.vectors
+        )
         reciprocal = 2 * np.pi * np.linalg.inv(self.vectors).T
         indices = geometry.lattice_points(reciprocal, 2 * self.alpha * depth)
         self.indices = indices[len(indices) // 2 + 1 :]  # one of each pair ±K
@@ -47,13 +48,18 @@ class _PairSum:
     def waves(self, fractional: np.ndarray) -> np.ndarray:
         """Rows whose dot products are the smooth half of V."""
         waves = np.empty((len(fractional), len(self.indices)), complex)
-        ewald.fill_plane_waves(fractional, self.indices, self.amplitudes, waves)
+
+        def fill(start: int, stop: int) -> None:
+            rows = slice(start, stop)
+            ewald.fill_plane_waves(fractional[rows], self.indices, self.amplitudes, waves[rows])
+
+        over_ranges(fill, len(waves), _ROWS)
         return waves.view(float)
 
     def add_screened(self, targets: np.ndarray, sources: np.ndarray, out: np.ndarray) -> None:
         out += self.background
         ewald.add_screened_pairs(
-            targets, sources, self.vectors, self.images, self.alpha, self.cutoff, out
+            targets, sources, self.vectors, self.reach, self.images, self.alpha, self.cutoff, out
         )
 
 
@@ -65,6 +71,7 @@ def coulomb_matrix(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
     matrix = np.empty((len(positions), len(positions)))
 
     def fill_rows(start: int, stop: int) -> None:
+        start, stop = len(matrix) - stop, len(matrix) - start  # longest rows first, for balance
         rows = waves[start:stop] @ waves[:stop].T
         pairs.add_screened(fractional[start:stop], fractional[:stop], rows)
         matrix[start:stop, :stop] = rows

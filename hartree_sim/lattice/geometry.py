@@ -51,17 +51,12 @@ def index_reach(vectors: np.ndarray, radius: float) -> np.ndarray:
     return radius * np.linalg.norm(np.linalg.inv(vectors), axis=0)
 
 
-def integer_box(reach: np.ndarray) -> np.ndarray:
-    """All integer triples with |n| ≤ reach, in lexicographic order."""
-    bound = reach.astype(np.int64)
-    return np.indices(tuple(2 * bound + 1)).reshape(3, -1).T - bound
-
-
 def lattice_points(vectors: np.ndarray, radius: float) -> np.ndarray:
-    """Integer coordinates of every lattice point within ``radius`` of the origin."""
+    """Integer coordinates of every lattice point within ``radius``; opposites lie end to end."""
     change = reduction(vectors)
     reduced = change @ vectors
-    box = integer_box(index_reach(reduced, radius))
+    bound = index_reach(reduced, radius).astype(np.int64)
+    box = np.indices(tuple(2 * bound + 1)).reshape(3, -1).T - bound
     points = box @ reduced
     return box[np.einsum("ij,ij->i", points, points) <= radius**2] @ change
 

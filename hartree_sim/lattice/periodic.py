@@ -5,6 +5,8 @@ A *kernel* K[dx, dy, dz, a, b] is the element between atom a of cell d and atom 
 one small block for each wavevector.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy.fft
 
@@ -57,6 +59,7 @@ def eigenvalues(blocks: np.ndarray) -> np.ndarray:
     return blocks[..., 0].real if blocks.shape[-1] == 1 else np.linalg.eigvalsh(blocks)
 
 
+@cache
 def neutral_basis(atoms: int) -> np.ndarray:
     """Orthonormal columns that span the charge patterns of a unit cell which sum to zero."""
     return np.linalg.qr(np.ones((atoms, 1)), mode="complete")[0][:, 1:]

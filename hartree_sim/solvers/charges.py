@@ -68,7 +68,9 @@ class DisplacedCoulomb(Coulomb):
                 f"These {len(structure):,} atoms are not on an ideal lattice, and displaced atoms "
                 f"are limited to {DISPLACED_LIMIT:,}. Use unrelaxed positions or a smaller cell."
             )
-        checks.require_memory(9 * len(structure) ** 2, "The Ewald matrix", "Use a smaller cell.")
+        checks.require_memory(
+            8 * len(structure) * (len(structure) + 5000), "The Ewald matrix", "Use a smaller cell."
+        )
         _refuse_overlap(structure)
         self.matrix = coulomb_matrix(structure.vectors, structure.positions)
         self.matrix *= E_SQUARED

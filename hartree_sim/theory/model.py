@@ -190,7 +190,13 @@ class Model(checks.Frozen):
 
     @cached_property
     def _screening(self) -> Screening:
-        return Screening(self.cell, self._chi, self._coulomb_scale, self._local_kernel_by_atom)
+        return Screening(
+            self.cell,
+            self._chi,
+            self._coulomb_scale,
+            self._local_kernel_by_atom,
+            self._smearing.width,
+        )
 
     @cached_property
     def _response(self) -> Response:

@@ -17,12 +17,18 @@ _GAMMA = (0, 0, 0)
 class Screening:
     """The spectra of δn = χ(ε + φ + g δn) and φ = λV δn + c.
 
-    ``coupling`` is λe² and ``local_kernel`` holds g for each atom. With λ > 0 the shift c
-    keeps the cell neutral, which at k = 0 removes the uniform direction from χ.
+    ``coupling`` is λe² and ``local_kernel`` holds g for each atom; ``width`` is the smearing.
+    With λ > 0 the shift c keeps the cell neutral, which at k = 0 removes the uniform direction
+    from χ.
     """
 
     def __init__(
-        self, cell: Supercell, chi: np.ndarray, coupling: float, local_kernel: np.ndarray
+        self,
+        cell: Supercell,
+        chi: np.ndarray,
+        coupling: float,
+        local_kernel: np.ndarray,
+        width: float,
     ) -> None:
         self.cell, self.is_neutral = cell, coupling > 0
         self.chi = periodic.to_spectrum(chi)
@@ -32,7 +38,7 @@ class Screening:
         self.local_kernel = np.diag(local_kernel)
         if self.is_neutral:
             uniform = self.chi[_GAMMA].real.sum(axis=0)
-            if not -uniform.sum() > 1e-12 * np.abs(chi).max():
+            if not -uniform.sum() > 1e-11 / width:  # the rounding of χ
                 raise InputError(
                     "There are no states at the chemical potential, so nothing screens. "
                     "Choose a filling inside a band, or raise eta or temperature."
