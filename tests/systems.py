@@ -1,0 +1,61 @@
+"""Alloys, crystals and reference tables that several test modules use."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hartree_sim as hs
+
+BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
+TERNARY = hs.Alloy({"A": 0.2, "B": 0.3, "C": 0.5}, {"A": 2, "B": 0.5, "C": -1})
+BY_SUBLATTICE = {"P": TERNARY, "Q": hs.Alloy({"D": 0.7, "A": 0.3}, {"D": 0, "A": 1})}
+PARAMETERS = hs.Parameters(
+    {"Cu": 22.0, "Zn": 25.0},
+    {"Cu": 1.7, "Zn": -1.9},
+    lattice="bcc",
+    lattice_constant=2.9,
+    concentrations={"Cu": 0.5, "Zn": 0.5},
+)
+
+
+def reference(name):
+    """Values from an independent dense NumPy calculation."""
+    return pd.read_csv(Path(__file__).parent / "reference" / f"{name}.csv")
+
+
+def binary(w):
+    return hs.Alloy(BINARY.concentrations, {"A": w, "B": -w})
+
+
+def cubic(size=5, lattice="sc", **options):
+    return hs.Model(hs.Supercell(lattice, size), **options)
+
+
+def lopsided(phase=0.0):
+    """A triclinic crystal with no symmetry: two orbitals on P, one on Q."""
+    vectors = [[1.3, 0.1, 0], [0.4, 1.2, 0.1], [-0.2, 0.3, 1.4]]
+    atoms = [hs.Atom("P", (0, 0, 0), (0.3, -0.4)), hs.Atom("Q", (0.45, 0.6, 0.35), (0.1,))]
+    hoppings = [(0, 1, (0, 0, 0), 0.2), (0, 2, (0, 0, 0), -0.9), (1, 2, (0, -1, 0), 0.6)]
+    hoppings += [(2, 0, (2, 0, 1), -0.3 * np.exp(1j * phase)), (0, 1, (0, 1, 0), 0.25)]
+    for orbital, axis in itertools.product(range(3), range(3)):
+        hoppings.append((orbital, orbital, np.eye(3)[axis], -1 + 0.2 * orbital + 0.1 * axis))
+    return hs.Crystal(vectors, atoms, hoppings)
+
+
+def lopsided_model(size=(3, 2, 4), phase=0.0, **options):
+    return hs.Model(hs.Supercell(lopsided(phase), size), filling=0.4, **options)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).uniform(-1, 1, shape)
+
+
+def assert_close(actual, expected, tolerance):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance)
+
+
+def assert_same_fields(one, other, tolerance):
+    assert_close(one.delta_n, other.delta_n, tolerance)
+    assert_close(one.phi, other.phi, tolerance)
