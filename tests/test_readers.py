@@ -191,6 +191,14 @@ def test_damage_is_reported_with_file_and_line(cell):
             read_as(reader, text)
 
 
+def test_a_total_row_is_skipped_and_a_code_page_is_not_guessed():
+    table = "# März\nspecies,charge\nCu,0.1\nZn,-0.1\nTotal,0\n"
+    legacy = ("cp1252", "\n", str)
+    assert list(read_as(hs.read_dft, table, legacy).sites.species) == ["Cu", "Zn"]
+    with pytest.raises(hs.InputError, match=r"line 4: .* UTF-8"):
+        read_as(hs.read_dft, table.replace("Zn", "Zé"), legacy)
+
+
 def test_species_stay_text_in_a_spreadsheet(tmp_path):
     names = ["=1+1", "+", "-A", "@x", "1E5", "MAR1", "'q", "NA", "Cu"]
     alloy = hs.Alloy(dict.fromkeys(names, 1 / 9), dict.fromkeys(names, 0))

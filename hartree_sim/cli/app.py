@@ -1,6 +1,8 @@
 """The subcommands and their flags. Nothing heavy is imported until one of them runs."""
 
 import inspect
+import io
+import sys
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -174,4 +176,6 @@ _add(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="hartree-sim")

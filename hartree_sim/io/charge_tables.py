@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from hartree_sim.io import elements
 from hartree_sim.io.tables import unprotected
-from hartree_sim.io.text import Line, is_number
+from hartree_sim.io.text import UNREADABLE, Line, is_number
 from hartree_sim.units import UNITS
 
 _COLUMNS = {
@@ -19,6 +19,7 @@ _COLUMNS = {
 _TITLE = re.compile(
     r"(?P<name>.*?)(?:[\s_/]*[(\[](?P<unit>[^)\]]*)[)\]]|[\s_/]+(?P<suffix>ev|ry|e))?"
 )
+_SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
 
 
@@ -78,14 +79,14 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
         cells = _split(line.text, delimiter)
         if line.text.startswith("#") or not "".join(cells).strip("-=: ") or cells == titles:
             continue
+        if next(filter(None, cells)).lower().rstrip(":") in _SUMMARY_ROWS:
+            continue
         if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
             raise line.error(
                 f"{len(cells)} fields stand under a header of {len(titles)}. Complete or remove "
                 "the row; with decimal commas, separate the fields by semicolons."
             )
         rows.append((line, {role: cells[column] for role, column in columns.items()}))
-    if not rows:
-        raise header.error("no rows follow the header. Is the file truncated?")
     numbers = [row.get("site", "") for _, row in rows]
     if all(number.isdecimal() for number in numbers) and len(set(numbers)) == len(numbers):
         rows.sort(key=lambda pair: int(pair[1]["site"]))  # undo any sorting in a spreadsheet
@@ -93,6 +94,8 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
     charges, spellings = Charges(), dict[str, str]()
     for line, row in rows:
         name = unprotected(row["species"])
+        if UNREADABLE in name:
+            raise line.error(f"the species {name!r} is in a legacy code page. Save it as UTF-8.")
         if not name:
             raise line.error("the species is missing. Name it in every row.")
         known = elements.symbol(name) if name.isalpha() else None
@@ -102,6 +105,8 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
         if "potential" in row:
             scale = _energy_scale(header, row.get("unit") or stated, units)
             charges.phi.append(scale * line.real(row["potential"], "the potential"))
+    if not charges.lines:
+        raise header.error("no rows follow the header. Is the file truncated?")
     return charges
 
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.io.text import read_text, to_number
+from hartree_sim.io.text import UNREADABLE, read_text, to_number
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w."'-]+\s*=\s*)([^#\[{]*?)\s*(#.*)?""")
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
@@ -21,6 +21,11 @@ _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 def read_document(path: Path) -> dict[str, Any]:
     """The top-level table of a TOML or JSON file."""
     text = read_text(path)
+    for number, row in enumerate(text.split("\n"), start=1):
+        if UNREADABLE in row.partition("#")[0]:
+            raise InputError(
+                f"{path}, line {number}: this is in a legacy code page. Save it as UTF-8."
+            )
     if text.lstrip().startswith("{"):
         try:
             return json.loads(text)

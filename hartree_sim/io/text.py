@@ -10,6 +10,7 @@ from typing import NamedTuple
 from hartree_sim.errors import InputError
 
 PathLike = str | os.PathLike[str]
+UNREADABLE = "\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,7 +24,11 @@ _FORTRAN_EXPONENT = re.compile(r"(?<![\w.])([-+]?(?:\d+\.?\d*|\.\d+))[dD](?=[-+]
 
 
 def read_text(path: PathLike) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32.
+
+    A legacy code page cannot be told from the bytes, so its letters become ``UNREADABLE``. That is
+    harmless in a comment; readers refuse it in a name.
+    """
     try:
         raw = Path(path).read_bytes()
     except OSError as error:
@@ -31,11 +36,7 @@ def read_text(path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 3:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.rstrip("\0")
+    text = raw.decode(encoding, errors="replace").rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save or export it as plain text.")
     if not text.strip():
