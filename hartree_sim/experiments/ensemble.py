@@ -14,12 +14,12 @@ from hartree_sim.errors import InputError
 from hartree_sim.experiments import samplers
 from hartree_sim.experiments.configurations import (
     Configurations,
-    realization,
     refuse_repeating_stream,
     species_columns,
 )
 from hartree_sim.experiments.execution import ordered_map
 from hartree_sim.experiments.moments import Moments, compare
+from hartree_sim.experiments.run import Run
 from hartree_sim.kernels.lanes import WIDTH, WORD
 from hartree_sim.kernels.moments import N_SUMS
 from hartree_sim.kernels.threads import thread_count
@@ -37,49 +37,6 @@ OPTION_KEYS = ("realizations", "seed", "sites", "composition", "method", "keep_s
 SITE_CHOICES = ("origin", "all")
 COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
 _BYTES_PER_ROW = 100  # at the peak, while the chunks are joined
-
-
-class Run:
-    """The outcome of an ensemble, with the inputs that repeat it.
-
-    statistics
-        A row per species: the columns of ``closed_form``, ``count`` and ``<column>_se``.
-    overall
-        The same for all sampled sites together.
-    comparison
-        Simulated against linear closed-form values, with z-scores; empty for a ``FittedModel``.
-    model, alloy, options
-        ``simulate(run.model, run.alloy, **run.options)`` gives the same numbers again.
-    """
-
-    def __init__(
-        self,
-        model: Model | FittedModel,
-        alloy: Alloys,
-        options: dict[str, Any],
-        tables: dict[str, pd.DataFrame],
-        sites: Callable[[], pd.DataFrame] | pd.DataFrame | None,
-    ) -> None:
-        self.model, self.alloy, self.options, self._sites = model, alloy, options, sites
-        self.statistics, self.overall = tables["statistics"], tables["overall"]
-        self.comparison = tables["comparison"]
-
-    def __repr__(self) -> str:
-        return f"<Run of {self.options['realizations']:,} realizations on {self.model.cell!r}>"
-
-    @property
-    def sites(self) -> pd.DataFrame | None:
-        """realization, site, species, epsilon, delta_n, phi; None without ``keep_sites``."""
-        if callable(self._sites):
-            self._sites = self._sites()
-        return self._sites
-
-    def realization(self, index: int) -> pd.DataFrame:
-        """The whole configuration with this index, drawn again from the seed."""
-        seed, composition = self.options["seed"], self.options["composition"]
-        return realization(
-            self.model.cell, self.alloy, seed=seed, index=index, composition=composition
-        )
 
 
 class Ensemble:

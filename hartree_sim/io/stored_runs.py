@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
-from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress, Run
+from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress
+from hartree_sim.experiments.run import Run
 from hartree_sim.io import settings
 from hartree_sim.io.checkpoints import Checkpoint, row_batches
 from hartree_sim.io.folders import RECORD, WORK, OutputFolder, read_record
