@@ -15,6 +15,7 @@ import numpy as np
 from hartree_sim.errors import InputError, TooLargeError
 
 T = TypeVar("T")
+_LARGEST = 1e30  # standard errors need its eighth power
 
 
 class Frozen:
@@ -63,6 +64,8 @@ def instance(name: str, value: object, kind: type[T]) -> T:
 def finite(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} = {value!r} is not a finite number. Give a real value.")
+    if abs(float(value)) > _LARGEST:
+        raise InputError(f"{name} = {value!r} would overflow the statistics. Use a larger unit.")
     return float(value)
 
 

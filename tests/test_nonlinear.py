@@ -41,6 +41,13 @@ def test_the_solution_satisfies_the_hartree_equations(method, options):
     assert abs(result.delta_n.sum() if model.coupling else result.phi.max()) < 1e-9
 
 
+@pytest.mark.parametrize("method", ["exact", "local"])
+def test_classical_sites_fill_by_the_fermi_function(method):
+    epsilon = 2 * noise(64)
+    result = hs.solve_nonlinear(cubic(4, temperature=1, approximation="classical"), epsilon, method)
+    assert_close(result.delta_n, 1 / (np.exp(epsilon + result.phi) + 1) - 0.5, 1e-9)
+
+
 def test_the_linear_theory_errs_at_second_order():
     model = cubic(6)
     signs = hs.realization(model.cell, BINARY, composition="exact").epsilon.to_numpy()

@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 
 _RUN_HELP = "A TOML run file, a stored run.json, or an example's name. Flags override it."
-_RUN_ARGUMENT = {"run": Annotated[str | None, typer.Argument(metavar="[RUN.toml]", help=_RUN_HELP)]}
+_RUN_ARGUMENT = {"run": Annotated[str | None, typer.Argument(metavar="RUN.toml", help=_RUN_HELP)]}
 _RUN_OPTION = {"run": Annotated[str | None, typer.Option(metavar="FILE", help=_RUN_HELP)]}
 _PARAMETERS = {
     "parameters": Annotated[
@@ -122,7 +122,7 @@ _add(
 _add(
     "validate",
     "models",
-    "Check convolution, iteration and the closed form against each other.",
+    "Check the three routes against each other.",
     options.VALIDATE,
     _RUN_ARGUMENT,
 )

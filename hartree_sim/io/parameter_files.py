@@ -95,6 +95,8 @@ def must_qv_block(
     """
     checks.instance("parameters", parameters, Parameters)
     a, b = parameters._lines(species or parameters.species)
+    if species and len({name.lower() for name in species}) < len(species):
+        raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")
     offset = parameters.potential_offset if potential_offset is None else potential_offset
     if offset is None:
         raise InputError(

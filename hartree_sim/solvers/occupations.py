@@ -88,8 +88,10 @@ class LocalZones(Occupations):
         self.zones = [self._zone(orbital, radius) for orbital in range(len(self.atom_of))]
         # The series need not be more accurate than the zone.
         is_whole = all(len(zone.members) == self.n_orbitals for zone in self.zones)
-        self.accuracy = 1e-12 if is_whole else 1e-5
-        self.memory = 8 * self.n_orbitals * self._order(model._bands.reach(model.mu))
+        self.accuracy = 1e-12 if is_whole or not self.amplitudes.any() else 1e-5
+        self.memory = (
+            8 * self.n_orbitals * self._order(model._bands.reach(model.mu) + model._smearing.width)
+        )
         checks.require_memory(self.memory, "Method 'local'", "Choose a smaller size.")
 
     def _tabulate_bonds(self) -> None:

@@ -32,6 +32,8 @@ class _Medium:
                 "Effective media need one band: sc, bcc, fcc, or a crystal with one orbital. "
                 "Use solve_nonlinear for this crystal."
             )
+        if cell.n_sites < 2:
+            raise InputError("One site has no surroundings to make a medium of. Use a larger size.")
         self.model, self.local_kernel = model, model._local_kernel_by_atom[0]
         self.species = SpeciesTable(cell, alloy, "random")
         self.energies = self.species.energies()
@@ -121,10 +123,10 @@ class _Medium:
         def mean_response(stiffness: float, power: int = 1) -> float:
             return (self.coulomb_weights / (stiffness + self.coulomb) ** power).sum()
 
-        if not (kappa > 0 and self.coulomb.size):
+        if not kappa > 0:
             raise UnstableError(
                 "The edmft medium has no positive compressibility. "
-                "Use a larger size, raise local_kernel or lower coupling."
+                "Raise local_kernel or lower coupling."
             )
         pole = -self.coulomb.min()
         bracket = (pole + 0.5 * self.coulomb_weights[0] / kappa, pole + 1 / kappa)
@@ -143,8 +145,6 @@ class _Medium:
 
 def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values, ascending, and the share that each has."""
-    if not values.size:
-        return values, values
     labels = orbits.label_orbits(values)
     means = orbits.orbit_means(labels, values)
     return np.sort(means), np.bincount(labels.flat)[means.argsort()] / values.size
