@@ -38,6 +38,7 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: hs.simulate(cubic(15), BINARY, 10**8, sites="all"), "keep_sites=False"),
         (lambda: hs.simulate(cubic(80), BINARY, 1, sites="all", method="direct"), "'transform'"),
         (lambda: hs.simulate(cubic(), BINARY, radius=3), "method 'local'"),
+        (lambda: hs.simulate_to("out", cubic(), BINARY, realisations=9), "mean 'realizations'"),
         (lambda: hs.effective_medium(lopsided_model(), BINARY), "one band"),
         (lambda: hs.scan(cubic(), BINARY, {"filing": [0.1]}), "Did you mean 'filling'"),
         (lambda: hs.predict(PARAMETERS, ase.Atoms("Cu")), "no periodic cell"),

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hartree_sim import checks
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress
 from hartree_sim.experiments.run import Run
@@ -47,6 +48,7 @@ def simulate_to(
     the numbers of an uninterrupted run. A folder that holds another run is refused unless
     ``overwrite`` is set.
     """
+    options = {checks.choice("option", key, OPTION_KEYS): value for key, value in options.items()}
     ensemble = Ensemble(model, alloy, **options)
     return record(out, ensemble, {}, resume, overwrite, threads, client, progress)
 
