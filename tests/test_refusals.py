@@ -44,6 +44,7 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: hs.predict(PARAMETERS, ase.Atoms("Cu")), "no periodic cell"),
         (lambda: hs.predict(PARAMETERS, ase.Atoms("Ag", cell=[3] * 3)), "cover Cu, Zn only"),
         (lambda: hs.predict(PARAMETERS, ase.Atoms("CuZn", cell=[3] * 3)), "0 Å apart"),
+        (lambda: hs.save_parameters(PARAMETERS, "absent/p.toml"), "folder that exists"),
         (lambda: hs.must_qv_block(PARAMETERS), "potential_offset"),
     ],
 )

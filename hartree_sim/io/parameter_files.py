@@ -74,8 +74,11 @@ def save_parameters(parameters: Parameters, path: PathLike, *, units: str = "eV"
     """Write parameters as TOML, in eV and Å or, with ``units="Ry"``, in Ry and bohr."""
     units = checks.choice("units", units, UNITS)
     table = parameter_table(checks.instance("parameters", parameters, Parameters), units)
-    with atomic(Path(path)) as draft:
-        draft.write_text(_HEADER.format(UNITS[units]) + tomli_w.dumps(table), encoding="utf-8")
+    try:
+        with atomic(Path(path)) as draft:
+            draft.write_text(_HEADER.format(UNITS[units]) + tomli_w.dumps(table), encoding="utf-8")
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.") from None
 
 
 def must_qv_block(

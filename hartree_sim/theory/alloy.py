@@ -156,5 +156,5 @@ class SpeciesTable:
         for row in np.flatnonzero((asked > 0) & (self.counts == 0)):
             raise InputError(
                 f"At concentration {asked[row]:g}, {self.names[row]} rounds to no site out of "
-                f"{self.sites[self.sublattice[row]]}. Use a larger size, or composition 'random'."
+                f"{self.sites[self.sublattice[row]]}. Use a larger size."
             )
