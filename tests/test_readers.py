@@ -185,6 +185,11 @@ def test_damage_is_reported_with_file_and_line(cell):
             '1\nLattice="3 0 0 0 3 0 0 0 3"\nQq 0 0 0\n',
             "line 3: unknown species",
         ),
+        (
+            hs.read_structure,
+            "# Number of atoms in unit cell: 2\n5 0 0\n0 5 0\n0 0 5\nCu 0 0 0",
+            "line 1: 2 atoms",
+        ),
         (read_run_file, "size = 4\nsize = 5\n", "line 2: .* each key once"),
     ):
         with pytest.raises(hs.InputError, match=f"sample, {cause}"):

@@ -1,6 +1,7 @@
 """Ensembles of explicit random supercells."""
 
 import math
+import warnings
 from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import cached_property, partial
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
-from hartree_sim.errors import InputError
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments import samplers
 from hartree_sim.experiments.configurations import (
     Configurations,
@@ -84,6 +85,12 @@ class Ensemble:
         if isinstance(model, FittedModel):
             if self.method != "auto":
                 raise InputError(f"Fitted parameters have no method {method!r}. Leave method out.")
+            if any(len(own.species) > 1 and own.energies for own in self.species.alloys):
+                warnings.warn(
+                    "Fitted parameters supply the site energies, so the alloy's own are ignored.",
+                    HartreeWarning,
+                    stacklevel=3,
+                )
             self.energies = -model.parameters._lines(self.species.names)[1]
         else:
             self.energies = self.species.energies()

@@ -13,6 +13,7 @@ from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import BOHR, RYDBERG
 
 _HEADER = re.compile(r"atom\s+(index|site)\s.*\bdq\b", re.IGNORECASE)
+_STATED_COUNT = re.compile(r"#\s*number of atoms in unit cell:\s*(\d+)", re.IGNORECASE)
 _ITERATION = re.compile(r"#\s*iteration\s*:", re.IGNORECASE)
 
 
@@ -91,6 +92,9 @@ def read_positions(lines: list[Line]) -> Structure:
     vectors = np.array([line.reals(3, "a lattice vector", fields) for line, fields in rows[:3]])
     sites: list[str | dict[str, float]] = []
     positions, is_direct, stated = [], False, None
+    for line in lines:  # MuST's cell generator states the count in a comment
+        if found := _STATED_COUNT.match(line.text):
+            stated = line, int(found[1])
     for line, fields in rows[3:]:
         if len(fields) == 1 and not sites and fields[0].isdecimal():
             stated = line, int(fields[0])
