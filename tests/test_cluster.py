@@ -4,9 +4,9 @@ import signal
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from systems import BINARY, TERNARY, cubic
 
 import hartree_sim as hs
+from tests.systems import BINARY, TERNARY, cubic
 
 # Dask leaves sockets of a killed worker to the garbage collector.
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")

@@ -7,10 +7,10 @@ from pathlib import Path
 import ase.io
 import pandas as pd
 import pytest
-from systems import BINARY, assert_close, cubic
 
 import hartree_sim as hs
 from hartree_sim.experiments.paper import STUDIES
+from tests.systems import BINARY, assert_close, cubic
 
 STATISTICS = (
     "species concentration energy mean_delta_n mean_phi var_delta_n var_phi covariance slope "

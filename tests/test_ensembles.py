@@ -6,9 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from systems import BINARY, BY_SUBLATTICE, PARAMETERS, TERNARY, assert_close, cubic, lopsided_model
 
 import hartree_sim as hs
+from tests.systems import (
+    BINARY,
+    BY_SUBLATTICE,
+    PARAMETERS,
+    TERNARY,
+    assert_close,
+    cubic,
+    lopsided_model,
+)
 
 MANY = hs.Alloy({f"S{i}": (i + 1) / 78 for i in range(12)}, {f"S{i}": np.sin(i) for i in range(12)})
 

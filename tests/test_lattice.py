@@ -1,12 +1,12 @@
-import dense
 import numpy as np
 import pytest
-from systems import assert_close, lopsided, noise
 
 import hartree_sim as hs
 from hartree_sim.lattice import geometry, periodic
 from hartree_sim.lattice.coulomb import coulomb_kernel, coulomb_matrix, coulomb_spectrum
 from hartree_sim.lattice.recognition import cubic_form, recognise
+from tests import dense
+from tests.systems import assert_close, lopsided, noise
 
 SHEAR = np.array([[1, 0, 0], [5, 1, 0], [-3, 4, 1]])
 

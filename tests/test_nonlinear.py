@@ -1,8 +1,10 @@
-import dense
 import gftool
 import numpy as np
 import pytest
-from systems import (
+
+import hartree_sim as hs
+from tests import dense
+from tests.systems import (
     BINARY,
     TERNARY,
     assert_close,
@@ -13,8 +15,6 @@ from systems import (
     noise,
     reference,
 )
-
-import hartree_sim as hs
 
 
 @pytest.mark.parametrize("method", ["exact", "local"])

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import PARAMETERS, assert_close
 
 import hartree_sim as hs
 from hartree_sim.io.run_files import read_run_file
 from hartree_sim.io.tables import read_csv, write_csv
+from tests.systems import PARAMETERS, assert_close
 
 RYDBERG, BOHR = 13.605693122994, 0.529177210903
 savings = st.tuples(

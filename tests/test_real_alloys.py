@@ -1,13 +1,13 @@
 import ase
-import dense
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import linregress
-from systems import PARAMETERS, assert_close, assert_same_fields, noise
 
 import hartree_sim as hs
 from hartree_sim.experiments.fitting import DFTResult
+from tests import dense
+from tests.systems import PARAMETERS, assert_close, assert_same_fields, noise
 
 RYDBERG, E_SQUARED = 13.605693123, 14.399645
 

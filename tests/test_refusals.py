@@ -5,9 +5,9 @@ from pathlib import Path
 import ase
 import numpy as np
 import pytest
-from systems import BINARY, PARAMETERS, cubic, lopsided_model
 
 import hartree_sim as hs
+from tests.systems import BINARY, PARAMETERS, cubic, lopsided_model
 
 ATOM = [("X", (0, 0, 0))]
 

@@ -1,11 +1,11 @@
-import dense
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from systems import assert_close, assert_same_fields, cubic, lopsided_model, noise, reference
 
 import hartree_sim as hs
 from hartree_sim.theory.smearing import FermiDirac, Lorentzian
+from tests import dense
+from tests.systems import assert_close, assert_same_fields, cubic, lopsided_model, noise, reference
 
 
 @pytest.mark.parametrize("row", list(reference("response_summary").itertuples()))

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from systems import (
+
+import hartree_sim as hs
+from hartree_sim.lattice.convolution import DirectConvolution
+from tests.systems import (
     BINARY,
     BY_SUBLATTICE,
     TERNARY,
@@ -15,9 +18,6 @@ from systems import (
     noise,
     reference,
 )
-
-import hartree_sim as hs
-from hartree_sim.lattice.convolution import DirectConvolution
 
 models = st.builds(
     lambda lattice, size, primitive, filling, local_kernel: hs.Model(

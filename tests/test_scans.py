@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from systems import BINARY, BY_SUBLATTICE, assert_close, cubic, lopsided_model
 
 import hartree_sim as hs
 from hartree_sim.theory.lindhard import Bands
+from tests.systems import BINARY, BY_SUBLATTICE, assert_close, cubic, lopsided_model
 
 SHARES = np.linspace(0, 1, 5)
 

@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 from scipy import stats
-from systems import BINARY, BY_SUBLATTICE, TERNARY, assert_close, cubic, lopsided_model
 
 import hartree_sim as hs
+from tests.systems import BINARY, BY_SUBLATTICE, TERNARY, assert_close, cubic, lopsided_model
 
 MOMENTS = ["mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n"]
 

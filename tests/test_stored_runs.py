@@ -9,10 +9,18 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from systems import BINARY, BY_SUBLATTICE, PARAMETERS, TERNARY, assert_close, cubic, lopsided_model
 
 import hartree_sim as hs
 from hartree_sim.io import checkpoints
+from tests.systems import (
+    BINARY,
+    BY_SUBLATTICE,
+    PARAMETERS,
+    TERNARY,
+    assert_close,
+    cubic,
+    lopsided_model,
+)
 
 VERSION_1 = Path(__file__).parent / "format_1"
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from systems import BINARY, assert_close
 
 import hartree_sim as hs
+from tests.systems import BINARY, assert_close
 
 CHAIN_WIN = """\
 fermi_energy = 99

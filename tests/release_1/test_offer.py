@@ -1,0 +1,41 @@
+"""A program written against release 1.0.0 keeps working, and gets the same numbers."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.release_1 import offer
+
+RECORDED = json.loads(Path(__file__).with_name("offer.json").read_text())
+
+
+def assert_still_offered(now, then, where):
+    """Keys may be added, and what was empty may be filled."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert key in now, f"{where} lost {key}"
+            assert_still_offered(now[key], value, f"{where}: {key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        assert_still_offered(dict(enumerate(now)), dict(enumerate(then)), where)
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-7, abs=1e-9, nan_ok=True), where
+    elif then is not None:
+        assert now == then, where
+
+
+@pytest.mark.parametrize("part", offer.PARTS, ids=lambda part: part.__name__)
+def test_names_columns_and_numbers(part, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    offer.write_inputs()
+    assert_still_offered(part(), RECORDED[part.__name__], part.__name__)
+
+
+def test_arguments_keep_their_place_and_default_and_new_ones_are_optional():
+    current = offer.signatures()
+    for name, then in RECORDED["signatures"].items():
+        positional = [entry for entry in then if entry[1] == "POSITIONAL_OR_KEYWORD"]
+        assert current[name][: len(positional)] == positional, name
+        assert all(entry in current[name] for entry in then), name
+        assert all(entry[2] is not None for entry in current[name] if entry not in then), name
