@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.experiments.paper import STUDIES
+from hartree_sim.paper.model_studies import STUDIES
 from tests.systems import BINARY, assert_close, cubic
 
 STATISTICS = (

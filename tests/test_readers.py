@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hartree_sim as hs
-from hartree_sim.io.run_files import read_run_file
-from hartree_sim.io.tables import read_csv, write_csv
+from hartree_sim.formats.spreadsheets import read_csv, write_csv
+from hartree_sim.storage.run_files import read_run_file
 from tests.systems import PARAMETERS, assert_close
 
 RYDBERG, BOHR = 13.605693122994, 0.529177210903

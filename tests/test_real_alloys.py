@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import linregress
 
 import hartree_sim as hs
-from hartree_sim.experiments.fitting import DFTResult
+from hartree_sim.formats.dft import DFTResult
 from tests import dense
 from tests.systems import PARAMETERS, assert_close, assert_same_fields, noise
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.io import checkpoints
+from hartree_sim.storage import checkpoints
 from tests.systems import (
     BINARY,
     BY_SUBLATTICE,
@@ -81,7 +81,7 @@ def test_a_full_disk_loses_nothing(cli, monkeypatch, failing):
 def test_a_killed_process_resumes_to_the_same_bits(tmp_path, name, status):
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        "from hartree_sim.io import checkpoints; checkpoints._INTERVALS = (0.05, 0.05);"
+        "from hartree_sim.storage import checkpoints; checkpoints._INTERVALS = (0.05, 0.05);"
         "from hartree_sim.cli.app import main; main()"
     )
     flags = "simulate --realizations 400000 --composition exact --out".split()  # noqa: SIM905

@@ -11,11 +11,12 @@ from hartree_sim import checks
 from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import fitting, prediction
-from hartree_sim.io.dft import read_dft
-from hartree_sim.io.parameter_files import must_qv_block, parameter_table, save_parameters
-from hartree_sim.io.settings import build_parameters, pick
-from hartree_sim.io.structures import read_structure
-from hartree_sim.io.tables import write_csv
+from hartree_sim.formats.dft import read_dft
+from hartree_sim.formats.must_qv import must_qv_block
+from hartree_sim.formats.spreadsheets import write_csv
+from hartree_sim.formats.structures import read_structure
+from hartree_sim.storage.builders import build_parameters, pick
+from hartree_sim.storage.parameter_files import parameter_table, save_parameters
 from hartree_sim.units import UNITS
 
 _TRENDS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")

@@ -9,13 +9,13 @@ import pandas as pd
 
 from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
 from hartree_sim.errors import InputError
-from hartree_sim.experiments import scans
+from hartree_sim.experiments import scans, streaming
 from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble
-from hartree_sim.io import stored_runs
-from hartree_sim.io.checkpoints import row_batches
-from hartree_sim.io.settings import build_alloy, build_model, build_system, describe, pick, units_of
-from hartree_sim.io.tables import write_csv
+from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
+from hartree_sim.storage.builders import build_alloy, build_model, build_system, pick
+from hartree_sim.storage.checkpoints import row_batches
+from hartree_sim.storage.descriptions import describe, units_of
 
 _DEFAULT_ROWS = 3_000_000
 _PLOTTED_BATCHES = 2  # a million rows
@@ -43,7 +43,7 @@ def simulate(request: Request) -> None:
 
         sites, lines, origin = None, tables["statistics"], "least squares"
         if ensemble.keep_sites:
-            with closing(row_batches(path.with_name(stored_runs.SITES))) as batches:
+            with closing(row_batches(path.with_name(streaming.SITES))) as batches:
                 sites = pd.concat(batch.to_pandas() for batch in islice(batches, _PLOTTED_BATCHES))
         if ensemble.expected is not None:
             lines, origin = lines.assign(**ensemble.expected), "linear closed form"
@@ -52,14 +52,14 @@ def simulate(request: Request) -> None:
         title = f"{ensemble.realizations:,} configurations of {model.cell.n_sites:,} sites"
         style.save(qv.plot_qv(sites, lines, title=f"{title}; lines: {origin}"), path)
 
-    extras: stored_runs.Extras = {"qv.png": write_figure}
+    extras: streaming.Extras = {"qv.png": write_figure}
     if settings.get("csv"):
         if not ensemble.keep_sites:
             raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
-        extras["sites.csv"] = stored_runs.write_sites_csv
+        extras["sites.csv"] = streaming.write_sites_csv
     with request.client() as client, progress_bar("Sampling") as progress:
         threads = settings.get("threads")
-        run = stored_runs.record(
+        run = streaming.record(
             request.out,
             ensemble,
             extras,

@@ -7,10 +7,11 @@ from hartree_sim import checks
 from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, show
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import validation
-from hartree_sim.experiments.claims import claims
-from hartree_sim.experiments.paper import STUDIES
-from hartree_sim.io.settings import build_alloy, build_model, describe, pick, units_of
-from hartree_sim.io.tables import write_csv
+from hartree_sim.formats.spreadsheets import write_csv
+from hartree_sim.paper.claims import claims
+from hartree_sim.paper.model_studies import STUDIES
+from hartree_sim.storage.builders import build_alloy, build_model, pick
+from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy
 from hartree_sim.theory.media import effective_medium, medium_green_function
 
@@ -82,7 +83,8 @@ def reproduce(request: Request) -> None:
     files = [f"{name}.{suffix}" for name in names for suffix in ("csv", "png")]
     folder = request.folder({"figures": names}, files)
 
-    from hartree_sim.plots import paper, style
+    from hartree_sim.paper import model_figures as paper
+    from hartree_sim.plots import style
 
     tables = {}
     with folder.publishing() as stage, progress_bar("Reproducing") as progress:

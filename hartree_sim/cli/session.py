@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
-from hartree_sim.io.folders import RECORD, WORK, OutputFolder
-from hartree_sim.io.run_files import read_run_file, with_flags
+from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder
+from hartree_sim.storage.run_files import read_run_file, with_flags
 
 BAD_INPUT, FAILED_VALIDATION, INTERRUPTED = 2, 1, 130
 _MOST_ROWS = 30

@@ -1,1 +1,1 @@
-"""Ensembles, validation, scans and fits. They return DataFrames."""
+"""What a user runs: simulate, validate, scan, fit and predict."""

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
-from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.experiments import samplers
-from hartree_sim.experiments.configurations import (
+from hartree_sim.ensembles import samplers
+from hartree_sim.ensembles.configurations import (
     Configurations,
     refuse_repeating_stream,
     species_columns,
 )
-from hartree_sim.experiments.execution import ordered_map
-from hartree_sim.experiments.moments import Moments, compare
+from hartree_sim.ensembles.execution import ordered_map
+from hartree_sim.ensembles.moments import Moments, compare
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.run import Run
 from hartree_sim.kernels.lanes import WIDTH, WORD
 from hartree_sim.kernels.moments import N_SUMS

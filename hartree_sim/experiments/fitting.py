@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,38 +9,15 @@ import pandas as pd
 from hartree_sim import checks
 from hartree_sim.errors import InputError, UnstableError
 from hartree_sim.experiments.summaries import describe_sites, in_units
-from hartree_sim.lattice.recognition import IdealLattice, cubic_form
-from hartree_sim.lattice.structure import Structure
-from hartree_sim.solvers.charges import Coulomb, coulomb_of, solve_charges
+from hartree_sim.formats.dft import DFTResult
+from hartree_sim.lattice.recognition import cubic_form
+from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.parameters import Parameters
 from hartree_sim.units import UNITS
 
 LEAST_ATOMS = 4  # for a slope of its own, with two degrees of freedom left for its error
 _LEAST_SPREAD = 1e-4  # electrons; below this, charges differ by little more than their rounding
 _FOLDS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class DFTResult:
-    """One DFT cell, as ``read_dft`` returns it.
-
-    ``sites`` has species, delta_n and, where known, phi in eV about its cell average.
-    ``potential_offset`` is the average that was removed, if the file gave potentials.
-    """
-
-    sites: pd.DataFrame
-    structure: Structure | None = None
-    potential_offset: float | None = None
-    source: str = ""
-
-    @cached_property
-    def _electrostatics(self) -> tuple[Coulomb, IdealLattice | None]:
-        assert self.structure is not None
-        return coulomb_of(self.structure)
-
-    def _ewald_potential(self) -> np.ndarray:
-        potential = self._electrostatics[0](self.sites.delta_n.to_numpy(copy=True))
-        return potential - potential.mean()
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
+from hartree_sim.ensembles.configurations import Configurations
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.configurations import Configurations
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
 from hartree_sim.lattice.supercell import Size, Supercell, grid_of

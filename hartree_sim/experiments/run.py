@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hartree_sim.experiments.configurations import realization
+from hartree_sim.ensembles.configurations import realization
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.model import Model
 from hartree_sim.theory.parameters import FittedModel

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
+from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import Ensemble, Progress, simulate
-from hartree_sim.experiments.execution import ordered_map
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_sublattice
 from hartree_sim.theory.model import MODEL_KEYS, Model

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
+from hartree_sim.ensembles.configurations import realization
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.configurations import realization
 from hartree_sim.experiments.ensemble import simulate
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import refuse_large_direct

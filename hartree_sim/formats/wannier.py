@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.io.text import Line, PathLike, read_lines
-from hartree_sim.io.wannier_geometry import Geometry, read_geometry
+from hartree_sim.formats.text import Line, PathLike, read_lines
+from hartree_sim.formats.wannier_geometry import Geometry, read_geometry
 from hartree_sim.lattice.crystal import Atom, Crystal, Hopping
 
 _SAME_SITE = 0.5  # Å between centres that count as one atom's orbitals

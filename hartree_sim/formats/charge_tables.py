@@ -2,11 +2,11 @@
 
 import csv
 import re
-from dataclasses import dataclass, field
 
-from hartree_sim.io import elements
-from hartree_sim.io.tables import unprotected
-from hartree_sim.io.text import UNREADABLE, Line, is_number
+from hartree_sim.formats import elements
+from hartree_sim.formats.charges import Charges
+from hartree_sim.formats.spreadsheets import unprotected
+from hartree_sim.formats.text import UNREADABLE, Line, is_number
 from hartree_sim.units import UNITS
 
 _COLUMNS = {
@@ -21,18 +21,6 @@ _TITLE = re.compile(
 )
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
 _ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
-
-
-@dataclass
-class Charges:
-    """What a DFT file says of each atom, in electrons, eV and Å, and on which line."""
-
-    lines: list[Line] = field(default_factory=list)
-    species: list[str] = field(default_factory=list)
-    delta_n: list[float] = field(default_factory=list)
-    phi: list[float] = field(default_factory=list)
-    positions: list[list[float]] = field(default_factory=list)
-    is_cpa: bool = False
 
 
 def _split(text: str, delimiter: str) -> list[str]:

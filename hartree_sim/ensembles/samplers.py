@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hartree_sim.experiments.configurations import Configurations
-from hartree_sim.experiments.moments import Moments
+from hartree_sim.ensembles.configurations import Configurations
+from hartree_sim.ensembles.moments import Moments
 from hartree_sim.kernels.direct import LARGEST_ORBIT, Groups
 from hartree_sim.kernels.draws import unpack_energies
 from hartree_sim.kernels.lanes import WIDTH, WORD, lane_array

@@ -12,10 +12,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.moments import Moments
-from hartree_sim.io.documents import read_document
-from hartree_sim.io.files import FORMAT_VERSION, atomic, require_known_format, sync
+from hartree_sim.storage.atomic import atomic, sync
+from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 
 _INTERVALS = (2.0, 60.0)  # seconds between checkpoints, early and late in a run
 _BATCH_ROWS = 2**19

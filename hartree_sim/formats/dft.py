@@ -1,7 +1,8 @@
 """Charges and potentials from a DFT run, checked against its structure."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,45 @@ import pandas as pd
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.fitting import DFTResult
-from hartree_sim.io import elements, must
-from hartree_sim.io.charge_tables import Charges, find_header, read_charge_table
-from hartree_sim.io.structures import read_structure
-from hartree_sim.io.text import Line, PathLike, is_number, read_lines
+from hartree_sim.formats import must
+from hartree_sim.formats.bader import BADER_HEADER, read_bader
+from hartree_sim.formats.charge_tables import find_header, read_charge_table
+from hartree_sim.formats.charges import Charges, require_count
+from hartree_sim.formats.lsms import read_lsms
+from hartree_sim.formats.structures import read_structure
+from hartree_sim.formats.text import Line, PathLike, is_number, read_lines
 from hartree_sim.lattice import geometry
+from hartree_sim.lattice.recognition import IdealLattice
 from hartree_sim.lattice.structure import Structure, as_structure
+from hartree_sim.solvers.charges import Coulomb, coulomb_of
 from hartree_sim.units import BOHR, RYDBERG, UNITS
 
 POTENTIALS = ("check", "given", "ewald")
 _NET_CHARGE = 0.01  # electrons per atom
 _MISPLACED = 0.05  # Å
-_BADER_HEADER = re.compile(r"#\s+x\s+y\s+z\s+charge", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class DFTResult:
+    """One DFT cell, as ``read_dft`` returns it.
+
+    ``sites`` has species, delta_n and, where known, phi in eV about its cell average.
+    ``potential_offset`` is the average that was removed, if the file gave potentials.
+    """
+
+    sites: pd.DataFrame
+    structure: Structure | None = None
+    potential_offset: float | None = None
+    source: str = ""
+
+    @cached_property
+    def _electrostatics(self) -> tuple[Coulomb, IdealLattice | None]:
+        assert self.structure is not None
+        return coulomb_of(self.structure)
+
+    def _ewald_potential(self) -> np.ndarray:
+        potential = self._electrostatics[0](self.sites.delta_n.to_numpy(copy=True))
+        return potential - potential.mean()
 
 
 def read_dft(
@@ -83,13 +110,13 @@ def _read_charges(
     if blocks := must.find_blocks(lines):
         return must.read_last_block(lines, blocks)
     for index, line in enumerate(lines[:50]):
-        if _BADER_HEADER.match(line.text.strip()):
-            return _read_bader(lines[index:], structure, valence)
+        if BADER_HEADER.match(line.text.strip()):
+            return read_bader(lines[index:], structure, valence)
     if header := find_header(lines):
         return read_charge_table(lines, *header, input_units)
     for index, line in enumerate(lines[:3]):
         if len(tokens := line.text.split()) >= 6 and all(map(is_number, tokens[:6])):
-            return _read_lsms(lines[index:])
+            return read_lsms(lines[index:])
     raise InputError(
         f"{lines[0].path} holds no per-atom charges. Give MuST's o_n* (above 100 atoms, its "
         "MadelungShiftTable), info_evec_out, ACF.dat, or a table whose header names the columns "
@@ -97,56 +124,8 @@ def _read_charges(
     )
 
 
-def _read_lsms(lines: list[Line]) -> Charges:
-    width, charges = len(lines[0].text.split()), Charges()
-    for line in lines:
-        if len(line.text.split()) < width:
-            raise line.error("this row is shorter than the first. Is the file truncated?")
-    rows = [(line.reals(6, "a field of this row"), line) for line in lines]
-    for (number, _, *position, electrons), line in sorted(rows, key=lambda row: row[0][1]):
-        charges.lines.append(line)
-        charges.species.append(elements.required_symbol(line, f"{number:g}"))
-        charges.delta_n.append(electrons - number)
-        charges.positions.append([BOHR * x for x in position])
-    return charges
-
-
-def _read_bader(
-    lines: list[Line], structure: Structure | None, valence: Mapping[str, float] | None
-) -> Charges:
-    if structure is None or not valence:
-        raise lines[0].error(
-            "ACF.dat names no species and counts valence electrons only. "
-            "Give the structure, and valence as in Cu=11,Zn=12."
-        )
-    counts = {
-        elements.symbol(s) or s: checks.finite(f"The valence of {s}", v) for s, v in valence.items()
-    }
-    rules = [i for i, line in enumerate(lines) if line.text.strip().startswith("---")]
-    if len(rules) < 2:
-        raise lines[-1].error("the table has no closing rule. Is the file truncated?")
-    charges = Charges(lines=lines[rules[0] + 1 : rules[1]])
-    _require_count(charges, structure, lines[0])
-    for line, name in zip(charges.lines, structure.species, strict=True):
-        if name not in counts:
-            raise line.error(f"this atom is {name}, which has no valence count. Add {name}=...")
-        _, *position, electrons = line.reals(5, "a field of this row")
-        charges.species.append(name)
-        charges.delta_n.append(electrons - counts[name])
-        charges.positions.append(position)
-    return charges
-
-
-def _require_count(charges: Charges, structure: Structure, fallback: Line) -> None:
-    if len(charges.lines) != len(structure):
-        raise (charges.lines or [fallback])[-1].error(
-            f"the table ends with {len(charges.lines)} atoms, but the structure has "
-            f"{len(structure)}. Give the structure of this run."
-        )
-
-
 def _require_match(charges: Charges, structure: Structure) -> None:
-    _require_count(charges, structure, charges.lines[0])
+    require_count(charges, structure, charges.lines[0])
     remedy = "Give the structure of this run, in the same order."
     for line, listed, actual in zip(charges.lines, charges.species, structure.species, strict=True):
         if listed.lower() != actual.lower():

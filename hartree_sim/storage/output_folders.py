@@ -14,9 +14,10 @@ from typing import Any
 
 from hartree_sim import __version__
 from hartree_sim.errors import InputError
-from hartree_sim.io.documents import read_document
-from hartree_sim.io.files import FORMAT_VERSION, atomic, require_known_format, sync
-from hartree_sim.io.text import PathLike
+from hartree_sim.formats.text import PathLike
+from hartree_sim.storage.atomic import atomic, sync
+from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 
 RECORD = "run.json"
 WORK = ".partial"

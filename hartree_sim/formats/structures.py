@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from hartree_sim.errors import HartreeError, InputError
-from hartree_sim.io import elements, must
-from hartree_sim.io.text import PathLike, is_number, plain_exponents, read_lines, read_text
+from hartree_sim.formats import elements, must
+from hartree_sim.formats.text import PathLike, is_number, plain_exponents, read_lines, read_text
 from hartree_sim.lattice.structure import Structure, as_structure
 
 _HEAD = 20_000  # characters that suffice to tell the formats apart

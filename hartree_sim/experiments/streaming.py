@@ -12,12 +12,13 @@ from hartree_sim import checks
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress
 from hartree_sim.experiments.run import Run
-from hartree_sim.io import settings
-from hartree_sim.io.checkpoints import Checkpoint, row_batches
-from hartree_sim.io.folders import RECORD, WORK, OutputFolder, read_record
-from hartree_sim.io.run_files import parse_settings
-from hartree_sim.io.tables import read_csv, write_csv
-from hartree_sim.io.text import PathLike
+from hartree_sim.formats.spreadsheets import read_csv, write_csv
+from hartree_sim.formats.text import PathLike
+from hartree_sim.storage.builders import build_system
+from hartree_sim.storage.checkpoints import Checkpoint, row_batches
+from hartree_sim.storage.descriptions import describe, units_of
+from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder, read_record
+from hartree_sim.storage.run_files import parse_settings
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.model import Model
 from hartree_sim.theory.parameters import FittedModel
@@ -64,7 +65,7 @@ def record(
     progress: Progress | None,
 ) -> Run:
     """Run an ensemble into a folder. Each of ``extras`` writes one more file from its tables."""
-    inputs = settings.describe(ensemble.model, ensemble.alloy) | ensemble.options
+    inputs = describe(ensemble.model, ensemble.alloy) | ensemble.options
     names = [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
     folder = OutputFolder(out, "simulate", inputs, names, overwrite=overwrite, resume=resume)
     if resume and folder.is_finished and not folder.is_resumed:
@@ -89,7 +90,7 @@ def record(
             folder.discard()
         raise
     tables = ensemble.tables(checkpoint.moments)
-    with folder.publishing(units=settings.units_of(ensemble.model)) as stage:
+    with folder.publishing(units=units_of(ensemble.model)) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
         if ensemble.keep_sites:
@@ -149,5 +150,5 @@ def load_run(folder: PathLike) -> Run:
     inputs = parse_settings(stored["inputs"], path / RECORD)
     options = {key: inputs.get(key) for key in OPTION_KEYS}
     tables = {name: _read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
-    model, alloy = settings.build_system(inputs)
+    model, alloy = build_system(inputs)
     return Run(model, alloy, options, tables, _site_loader(path, inputs["keep_sites"]))

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.io.charge_tables import Charges
-from hartree_sim.io.elements import required_symbol
-from hartree_sim.io.text import Line, is_number
+from hartree_sim.formats.charges import Charges
+from hartree_sim.formats.elements import required_symbol
+from hartree_sim.formats.text import Line, is_number
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import BOHR, RYDBERG
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import InputError
-from hartree_sim.io.text import Line, read_lines
+from hartree_sim.formats.text import Line, read_lines
 from hartree_sim.lattice.geometry import cell_vectors
 from hartree_sim.units import BOHR
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from hartree_sim.io.text import Line
+from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import VACANCY
 
 

@@ -1,6 +1,5 @@
-"""Fitted parameters on disk, and as the qV block of MuST's input."""
+"""Fitted parameters on disk."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +7,14 @@ import tomli_w
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.io.documents import ByName, Count, Document, Number, read_document
-from hartree_sim.io.files import FORMAT_VERSION, atomic, locate, require_known_format
-from hartree_sim.io.text import PathLike
+from hartree_sim.formats.text import PathLike
+from hartree_sim.storage.atomic import atomic
+from hartree_sim.storage.bundled import locate
+from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.schemas import ByName, Count, Document, Number
+from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 from hartree_sim.theory.parameters import Parameters
-from hartree_sim.units import RYDBERG, UNITS
+from hartree_sim.units import UNITS
 
 _HEADER = """\
 # qV lines: phi = -a * delta_n + b, where delta_n counts excess electrons.
@@ -79,38 +81,3 @@ def save_parameters(parameters: Parameters, path: PathLike, *, units: str = "eV"
             draft.write_text(_HEADER.format(UNITS[units]) + tomli_w.dumps(table), encoding="utf-8")
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise InputError(f"Cannot write {path}. Name a file in a folder that exists.") from None
-
-
-def must_qv_block(
-    parameters: Parameters,
-    species: Sequence[str] | None = None,
-    *,
-    potential_offset: float | None = None,
-) -> str:
-    """The lines that give MuST's KKR-CPA the relation Vmad = A·dQ + B, in Ry.
-
-    ``species`` is the order of the CPA line in position.dat. B includes the cell average of Vmad,
-    which comes from the fitted run unless ``potential_offset`` (eV) is given. The keys follow
-    MuST's source; the block has not been run through MuST.
-
-    >>> print(must_qv_block(load_parameters("CuZn")).splitlines()[3])
-    Slopes for Linear Relation :: -1.661... -1.775...
-    """
-    checks.instance("parameters", parameters, Parameters)
-    a, b = parameters._lines(species or parameters.species)
-    if species and len({name.lower() for name in species}) < len(species):
-        raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")
-    offset = parameters.potential_offset if potential_offset is None else potential_offset
-    if offset is None:
-        raise InputError(
-            "MuST's intercepts include the cell average of its Vmad, which these parameters do "
-            "not record. Give potential_offset in eV, from a KKR-CPA run of the same alloy."
-        )
-    intercepts = b + checks.finite("potential_offset", offset)
-    return (
-        "Include CPA/SRO Charge Correction :: 1\n"
-        "Use Linear Relation :: 1\n"
-        f"Number of Slopes/Intercepts :: {len(a)}\n"
-        f"Slopes for Linear Relation :: {' '.join(f'{-v / RYDBERG:.6f}' for v in a)}\n"
-        f"Intercepts for Linear Relation :: {' '.join(f'{v / RYDBERG:.6f}' for v in intercepts)}\n"
-    )

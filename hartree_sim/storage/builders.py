@@ -1,17 +1,16 @@
-"""Models and alloys built from the settings of a run file, and described by them again."""
+"""Models and alloys built from the settings of a run file."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hartree_sim.errors import InputError
-from hartree_sim.io.parameter_files import load_parameters, parameter_table, parameters_from
-from hartree_sim.io.wannier import read_wannier90
+from hartree_sim.formats.wannier import read_wannier90
 from hartree_sim.lattice.crystal import Atom, Crystal
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
+from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
 from hartree_sim.theory.model import MODEL_KEYS, Model
 from hartree_sim.theory.parameters import FittedModel, Parameters
-from hartree_sim.units import UNITS
 
 Settings = Mapping[str, Any]
 _BINARY = {"concentrations": {"A": 0.5, "B": 0.5}, "energies": {"A": 1.0, "B": -1.0}}
@@ -92,40 +91,3 @@ def build_system(settings: Settings) -> tuple[Model | FittedModel, Alloys]:
     shares = settings.get("concentrations") or parameters.concentrations
     alloy = build_alloy({"concentrations": shares or _equal_shares(parameters.a)})
     return FittedModel(build_cell(settings), parameters), alloy
-
-
-def describe(model: Model | FittedModel, alloy: Alloys | None = None) -> dict[str, Any]:
-    """Self-contained settings from which the builders return equal objects."""
-    cell = model.cell
-    settings: dict[str, Any] = {key: getattr(cell, key) for key in CELL_KEYS}
-    if isinstance(cell.lattice, Crystal):
-        settings = {"crystal": _describe_crystal(cell.lattice), "size": cell.size}
-    if isinstance(model, FittedModel):
-        settings["parameters"] = parameter_table(model.parameters)
-    else:
-        settings |= model._given
-    keys = ["concentrations"] if isinstance(model, FittedModel) else ["concentrations", "energies"]
-    for key in keys:
-        if isinstance(alloy, Alloy):
-            settings[key] = dict(getattr(alloy, key))
-        elif alloy is not None:
-            settings[key] = {name: dict(getattr(own, key)) for name, own in alloy.items()}
-    return settings
-
-
-def _describe_crystal(crystal: Crystal) -> dict[str, Any]:
-    return {
-        "vectors": crystal.vectors.tolist(),
-        "atoms": [atom._asdict() for atom in crystal.atoms],
-        "hoppings": [
-            [*hopping[:3], str(hopping.amplitude) if hopping.amplitude.imag else hopping.amplitude]
-            for hopping in crystal.hoppings
-        ],
-        "units": crystal.units,
-    }
-
-
-def units_of(model: Model | FittedModel) -> dict[str, str]:
-    if isinstance(model, FittedModel) or model.cell.crystal.units == "eV":
-        return UNITS["eV"].names()
-    return {"charge": "electrons", "energy": "model", "length": "model"}

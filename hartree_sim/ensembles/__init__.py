@@ -1,0 +1,1 @@
+"""The sampling engine: configurations, samplers, moments, and where they run."""

@@ -1,1 +1,0 @@
-"""Run files, stored runs, tables, structures, and DFT and Wannier90 readers."""

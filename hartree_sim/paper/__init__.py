@@ -1,0 +1,1 @@
+"""The studies, figures and claims of Ho et al."""

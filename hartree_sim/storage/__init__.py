@@ -1,0 +1,1 @@
+"""Our own files: run files, parameters, output folders and checkpoints."""

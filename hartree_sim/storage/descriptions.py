@@ -1,0 +1,48 @@
+"""Models and alloys as the settings that a stored run records."""
+
+from typing import Any
+
+from hartree_sim.lattice.crystal import Crystal
+from hartree_sim.lattice.supercell import CELL_KEYS
+from hartree_sim.storage.parameter_files import parameter_table
+from hartree_sim.theory.alloy import Alloy, Alloys
+from hartree_sim.theory.model import Model
+from hartree_sim.theory.parameters import FittedModel
+from hartree_sim.units import UNITS
+
+
+def describe(model: Model | FittedModel, alloy: Alloys | None = None) -> dict[str, Any]:
+    """Self-contained settings from which the builders return equal objects."""
+    cell = model.cell
+    settings: dict[str, Any] = {key: getattr(cell, key) for key in CELL_KEYS}
+    if isinstance(cell.lattice, Crystal):
+        settings = {"crystal": _describe_crystal(cell.lattice), "size": cell.size}
+    if isinstance(model, FittedModel):
+        settings["parameters"] = parameter_table(model.parameters)
+    else:
+        settings |= model._given
+    keys = ["concentrations"] if isinstance(model, FittedModel) else ["concentrations", "energies"]
+    for key in keys:
+        if isinstance(alloy, Alloy):
+            settings[key] = dict(getattr(alloy, key))
+        elif alloy is not None:
+            settings[key] = {name: dict(getattr(own, key)) for name, own in alloy.items()}
+    return settings
+
+
+def _describe_crystal(crystal: Crystal) -> dict[str, Any]:
+    return {
+        "vectors": crystal.vectors.tolist(),
+        "atoms": [atom._asdict() for atom in crystal.atoms],
+        "hoppings": [
+            [*hopping[:3], str(hopping.amplitude) if hopping.amplitude.imag else hopping.amplitude]
+            for hopping in crystal.hoppings
+        ],
+        "units": crystal.units,
+    }
+
+
+def units_of(model: Model | FittedModel) -> dict[str, str]:
+    if isinstance(model, FittedModel) or model.cell.crystal.units == "eV":
+        return UNITS["eV"].names()
+    return {"charge": "electrons", "energy": "model", "length": "model"}
