@@ -3,7 +3,7 @@ import pytest
 
 import hartree_sim as hs
 from hartree_sim.lattice import geometry, periodic
-from hartree_sim.lattice.coulomb import coulomb_kernel, coulomb_matrix, coulomb_spectrum
+from hartree_sim.lattice.coulomb.ewald import coulomb_kernel, coulomb_matrix, coulomb_spectrum
 from hartree_sim.lattice.recognition import cubic_form, recognise
 from tests import dense
 from tests.systems import assert_close, lopsided, noise

@@ -6,6 +6,8 @@ from scipy.stats import linregress
 
 import hartree_sim as hs
 from hartree_sim.formats.dft import DFTResult
+from hartree_sim.lattice.structure import as_structure
+from hartree_sim.theory.parameters import arguments_of
 from tests import dense
 from tests.systems import PARAMETERS, assert_close, assert_same_fields, noise
 
@@ -23,7 +25,9 @@ def brass(size=3, displacement=0.0):
 def as_dft(parameters, structure=None, **options):
     result = hs.predict(parameters, structure, **options)
     sites = result.sites[["species", "delta_n", "phi"]].astype({"species": str})
-    return DFTResult(sites.assign(phi=sites.phi - sites.phi.mean()), result._structure)
+    return DFTResult(
+        sites.assign(phi=sites.phi - sites.phi.mean()), as_structure(result.to_atoms())
+    )
 
 
 def must_run(public, name):
@@ -154,7 +158,7 @@ def test_parameters_round_trip(tmp_path, units):
     original = hs.load_parameters("AuPd")
     hs.save_parameters(original, tmp_path / "p.toml", units=units)
     flat = [
-        pd.json_normalize(p._arguments())
+        pd.json_normalize(arguments_of(p))
         for p in (original, hs.load_parameters(tmp_path / "p.toml"))
     ]
     pd.testing.assert_frame_equal(*flat, rtol=1e-14)

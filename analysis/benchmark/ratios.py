@@ -10,7 +10,7 @@ import peers
 from threadpoolctl import threadpool_limits
 
 import hartree_sim as hs
-from hartree_sim.lattice.coulomb import coulomb_matrix
+from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
 
 THREADS, REPEATS, SECONDS = 2, 7, 0.6
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})

@@ -83,7 +83,7 @@ class OriginSampler(Sampler):
     def _plan(self, response: Response, atom: int) -> _Origin:
         lowest, steps = self.configurations.energy_steps()
         kernels = np.stack([row.T for row in response._rows(atom)])
-        sublattice = self.configurations.species.cell.crystal._sublattice_of
+        sublattice = self.configurations.species.cell.crystal.layout.sublattice_of
         labels = orbits.label_orbits(*kernels, sublattice.repeat(kernels.shape[-1]))
         means = np.stack([orbits.orbit_means(labels, kernel) for kernel in kernels], axis=1)
         starts, members = orbits.grouped(labels.ravel())

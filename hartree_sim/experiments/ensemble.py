@@ -25,11 +25,12 @@ from hartree_sim.kernels.lanes import WIDTH, WORD
 from hartree_sim.kernels.moments import N_SUMS
 from hartree_sim.kernels.threads import thread_count
 from hartree_sim.lattice.convolution import refuse_large_direct
-from hartree_sim.solvers.charges import LatticeCoulomb, solve_charges
+from hartree_sim.lattice.coulomb.transform import TransformCoulomb
+from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS, HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.model import Model
-from hartree_sim.theory.parameters import FittedModel
+from hartree_sim.theory.parameters import FittedModel, lines_of
 from hartree_sim.theory.response import LINEAR_METHODS, Fields
 from hartree_sim.theory.statistics import line_statistics, overall_labels, species_moments
 
@@ -78,7 +79,7 @@ class Ensemble:
         refuse_unused_radius(self.method, radius)
         refuse_repeating_stream(self.realizations, model.cell.n_sites)
         self.origins = (
-            model.cell.crystal._first_atoms() if self.options["sites"] == "origin" else None
+            model.cell.crystal.layout.origins if self.options["sites"] == "origin" else None
         )
         self.n_sampled = len(self.origins) if self.origins else model.cell.n_sites
         self.n_rows = self.realizations * self.n_sampled if self.keep_sites else 0
@@ -91,7 +92,7 @@ class Ensemble:
                     HartreeWarning,
                     stacklevel=3,
                 )
-            self.energies = -model.parameters._lines(self.species.names)[1]
+            self.energies = -lines_of(model.parameters, self.species.names)[1]
         else:
             self.energies = self.species.energies()
         if self.method == "direct" and not self.origins:
@@ -124,8 +125,8 @@ class Ensemble:
     def sampler(self) -> samplers.Sampler:
         model, draws = self.model, Configurations(self.species, self.options["seed"])
         if isinstance(model, FittedModel):
-            a, b = model.parameters._lines(self.species.names)
-            solve = partial(_solve_fitted, LatticeCoulomb(model.cell), a, b)
+            a, b = lines_of(model.parameters, self.species.names)
+            solve = partial(_solve_fitted, TransformCoulomb(model.cell), a, b)
             centres = np.column_stack([b, np.zeros_like(b)])
             return samplers.SolverSampler(draws, centres, self.origins, solve)
         if self._is_solved:
@@ -200,7 +201,7 @@ class Ensemble:
 
 
 def _solve_fitted(
-    coulomb: LatticeCoulomb, a: np.ndarray, b: np.ndarray, rows: np.ndarray
+    coulomb: TransformCoulomb, a: np.ndarray, b: np.ndarray, rows: np.ndarray
 ) -> Fields:
     return solve_charges(coulomb, a[rows], b[rows])
 

@@ -70,7 +70,7 @@ def fit(results: DFTResult | Sequence[DFTResult], *, units: str = "eV") -> Fit:
     error = float(np.sqrt(((sites.predicted - sites.delta_n) ** 2).mean()))
 
     first = cells[0]
-    lattice = cubic_form(first._electrostatics[1]) if first.structure is not None else None
+    lattice = cubic_form(first.structure.ideal_lattice) if first.structure is not None else None
     parameters = Parameters(
         lines.a.to_dict(),
         lines.b.to_dict(),
@@ -158,7 +158,7 @@ def _cross_validate(sites: pd.DataFrame, cells: list[DFTResult], full: pd.DataFr
             if cells[number].structure is None:
                 charges = (b + zeros.get(number, np.nan) - part.phi.to_numpy()) / a
             else:
-                charges = solve_charges(cells[number]._electrostatics[0], a, b).delta_n
+                charges = solve_charges(cells[number].coulomb, a, b).delta_n
             held_out = ((folds == fold) & known)[part.index].to_numpy()
             predicted[part.index[held_out]] = charges[held_out]
     return predicted

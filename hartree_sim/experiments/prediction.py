@@ -11,11 +11,12 @@ from hartree_sim import checks
 from hartree_sim.ensembles.configurations import Configurations
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
+from hartree_sim.lattice.coulomb.choice import coulomb_of
 from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
 from hartree_sim.lattice.supercell import Size, Supercell, grid_of
-from hartree_sim.solvers.charges import coulomb_of, solve_charges
+from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.parameters import Parameters, lines_of
 from hartree_sim.units import UNITS
 
 _SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
@@ -89,7 +90,7 @@ def predict(
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     unit_cell = _unit_cell(parameters, structure, concentrations)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
-        parameters._lines([name], unit_cell.places.get(name))
+        lines_of(parameters, [name], unit_cell.places.get(name))
     if size is None:
         size = (
             1
@@ -100,8 +101,8 @@ def predict(
     checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
     cell = unit_cell.repeated(grid_of(size))
     names, codes = _sample(cell, checks.whole("seed", seed, least=0))
-    a, b = parameters._lines(names)
-    coulomb, ideal = coulomb_of(cell)
+    a, b = lines_of(parameters, names)
+    coulomb = coulomb_of(cell)
     solution = solve_charges(coulomb, a[codes], b[codes], tol)
 
     columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
@@ -114,7 +115,7 @@ def predict(
         in_units(sites, system),
         in_units(statistics, system),
         float((solution.delta_n * solution.phi).sum()) / 2 / system.energy,
-        "transform" if ideal else "matrix",
+        coulomb.method,
         solution.iterations,
         solution.residual,
         units,

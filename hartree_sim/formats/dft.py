@@ -19,9 +19,9 @@ from hartree_sim.formats.lsms import read_lsms
 from hartree_sim.formats.structures import read_structure
 from hartree_sim.formats.text import Line, PathLike, is_number, read_lines
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.recognition import IdealLattice
+from hartree_sim.lattice.coulomb.choice import coulomb_of
+from hartree_sim.lattice.coulomb.interface import Coulomb
 from hartree_sim.lattice.structure import Structure, as_structure
-from hartree_sim.solvers.charges import Coulomb, coulomb_of
 from hartree_sim.units import BOHR, RYDBERG, UNITS
 
 POTENTIALS = ("check", "given", "ewald")
@@ -43,13 +43,10 @@ class DFTResult:
     source: str = ""
 
     @cached_property
-    def _electrostatics(self) -> tuple[Coulomb, IdealLattice | None]:
+    def coulomb(self) -> Coulomb:
+        """The structure's Coulomb sum, which the reader and the fit share."""
         assert self.structure is not None
         return coulomb_of(self.structure)
-
-    def _ewald_potential(self) -> np.ndarray:
-        potential = self._electrostatics[0](self.sites.delta_n.to_numpy(copy=True))
-        return potential - potential.mean()
 
 
 def read_dft(
@@ -95,10 +92,15 @@ def read_dft(
         sites["phi"] = np.array(charges.phi) - offset
     result = DFTResult(sites, structure, offset, Path(path).name)
     if structure is not None and "phi" not in sites:
-        sites["phi"] = result._ewald_potential()
+        sites["phi"] = _ewald_potential(result)
     elif structure is not None and potential == "check":
-        _require_agreement(charges.lines, sites.phi.to_numpy(), result._ewald_potential())
+        _require_agreement(charges.lines, sites.phi.to_numpy(), _ewald_potential(result))
     return result
+
+
+def _ewald_potential(result: DFTResult) -> np.ndarray:
+    potential = result.coulomb(result.sites.delta_n.to_numpy(copy=True))
+    return potential - potential.mean()
 
 
 def _read_charges(

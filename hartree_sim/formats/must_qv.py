@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.parameters import Parameters, lines_of
 from hartree_sim.units import RYDBERG
 
 
@@ -25,7 +25,7 @@ def must_qv_block(
     Slopes for Linear Relation :: -1.661... -1.775...
     """
     checks.instance("parameters", parameters, Parameters)
-    a, b = parameters._lines(species or parameters.species)
+    a, b = lines_of(parameters, species or parameters.species)
     if species and len({name.lower() for name in species}) < len(species):
         raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")
     offset = parameters.potential_offset if potential_offset is None else potential_offset

@@ -82,18 +82,14 @@ class Crystal(checks.Frozen):
         if not self.atoms:
             raise InputError("The crystal has no atoms. List at least one.")
         self.sublattices = tuple(dict.fromkeys(atom.sublattice for atom in self.atoms))
-        self._sublattice_of = np.array([self.sublattices.index(a.sublattice) for a in self.atoms])
-        self._basis = np.array([atom.position for atom in self.atoms]) @ self.vectors
-        self._levels = np.array([level for atom in self.atoms for level in atom.levels])
-        self._atom_of = np.array([i for i, atom in enumerate(self.atoms) for _ in atom.levels])
         _refuse_coincident_atoms(np.array([atom.position for atom in self.atoms]))
-        self.hoppings = _checked_hoppings(hoppings, len(self._levels))
-        self._terms = _hermitian_terms(self.hoppings)
+        self.hoppings = _checked_hoppings(hoppings, sum(len(atom.levels) for atom in self.atoms))
+        self.layout = Layout(self)
 
     def __repr__(self) -> str:
         return (
             f"<Crystal: {len(self.atoms)} atoms on {', '.join(self.sublattices)}; "
-            f"{len(self._levels)} orbitals; {len(self.hoppings)} hoppings; {self.units} units>"
+            f"{len(self.layout.levels)} orbitals; {len(self.hoppings)} hoppings; {self.units} units>"
         )
 
     def bands(self, wavevectors: ArrayLike) -> np.ndarray:
@@ -101,23 +97,33 @@ class Crystal(checks.Frozen):
         points = np.atleast_2d(checks.real_array("wavevectors", wavevectors))
         if points.ndim != 2 or points.shape[1] != 3:
             raise InputError(f"wavevectors has shape {points.shape}. Pass shape (K, 3).")
-        rows, columns, cells, amplitudes = self._terms
-        energies = np.empty((len(points), len(self._levels)))
+        rows, columns, cells, amplitudes = self.layout.terms
+        energies = np.empty((len(points), len(self.layout.levels)))
         for i, point in enumerate(points):
-            matrix = np.diag(self._levels).astype(complex)
+            matrix = np.diag(self.layout.levels).astype(complex)
             np.add.at(matrix, (rows, columns), amplitudes * np.exp(2j * np.pi * (cells @ point)))
             energies[i] = np.linalg.eigvalsh(matrix)
         return energies
 
-    def _first_atoms(self) -> list[int]:
-        """The atom that stands for each sublattice: its origin site."""
-        names = [atom.sublattice for atom in self.atoms]
-        return [names.index(name) for name in self.sublattices]
 
-    def _bonds(self) -> np.ndarray:
-        """The Cartesian vector of each of ``_terms``."""
-        rows, columns, cells, _ = self._terms
-        centres = self._basis[self._atom_of]
+class Layout:
+    """A crystal as the integer-indexed arrays that the numerics use."""
+
+    def __init__(self, crystal: Crystal) -> None:
+        atoms, names = crystal.atoms, [atom.sublattice for atom in crystal.atoms]
+        self.vectors = crystal.vectors
+        self.basis = np.array([atom.position for atom in atoms]) @ crystal.vectors
+        self.sublattice_of = np.array([crystal.sublattices.index(name) for name in names])
+        self.origins = [names.index(name) for name in crystal.sublattices]  # an atom for each
+        self.levels = np.array([level for atom in atoms for level in atom.levels])
+        self.atom_of = np.array([i for i, atom in enumerate(atoms) for _ in atom.levels])
+        self.terms = _hermitian_terms(crystal.hoppings)
+
+    @property
+    def bonds(self) -> np.ndarray:
+        """The Cartesian vector of each of ``terms``."""
+        rows, columns, cells, _ = self.terms
+        centres = self.basis[self.atom_of]
         return cells @ self.vectors + centres[columns] - centres[rows]
 
 

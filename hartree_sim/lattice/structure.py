@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from hartree_sim import checks
 from hartree_sim.errors import InputError
 from hartree_sim.lattice import geometry
+from hartree_sim.lattice.recognition import IdealLattice, recognise
 from hartree_sim.lattice.supercell import Grid, tile_positions
 
 VACANCY = "Va"
@@ -57,6 +59,11 @@ class Structure:
                 "Give one explicit configuration."
             )
         return np.array([next(iter(o)) for o in self.occupancies], dtype=object)[self.kinds]
+
+    @cached_property
+    def ideal_lattice(self) -> IdealLattice | None:
+        """The lattice that the sites fill, unless they are displaced from any."""
+        return recognise(self.vectors, self.positions)
 
     def repeated(self, grid: Grid) -> "Structure":
         positions = tile_positions(self.vectors, self.positions, grid)

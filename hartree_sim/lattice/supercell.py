@@ -75,12 +75,13 @@ class Supercell(checks.Frozen):
     def positions(self) -> np.ndarray:
         """Cartesian positions, (N, 3)."""
         return checks.read_only(
-            tile_positions(self.crystal.vectors, self.crystal._basis, self.size)
+            tile_positions(self.crystal.vectors, self.crystal.layout.basis, self.size)
         )
 
-    def _displacements(self, atom: int) -> np.ndarray:
-        """The minimum-image vector to every site from ``atom`` of the first cell."""
-        return geometry.minimum_image(self.positions - self.positions[atom], self.vectors)
+
+def displacements_from(cell: Supercell, atom: int) -> np.ndarray:
+    """The minimum-image vector to every site from ``atom`` of the first cell."""
+    return geometry.minimum_image(cell.positions - cell.positions[atom], cell.vectors)
 
 
 def tile_positions(vectors: np.ndarray, basis: np.ndarray, grid: Grid) -> np.ndarray:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from hartree_sim import checks
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import DirectConvolution
+from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.solvers.krylov import RESTART, gmres
-from hartree_sim.solvers.solution import Operator, Solution, solve_each
+from hartree_sim.solvers.solution import Solution, solve_each
 from hartree_sim.theory.model import Model
 
 _LARGEST_DIRECT = 5_000  # sites; larger cells apply the same kernels through FFTs

@@ -11,6 +11,7 @@ from hartree_sim.errors import InputError, TooLargeError
 from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.kernels.zones import chebyshev_moments, gather_levels
+from hartree_sim.lattice.supercell import displacements_from
 from hartree_sim.theory.model import Model
 from hartree_sim.theory.smearing import chemical_potential
 
@@ -26,7 +27,7 @@ class Occupations:
 
     def __init__(self, model: Model) -> None:
         self.model, crystal = model, model.cell.crystal
-        self.cells, self.atom_of = math.prod(model.cell.size), crystal._atom_of
+        self.cells, self.atom_of = math.prod(model.cell.size), crystal.layout.atom_of
         self.n_orbitals = self.cells * len(self.atom_of)
 
     def __call__(self, potential: np.ndarray) -> tuple[np.ndarray, float]:
@@ -96,7 +97,7 @@ class LocalZones(Occupations):
 
     def _tabulate_bonds(self) -> None:
         """Bonds as [orbital, slot], padded with zero amplitudes to an even count of slots."""
-        rows, columns, cells, amplitudes = self.model.cell.crystal._terms
+        rows, columns, cells, amplitudes = self.model.cell.crystal.layout.terms
         counts = np.bincount(rows, minlength=len(self.atom_of))
         shape = (len(counts), counts.max() + counts.max() % 2)
         self.bond_steps, self.amplitudes = np.zeros((*shape, 4), np.int64), np.zeros(shape)
@@ -106,7 +107,7 @@ class LocalZones(Occupations):
 
     def _zone(self, orbital: int, radius: float) -> _Zone:
         cell = self.model.cell
-        distances = np.linalg.norm(cell._displacements(self.atom_of[orbital]), axis=1)
+        distances = np.linalg.norm(displacements_from(cell, self.atom_of[orbital]), axis=1)
         inside = distances.reshape(*cell.size, -1)[..., self.atom_of] <= radius * (1 + 1e-9)
         members = np.ascontiguousarray(np.argwhere(inside))
         number = np.full(inside.shape, len(members), np.uint32)
@@ -135,10 +136,10 @@ class LocalZones(Occupations):
         low, high = bands.lowest + potential.min(), bands.highest + potential.max()
         middle, half_width = (low + high) / 2, (high - low) / 2 + model._smearing.width / 4
         order = self._order(half_width)
-        levels = (model.cell.crystal._levels + potential - middle) / half_width
+        levels = (model.cell.crystal.layout.levels + potential - middle) / half_width
         moments = self._moments(levels.reshape(*model.cell.size, -1), half_width, order)
         offset = potential.mean()  # the clean zone, shifted to lie inside the same bounds
-        clean = (model.cell.crystal._levels + offset - middle) / half_width
+        clean = (model.cell.crystal.layout.levels + offset - middle) / half_width
         clean_moments = self._moments(clean[None, None, None], half_width, order)
         angles = np.pi * (np.arange(4 * order) + 0.5) / (4 * order)
         energies = middle + half_width * np.cos(angles) - model.mu
@@ -185,6 +186,6 @@ class LocalZones(Occupations):
 def default_radius(model: Model) -> float:
     """A fixed number of decay lengths v/η of the Green's function, v being the rms band speed."""
     crystal = model.cell.crystal
-    speeds = model._bands.hopping * crystal._terms.amplitudes[:, None] * crystal._bonds()
-    speed = math.sqrt((speeds**2).sum() / len(crystal._levels))
+    speeds = model._bands.hopping * crystal.layout.terms.amplitudes[:, None] * crystal.layout.bonds
+    speed = math.sqrt((speeds**2).sum() / len(crystal.layout.levels))
     return _DECAY_LENGTHS * speed / model._smearing.width

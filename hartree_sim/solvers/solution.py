@@ -8,8 +8,6 @@ import numpy as np
 from hartree_sim.errors import ConvergenceError
 from hartree_sim.theory.response import Fields
 
-Operator = Callable[[np.ndarray], np.ndarray]
-
 
 @dataclass(frozen=True, eq=False)
 class Solution(Fields):

@@ -13,7 +13,7 @@ from hartree_sim.storage.bundled import locate
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.schemas import ByName, Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.parameters import Parameters, arguments_of
 from hartree_sim.units import UNITS
 
 _HEADER = """\
@@ -58,7 +58,7 @@ def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
 
 def parameter_table(parameters: Parameters, units: str = "eV") -> dict[str, Any]:
     system = UNITS[units]
-    values = _rescaled(parameters._arguments(), 1 / system.energy, 1 / system.length)
+    values = _rescaled(arguments_of(parameters), 1 / system.energy, 1 / system.length)
     return {"format_version": FORMAT_VERSION, "units": units, **values}
 
 

@@ -52,21 +52,8 @@ class Alloy(checks.Frozen):
     @property
     def w(self) -> float:
         """The disorder strength: the standard deviation of the site energies."""
-        shares = self._shares()
-        return math.sqrt(shares @ self._centred_energies(shares) ** 2)
-
-    def _shares(self) -> np.ndarray:
-        shares = np.array(list(self.concentrations.values()))
-        return shares / shares.sum()
-
-    def _centred_energies(self, shares: np.ndarray) -> np.ndarray:
-        if self.energies is None:
-            raise InputError(
-                f"The alloy of {', '.join(self.species)} has no energies. Give each one."
-            )
-        energies = np.array(list(self.energies.values()))
-        energies -= energies[shares.argmax()]  # an alloy without disorder then gives exact zeros
-        return energies - shares @ energies
+        shares = _shares(self)
+        return math.sqrt(shares @ _centred_energies(self, shares) ** 2)
 
     def _checked_energies(self, energies: Mapping[str, float]) -> Mapping[str, float]:
         given = {
@@ -80,6 +67,19 @@ class Alloy(checks.Frozen):
 
 
 Alloys = Alloy | Mapping[str, Alloy]
+
+
+def _shares(alloy: Alloy) -> np.ndarray:
+    shares = np.array(list(alloy.concentrations.values()))
+    return shares / shares.sum()
+
+
+def _centred_energies(alloy: Alloy, shares: np.ndarray) -> np.ndarray:
+    if alloy.energies is None:
+        raise InputError(f"The alloy of {', '.join(alloy.species)} has no energies. Give each one.")
+    energies = np.array(list(alloy.energies.values()))
+    energies -= energies[shares.argmax()]  # an alloy without disorder then gives exact zeros
+    return energies - shares @ energies
 
 
 def _by_species(quantity: str, values: object) -> dict[str, float]:
@@ -123,11 +123,13 @@ class SpeciesTable:
         self.names = [name for alloy in self.alloys for name in alloy.species]
         edges = np.cumsum([0, *(len(alloy.species) for alloy in self.alloys)])
         self.rows = [slice(*edges[i : i + 2]) for i in range(len(self.alloys))]
-        self.atoms = [np.flatnonzero(crystal._sublattice_of == i) for i in range(len(self.alloys))]
-        self.range_by_atom = np.stack([edges[:-1], edges[1:]], axis=1)[crystal._sublattice_of]
+        self.atoms = [
+            np.flatnonzero(crystal.layout.sublattice_of == i) for i in range(len(self.alloys))
+        ]
+        self.range_by_atom = np.stack([edges[:-1], edges[1:]], axis=1)[crystal.layout.sublattice_of]
         self.sublattice = np.repeat(np.arange(len(self.alloys)), np.diff(edges))
         self.sites = [len(atoms) * math.prod(cell.size) for atoms in self.atoms]
-        shares = [alloy._shares() for alloy in self.alloys]
+        shares = [_shares(alloy) for alloy in self.alloys]
         if self.composition == "exact":
             counts = [whole_counts(p, n) for p, n in zip(shares, self.sites, strict=True)]
             self.counts = np.concatenate(counts)
@@ -139,7 +141,7 @@ class SpeciesTable:
     def energies(self) -> np.ndarray:
         """Site energies, centred on each sublattice: their mean belongs to the crystal."""
         pairs = zip(self.alloys, self.rows, strict=True)
-        return np.concatenate([a._centred_energies(self.concentration[rows]) for a, rows in pairs])
+        return np.concatenate([_centred_energies(a, self.concentration[rows]) for a, rows in pairs])
 
     def labels(self, energies: np.ndarray) -> pd.DataFrame:
         """The columns that begin every table of statistics."""
@@ -152,7 +154,7 @@ class SpeciesTable:
         return table
 
     def _refuse_lost_species(self) -> None:
-        asked = np.concatenate([alloy._shares() for alloy in self.alloys])
+        asked = np.concatenate([_shares(alloy) for alloy in self.alloys])
         for row in np.flatnonzero((asked > 0) & (self.counts == 0)):
             raise InputError(
                 f"At concentration {asked[row]:g}, {self.names[row]} rounds to no site out of "

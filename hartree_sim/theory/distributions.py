@@ -40,7 +40,7 @@ def _environments(
     species = SpeciesTable(checks.instance("model", model, Model).cell, alloy, "random")
     energies = species.energies()
     labels = species.labels(energies).drop(columns=["concentration", "energy"]).to_dict("records")
-    for home, origin in zip(species.rows, model.cell.crystal._first_atoms(), strict=True):
+    for home, origin in zip(species.rows, model.cell.crystal.layout.origins, strict=True):
         kernel = model.response()._rows(origin)[FIELDS.index(quantity)]
         own, kernel[0, origin] = kernel[0, origin], 0
         sources = []

@@ -48,7 +48,7 @@ def impurity_profile(
     if isinstance(model.cell.lattice, str) and model.hopping > 0:
         atoms = len(crystal.atoms)
         volume = geometry.volume(crystal.vectors) / atoms
-        mass = 3 * atoms / (model.hopping * (crystal._bonds() ** 2).sum())
+        mass = 3 * atoms / (model.hopping * (crystal.layout.bonds**2).sum())
         wavevector = (6 * np.pi**2 * model.filling / volume) ** (1 / 3)
         continuum = friedel(table.distance[1:], wavevector, volume=volume, mass=mass)
         profile["friedel"] = np.append(np.nan, strength * continuum)

@@ -17,7 +17,7 @@ class Bands:
 
     def __init__(self, cell: Supercell, hopping: float) -> None:
         self.cell, self.hopping = cell, hopping
-        self.is_real = np.isrealobj(cell.crystal._terms.amplitudes)
+        self.is_real = np.isrealobj(cell.crystal.layout.terms.amplitudes)
         kernel = self.kernel()
         blocks = scipy.fft.fftn(
             kernel, axes=periodic.CELL_AXES, workers=periodic.fft_workers(kernel)
@@ -31,10 +31,10 @@ class Bands:
     def kernel(self) -> np.ndarray:
         """H₀ as a periodic kernel over orbitals."""
         crystal = self.cell.crystal
-        rows, columns, cells, amplitudes = crystal._terms
-        orbitals = len(crystal._levels)
+        rows, columns, cells, amplitudes = crystal.layout.terms
+        orbitals = len(crystal.layout.levels)
         kernel = np.zeros((*self.cell.size, orbitals, orbitals), amplitudes.dtype)
-        kernel[0, 0, 0] = np.diag(crystal._levels)
+        kernel[0, 0, 0] = np.diag(crystal.layout.levels)
         np.add.at(kernel, (*(-cells % self.cell.size).T, rows, columns), self.hopping * amplitudes)
         return kernel
 
@@ -67,7 +67,7 @@ class Bands:
 
         ``local`` keeps A = χ_ii alone.
         """
-        atom_of, atoms = self.cell.crystal._atom_of, len(self.cell.crystal.atoms)
+        atom_of, atoms = self.cell.crystal.layout.atom_of, len(self.cell.crystal.atoms)
         chi = np.zeros((*self.cell.size, atoms, atoms))
         for row, column in itertools.combinations_with_replacement(range(len(atom_of)), 2):
             a, b = atom_of[row], atom_of[column]

@@ -27,7 +27,7 @@ class _Medium:
     def __init__(self, model: Model, alloy: Alloy, method: str) -> None:
         self.method = checks.choice("method", method, MEDIA)
         cell = checks.instance("model", model, Model).cell
-        if len(cell.crystal._levels) > 1 and not isinstance(cell.lattice, str):
+        if len(cell.crystal.layout.levels) > 1 and not isinstance(cell.lattice, str):
             raise InputError(
                 "Effective media need one band: sc, bcc, fcc, or a crystal with one orbital. "
                 "Use solve_nonlinear for this crystal."

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.lattice.coulomb import coulomb_kernel
-from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.lattice.coulomb.ewald import coulomb_kernel
+from hartree_sim.lattice.supercell import Supercell, displacements_from
 from hartree_sim.theory.lindhard import Bands
 from hartree_sim.theory.response import Response
 from hartree_sim.theory.screening import Screening
@@ -96,7 +96,7 @@ class Model(checks.Frozen):
             Lorentzian(self.eta) if self.eta else FermiDirac(self._given["temperature"])
         )
         checks.require_memory(
-            140 * math.prod(cell.size) * len(cell.crystal._levels) ** 2,
+            140 * math.prod(cell.size) * len(cell.crystal.layout.levels) ** 2,
             f"The response of {cell.n_sites:,} sites",
             "Choose a smaller size.",
         )
@@ -118,7 +118,7 @@ class Model(checks.Frozen):
     def filling(self) -> float:
         """The filled share of all states."""
         if "electrons" in self._given:
-            return self._given["electrons"] / (self._spins * len(self.cell.crystal._levels))
+            return self._given["electrons"] / (self._spins * len(self.cell.crystal.layout.levels))
         if "filling" in self._given:
             return self._given["filling"]
         return float(self._smearing.occupation(self._bands.energies - self.mu).mean())
@@ -151,12 +151,12 @@ class Model(checks.Frozen):
             )
         crystal = self.cell.crystal
         cells, atoms = np.divmod(chosen, len(crystal.atoms))
-        orbitals = crystal._atom_of.searchsorted(atoms)
+        orbitals = crystal.layout.atom_of.searchsorted(atoms)
         values = np.empty((len(omegas), len(chosen)), complex)
         for i, orbital in itertools.product(range(len(omegas)), set(orbitals)):
             green = self._bands.green_kernel(omegas[i] + 1j * self._smearing.width, orbital)
             values[i, orbitals == orbital] = green.flat[cells[orbitals == orbital]]
-        distances = np.linalg.norm(self.cell._displacements(0)[chosen], axis=1)
+        distances = np.linalg.norm(displacements_from(self.cell, 0)[chosen], axis=1)
         return pd.DataFrame(
             {
                 "energy": omegas.repeat(len(chosen)),
@@ -206,7 +206,7 @@ class Model(checks.Frozen):
         given = {name: checks.finite(name, value) for name, value in _at_most_one(options).items()}
         if not given and self._spins == 2:
             raise InputError("Real bands need their electron count. Set electrons, per unit cell.")
-        capacity = self._spins * len(self.cell.crystal._levels)
+        capacity = self._spins * len(self.cell.crystal.layout.levels)
         for name, full in (("filling", 1), ("electrons", capacity)):
             if name in given and not 0 < given[name] < full:
                 raise InputError(
@@ -228,8 +228,10 @@ class Model(checks.Frozen):
         if isinstance(eta, float):
             return eta
         crystal = self.cell.crystal
-        between_atoms = crystal._bonds().any(axis=1)
-        t = abs(self.hopping) * np.abs(crystal._terms.amplitudes[between_atoms]).max(initial=0)
+        between_atoms = crystal.layout.bonds.any(axis=1)
+        t = abs(self.hopping) * np.abs(crystal.layout.terms.amplitudes[between_atoms]).max(
+            initial=0
+        )
         if t == 0:
             raise InputError("Without hopping, eta has no default. Set eta or temperature.")
         return float(3 * np.pi * t / (self.cell.n_sites ** (1 / 3) if eta else 15))

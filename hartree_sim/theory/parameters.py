@@ -1,6 +1,6 @@
 """The species-dependent model of a real alloy: one qV line φ = −a δn + b for each species."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -56,7 +56,7 @@ class Parameters(checks.Frozen):
         return f"Parameters(a={dict(self.a)}, b={dict(self.b)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Parameters, **self._arguments()), ()
+        return partial(Parameters, **arguments_of(self)), ()
 
     def supercell(self, size: Size) -> Supercell:
         """``size`` cubes of the lattice that the parameters came from."""
@@ -67,30 +67,34 @@ class Parameters(checks.Frozen):
             )
         return Supercell(self.lattice, size, self.lattice_constant)
 
-    def _arguments(self) -> dict[str, Any]:
-        """What ``__init__`` needs to rebuild them, as plain values."""
-        given = {key: value for key, value in vars(self).items() if key != "species"}
-        return {
-            key: dict(value) if isinstance(value, Mapping) else value
-            for key, value in given.items()
-            if value is not None and value != {}
-        }
 
-    def _lines(
-        self, species: Iterable[str], place: str | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """a and b in the order of ``species``, which were read at ``place``."""
-        try:
-            names = [checks.choice("species", name, self.species) for name in species]
-        except InputError as error:
-            raise InputError(
-                f"{place + ': ' if place else ''}{error} The parameters cover "
-                f"{', '.join(self.species)} only; fit a cell that holds every species."
-            ) from None
-        return np.array([self.a[s] for s in names]), np.array([self.b[s] for s in names])
+def arguments_of(parameters: Parameters) -> dict[str, Any]:
+    """What ``Parameters`` needs to rebuild them, as plain values."""
+    given = {key: value for key, value in vars(parameters).items() if key != "species"}
+    return {
+        key: dict(value) if isinstance(value, Mapping) else value
+        for key, value in given.items()
+        if value is not None and value != {}
+    }
 
 
-def _optional(check: Any, name: str, value: float | None) -> float | None:
+def lines_of(
+    parameters: Parameters, species: Iterable[str], place: str | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """a and b in the order of ``species``, which were read at ``place``."""
+    try:
+        names = [checks.choice("species", name, parameters.species) for name in species]
+    except InputError as error:
+        raise InputError(
+            f"{place + ': ' if place else ''}{error} The parameters cover "
+            f"{', '.join(parameters.species)} only; fit a cell that holds every species."
+        ) from None
+    return np.array([parameters.a[s] for s in names]), np.array([parameters.b[s] for s in names])
+
+
+def _optional(
+    check: Callable[[str, object], float], name: str, value: float | None
+) -> float | None:
     return None if value is None else check(name, value)
 
 

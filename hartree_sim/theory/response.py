@@ -11,6 +11,7 @@ from hartree_sim import checks
 from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import DirectConvolution, SpectralConvolution
+from hartree_sim.lattice.supercell import displacements_from
 from hartree_sim.theory.screening import Screening
 
 LINEAR_METHODS = ("auto", "direct", "transform")
@@ -66,7 +67,7 @@ class Response:
         sublattices adds those of i and j, as ``sublattice`` and ``neighbour``.
         """
         atom, crystal = self._origin(sublattice), self._cell.crystal
-        displacements = self._cell._displacements(atom)
+        displacements = displacements_from(self._cell, atom)
         table = pd.DataFrame(displacements, columns=["dx", "dy", "dz"])
         table["distance"] = np.linalg.norm(displacements, axis=1)
         table["chi"] = periodic.row(self._chi, atom).ravel()
@@ -118,4 +119,4 @@ class Response:
         if sublattice is None:
             return 0
         name = checks.choice("sublattice", sublattice, crystal.sublattices)
-        return crystal._first_atoms()[crystal.sublattices.index(name)]
+        return crystal.layout.origins[crystal.sublattices.index(name)]

@@ -71,7 +71,7 @@ def _site_moments(
     kernels = np.stack(response._rows(atom)[::-1])
     own = kernels[:, 0, atom].copy()
     kernels[:, 0, atom] = 0
-    energies, home = species.energies(), species.cell.crystal._sublattice_of[atom]
+    energies, home = species.energies(), species.cell.crystal.layout.sublattice_of[atom]
     held = energies[species.rows[home]]
     means = held[:, None] * own
     covariances, shape = np.zeros((len(held), 2, 2)), np.zeros((2, 2))

@@ -107,7 +107,7 @@ def coulomb_spectrum(cell: Supercell) -> np.ndarray:
     """
     crystal = cell.crystal
     atoms, volume = len(crystal.atoms), geometry.volume(crystal.vectors)
-    basis = crystal._basis - crystal._basis[0]
+    basis = crystal.layout.basis - crystal.layout.basis[0]
     depth = math.sqrt(-math.log(TOLERANCE))
     # One FFT serves the screened half at every k, so a larger cell shifts work into that half.
     alpha = max(0.5, 1.4 / math.prod(cell.size) ** (1 / 9)) / volume ** (1 / 3)

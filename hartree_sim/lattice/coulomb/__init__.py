@@ -1,0 +1,1 @@
+"""Coulomb operators behind one interface."""
