@@ -64,7 +64,7 @@ def test_finite_differences_of_a_diagonalised_cell(model):
         noise(cell.n_sites),
         model.coupling * dense.ewald(cell.vectors, cell.positions),
     )
-    local = np.diag(np.resize(model._local_kernel_by_atom, cell.n_sites))
+    local = np.diag(np.resize(model.engine.electrons.local_kernel, cell.n_sites))
     delta_n, shift = dense.constrained(coulomb + local - np.linalg.inv(chi), -epsilon)
     fields = model.response().apply(epsilon)
     assert_close(fields.delta_n, delta_n, 1e-7)

@@ -120,14 +120,14 @@ def test_validate_passes(model, alloy, composition):
 @pytest.mark.parametrize("route", ["direct", "iteration", "k-space"])
 def test_validate_blames_the_route_with_a_wrong_kernel(route):
     model = cubic(6)
-    response = model.response()
+    response = model.engine.electrons.response
     if route == "direct":
-        wrong = [kernel.copy() for kernel in response._kernels]
+        wrong = [kernel.copy() for kernel in response.kernels]
         wrong[0][1, 0, 0] += 1e-7
-        response.__dict__["_direct"] = DirectConvolution(*wrong)
+        response.direct = DirectConvolution(*wrong)
     elif route == "iteration":
-        model._real_space_coulomb[1, 0, 0] += 1e-6
+        model.engine.electrons.real_space_coulomb[1, 0, 0] += 1e-6
     else:
-        response._spectra[0][1, 0, 0] *= 1.0001
+        response.spectra[0][1, 0, 0] *= 1.0001
     table = hs.validate(model, BINARY).set_index("check").verdict.filter(like="delta_n: ")
     assert table.to_dict() == {name: "fail" if route in name else "pass" for name in table.index}

@@ -7,13 +7,13 @@ from hartree_sim import checks
 from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, show
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import validation
+from hartree_sim.experiments.media import effective_medium, medium_green_function
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.paper.claims import claims
 from hartree_sim.paper.model_studies import STUDIES
 from hartree_sim.storage.builders import build_alloy, build_model, pick
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy
-from hartree_sim.theory.media import effective_medium, medium_green_function
 
 
 def response(request: Request) -> None:

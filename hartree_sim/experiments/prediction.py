@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
-from hartree_sim.ensembles.configurations import Configurations
+from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.lattice.coulomb.choice import coulomb_of
@@ -146,6 +146,6 @@ def _sample(structure: Structure, seed: int) -> tuple[list[str], np.ndarray]:
             codes[chosen] = numbers[0]
             continue
         row = Supercell("sc", (1, 1, int(chosen.sum())))
-        draws = Configurations(SpeciesTable(row, Alloy(shares), "exact"), seed)
+        draws = configurations_of(SpeciesTable(row, Alloy(shares), "exact"), seed)
         codes[chosen] = numbers[draws.draw(kind, kind + 1)[0]]
     return names, codes

@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from hartree_sim.ensembles.configurations import realization
+from hartree_sim.experiments.realizations import realization
+from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloys
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.parameters import FittedModel
 
 
 class Run:
@@ -26,7 +25,7 @@ class Run:
 
     def __init__(
         self,
-        model: Model | FittedModel,
+        model: AlloyModel,
         alloy: Alloys,
         options: dict[str, Any],
         tables: dict[str, pd.DataFrame],

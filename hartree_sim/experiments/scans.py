@@ -12,13 +12,16 @@ import pandas as pd
 
 from hartree_sim import checks
 from hartree_sim.ensembles.execution import ordered_map
+from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
-from hartree_sim.experiments.ensemble import Ensemble, Progress, simulate
+from hartree_sim.experiments.closed_forms import closed_form
+from hartree_sim.experiments.ensemble import Ensemble, Progress
+from hartree_sim.experiments.simulation import simulate
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
+from hartree_sim.models.band import MODEL_KEYS, Model
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_sublattice
-from hartree_sim.theory.model import MODEL_KEYS, Model
 from hartree_sim.theory.screening import MARGINAL
-from hartree_sim.theory.statistics import QUANTITIES, closed_form
+from hartree_sim.theory.statistics import QUANTITIES
 
 _MOST_POINTS = 100_000
 
@@ -100,7 +103,7 @@ def scan(
             changed = dict.fromkeys(own.cell.crystal.sublattices, changed[sublattices[0]])
         SpeciesTable(own.cell, changed, composition).energies()
         if realizations is not None:
-            Ensemble(own, changed, **options)
+            Ensemble(own, changed, Sampling(**options))
         points.append((number, point, changed))
 
     total, parts = math.prod(map(len, grid.values())), dict[int, pd.DataFrame]()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,19 @@ from typing import Any
 import pandas as pd
 
 from hartree_sim import checks
+from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress
 from hartree_sim.experiments.run import Run
 from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text import PathLike
+from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.builders import build_system
 from hartree_sim.storage.checkpoints import Checkpoint, row_batches
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder, read_record
 from hartree_sim.storage.run_files import parse_settings
 from hartree_sim.theory.alloy import Alloys
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.parameters import FittedModel
 
 SITES = "sites.parquet"
 _TABLES = ("statistics", "overall", "comparison")
@@ -33,7 +34,7 @@ Extras = dict[str, Callable[[dict[str, pd.DataFrame], Path], object]]
 
 def simulate_to(
     out: PathLike,
-    model: Model | FittedModel,
+    model: AlloyModel,
     alloy: Alloys,
     *,
     resume: bool = False,
@@ -50,7 +51,7 @@ def simulate_to(
     ``overwrite`` is set.
     """
     options = {checks.choice("option", key, OPTION_KEYS): value for key, value in options.items()}
-    ensemble = Ensemble(model, alloy, **options)
+    ensemble = Ensemble(model, alloy, Sampling(**options))
     return record(out, ensemble, {}, resume, overwrite, threads, client, progress)
 
 
@@ -65,7 +66,7 @@ def record(
     progress: Progress | None,
 ) -> Run:
     """Run an ensemble into a folder. Each of ``extras`` writes one more file from its tables."""
-    inputs = describe(ensemble.model, ensemble.alloy) | ensemble.options
+    inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
     names = [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
     folder = OutputFolder(out, "simulate", inputs, names, overwrite=overwrite, resume=resume)
     if resume and folder.is_finished and not folder.is_resumed:
@@ -82,7 +83,7 @@ def record(
                     chunk.moments, chunk.rows and ensemble.site_table(chunk.start, chunk.rows)
                 )
                 if progress:
-                    progress(checkpoint.moments.count, ensemble.realizations)
+                    progress(checkpoint.moments.count, ensemble.sampling.realizations)
         checkpoint.save()
     except BaseException as error:
         checkpoint.abandon()
@@ -93,16 +94,16 @@ def record(
     with folder.publishing(units=units_of(ensemble.model)) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
-        if ensemble.keep_sites:
+        if ensemble.sampling.keep_sites:
             checkpoint.join_parts(stage / SITES)
         for name, write in extras.items():
             write(tables, stage / name)
     return Run(
         ensemble.model,
         ensemble.alloy,
-        ensemble.options,
+        asdict(ensemble.sampling),
         tables,
-        _site_loader(folder.path, ensemble.keep_sites),
+        _site_loader(folder.path, ensemble.sampling.keep_sites),
     )
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks
-from hartree_sim.ensembles.configurations import realization
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.ensemble import simulate
+from hartree_sim.experiments.realizations import realization
+from hartree_sim.experiments.simulation import simulate
+from hartree_sim.experiments.single_cells import solve
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import refuse_large_direct
-from hartree_sim.solvers.linear import solve
+from hartree_sim.models.band import Model, electrons_of
 from hartree_sim.solvers.nonlinear import HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys
-from hartree_sim.theory.model import Model
 from hartree_sim.theory.response import Fields
 
 SITE_TOLERANCE = 1e-9
@@ -52,7 +52,7 @@ def validate(
     refuse_large_direct(checks.instance("model", model, Model).cell.n_sites)
     refuse_unused_radius(nonlinear, radius)
     realizations = checks.whole("realizations", realizations, least=10 * _LEAST_SAMPLES)
-    solver = HartreeSolver(model, nonlinear, radius) if nonlinear else None
+    solver = HartreeSolver(electrons_of(model), nonlinear, radius) if nonlinear else None
     tables = [
         realization(model.cell, alloy, seed=seed, index=index, composition=composition)
         for index in range(_CONFIGURATIONS)
@@ -78,6 +78,7 @@ def validate(
 def _site_checks(
     model: Model, alloy: Alloys, epsilon: np.ndarray, seed: int, composition: str
 ) -> Iterator[Check]:
+    electrons = electrons_of(model)
     response, scale = model.response(), np.abs(epsilon).max(initial=1)
     routes = {
         "direct": response.apply(epsilon, "direct"),
@@ -107,12 +108,12 @@ def _site_checks(
         yield check("sum rule: sum of Mtilde is -1", uniform.phi + scale)
         yield check("sum rule: the cell is neutral", routes["direct"].delta_n.mean(axis=1))
     if model.approximation != "semiclassical":
-        slopes = model._smearing.slope(model._bands.energies - model.mu)
-        compressibility = model._spins * slopes.sum(axis=-1).mean()
-        yield check("sum rule: sum of chi is -dn/dmu", model._chi.sum() - compressibility)
+        slopes = electrons.smearing.slope(electrons.bands.energies - model.mu)
+        compressibility = electrons.spins * slopes.sum(axis=-1).mean()
+        yield check("sum rule: sum of chi is -dn/dmu", electrons.chi.sum() - compressibility)
     if model.coupling > 0:
-        coulomb = periodic.to_spectrum(model._real_space_coulomb)
-        difference = (coulomb - model._screening.coulomb) / np.abs(coulomb).max()
+        coulomb = periodic.to_spectrum(electrons.real_space_coulomb)
+        difference = (coulomb - electrons.screening.coulomb) / np.abs(coulomb).max()
         yield check("Ewald: real space vs k-space", difference)
 
 

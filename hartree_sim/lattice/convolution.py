@@ -17,6 +17,11 @@ from hartree_sim.lattice.supercell import Grid
 DIRECT_LIMIT = 300_000  # sites; the sum costs N²
 
 
+def by_site(field: np.ndarray, grid: Grid) -> np.ndarray:
+    """A view of one padded field as [lane, x, y, z, atom]."""
+    return field[:, :, : grid[1], : grid[2]].transpose(4, 1, 2, 3, 0)
+
+
 class LaneConvolution:
     """Works on ``fields[field, atom, x, y, z, lane]``, whose y and z axes are padded."""
 
@@ -26,10 +31,6 @@ class LaneConvolution:
 
     def new_fields(self) -> np.ndarray:
         return padded_fields(2, self.atoms, self.grid)
-
-    def by_site(self, field: np.ndarray) -> np.ndarray:
-        """A view of one field as [lane, x, y, z, atom]."""
-        return field[:, :, : self.grid[1], : self.grid[2]].transpose(4, 1, 2, 3, 0)
 
     def convolve(self, fields: np.ndarray) -> None:
         """Replace the source in fields[0] by the two results."""
@@ -41,10 +42,12 @@ class LaneConvolution:
 
         def apply_lanes(start: int, stop: int) -> None:
             fields, count = self.new_fields(), stop - start
-            self.by_site(fields[0])[:count] = values[start:stop].reshape(count, *self.grid, -1)
+            by_site(fields[0], self.grid)[:count] = values[start:stop].reshape(
+                count, *self.grid, -1
+            )
             self.convolve(fields)
             for result, field in zip(results, fields, strict=True):
-                result[start:stop] = self.by_site(field)[:count].reshape(count, -1)
+                result[start:stop] = by_site(field, self.grid)[:count].reshape(count, -1)
 
         over_ranges(apply_lanes, len(values), WIDTH)
         return results

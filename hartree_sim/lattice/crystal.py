@@ -89,7 +89,8 @@ class Crystal(checks.Frozen):
     def __repr__(self) -> str:
         return (
             f"<Crystal: {len(self.atoms)} atoms on {', '.join(self.sublattices)}; "
-            f"{len(self.layout.levels)} orbitals; {len(self.hoppings)} hoppings; {self.units} units>"
+            f"{len(self.layout.levels)} orbitals; {len(self.hoppings)} hoppings; "
+            f"{self.units} units>"
         )
 
     def bands(self, wavevectors: ArrayLike) -> np.ndarray:
@@ -125,6 +126,14 @@ class Layout:
         rows, columns, cells, _ = self.terms
         centres = self.basis[self.atom_of]
         return cells @ self.vectors + centres[columns] - centres[rows]
+
+
+def origin_of(crystal: Crystal, sublattice: str | None) -> int:
+    """The atom that stands for a sublattice, by default the first."""
+    if sublattice is None:
+        return 0
+    name = checks.choice("sublattice", sublattice, crystal.sublattices)
+    return crystal.layout.origins[crystal.sublattices.index(name)]
 
 
 @lru_cache(maxsize=32)

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hartree_sim.experiments.ensemble import simulate
+from hartree_sim.experiments.closed_forms import closed_form, distribution
+from hartree_sim.experiments.simulation import simulate
 from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.models.band import Model
 from hartree_sim.paper import model_studies as paper
 from hartree_sim.paper.model_studies import BINARY, paper_model
-from hartree_sim.theory.distributions import distribution
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.statistics import closed_form
 
 Claim = tuple[str, str, bool | np.bool_]
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim.experiments.ensemble import simulate
+from hartree_sim.experiments.closed_forms import bivariate_normal, closed_form, distribution
+from hartree_sim.experiments.impurity import impurity_profile
 from hartree_sim.experiments.scans import scan
+from hartree_sim.experiments.simulation import simulate
 from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.models.band import Model
 from hartree_sim.theory.alloy import Alloy
-from hartree_sim.theory.distributions import FIELDS, distribution
-from hartree_sim.theory.impurity import impurity_profile
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.statistics import bivariate_normal, closed_form
+from hartree_sim.theory.distributions import FIELDS
 
 BINARY = Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
 QUATERNARY = Alloy(dict.fromkeys("ABCD", 0.25), {"A": 4, "B": 2, "C": 1, "D": 0})

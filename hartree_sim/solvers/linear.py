@@ -4,7 +4,6 @@ This route never forms M or M̃, and its V is the pair-by-pair Ewald sum, so it 
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hartree_sim import checks
 from hartree_sim.lattice import periodic
@@ -12,32 +11,20 @@ from hartree_sim.lattice.convolution import DirectConvolution
 from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.solvers.krylov import RESTART, gmres
 from hartree_sim.solvers.solution import Solution, solve_each
-from hartree_sim.theory.model import Model
+from hartree_sim.theory.electrons import Electrons
 
 _LARGEST_DIRECT = 5_000  # sites; larger cells apply the same kernels through FFTs
 
 
-def solve(
-    model: Model, epsilon: ArrayLike, tol: float = 1e-10, *, max_iterations: int = 200
+def solve_linear(
+    electrons: Electrons, epsilon: np.ndarray, tol: float, max_iterations: int
 ) -> Solution:
-    """Solve δn = χ(ε + φ + g δn), φ = λV δn + c, Σ δn = 0 by preconditioned GMRES.
-
-    The unknown is the potential u that the electrons feel, and the residual is
-    ‖ε + φ + g δn − u‖ / ‖ε‖. Raises ``ConvergenceError`` unless it falls to ``tol``.
-
-    >>> import hartree_sim as hs
-    >>> model, epsilon = hs.Model(hs.Supercell("bcc", 3)), np.cos(np.arange(54))
-    >>> bool(np.allclose(solve(model, epsilon).phi, model.response().apply(epsilon).phi))
-    True
-    """
-    n_sites = checks.instance("model", model, Model).cell.n_sites
-    values, tol = checks.site_values(epsilon, n_sites), checks.positive("tol", tol)
-    max_iterations = checks.whole("max_iterations", max_iterations)
+    n_sites = electrons.cell.n_sites
     checks.require_memory(
         8 * (RESTART + 30) * n_sites, f"Iterating on {n_sites:,} sites", "Choose a smaller size."
     )
-    model._screening.require_stable()
-    equations = _Equations(model)
+    electrons.screening.require_stable()
+    equations = _Equations(electrons)
 
     def solve_one(site_energies: np.ndarray) -> Solution:
         felt, history = gmres(
@@ -46,16 +33,16 @@ def solve(
         delta_n, shift = equations.charge(felt)
         return Solution(delta_n, equations.coulomb(delta_n) + shift, np.array(history))
 
-    return solve_each(solve_one, values)
+    return solve_each(solve_one, epsilon)
 
 
 class _Equations:
-    def __init__(self, model: Model) -> None:
-        self.grid, self.is_neutral = model.cell.size, model.coupling > 0
-        cells = model.cell.n_sites // len(model.cell.crystal.atoms)
-        chi, coulomb = model._chi, model._real_space_coulomb
-        self.chi, self.coulomb = self._operators(chi, coulomb, model.cell.n_sites)
-        self.local_kernel = np.tile(model._local_kernel_by_atom, cells)
+    def __init__(self, electrons: Electrons) -> None:
+        self.grid, self.is_neutral = electrons.cell.size, electrons.coupling > 0
+        cells = electrons.cell.n_sites // len(electrons.cell.crystal.atoms)
+        chi, coulomb = electrons.chi, electrons.real_space_coulomb
+        self.chi, self.coulomb = self._operators(chi, coulomb, electrons.cell.n_sites)
+        self.local_kernel = np.tile(electrons.local_kernel, cells)
         self.uniform_response = np.tile(chi.sum(axis=(0, 1, 2, 4)), cells)
 
         # Thomas–Fermi screening takes out the 1/k² of V, which would grow the count with size.

@@ -12,7 +12,7 @@ from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.kernels.zones import chebyshev_moments, gather_levels
 from hartree_sim.lattice.supercell import displacements_from
-from hartree_sim.theory.model import Model
+from hartree_sim.theory.electrons import Electrons
 from hartree_sim.theory.smearing import chemical_potential
 
 EXACT_LIMIT = 6_000  # orbitals; diagonalisation costs N³
@@ -25,45 +25,45 @@ class Occupations:
 
     memory: float
 
-    def __init__(self, model: Model) -> None:
-        self.model, crystal = model, model.cell.crystal
-        self.cells, self.atom_of = math.prod(model.cell.size), crystal.layout.atom_of
+    def __init__(self, electrons: Electrons) -> None:
+        self.electrons, crystal = electrons, electrons.cell.crystal
+        self.cells, self.atom_of = math.prod(electrons.cell.size), crystal.layout.atom_of
         self.n_orbitals = self.cells * len(self.atom_of)
 
     def __call__(self, potential: np.ndarray) -> tuple[np.ndarray, float]:
         on_orbitals = potential.reshape(self.cells, -1)[:, self.atom_of]
         excess, shift = self._orbital_excess(on_orbitals)
         firsts = np.flatnonzero(np.diff(self.atom_of, prepend=-1))
-        return self.model._spins * np.add.reduceat(excess, firsts, axis=1).ravel(), shift
+        return self.electrons.spins * np.add.reduceat(excess, firsts, axis=1).ravel(), shift
 
     def _orbital_excess(self, potential: np.ndarray) -> tuple[np.ndarray, float]:
         raise NotImplementedError
 
 
 class Diagonalisation(Occupations):
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
+    def __init__(self, electrons: Electrons) -> None:
+        super().__init__(electrons)
         if self.n_orbitals > EXACT_LIMIT:
             raise TooLargeError(
                 f"Method 'exact' diagonalises at most {EXACT_LIMIT:,} orbitals, and this cell has "
                 f"{self.n_orbitals:,}. Use method 'local' or a smaller size."
             )
-        self.memory = (48 if model._bands.is_real else 96) * self.n_orbitals**2
+        self.memory = (48 if electrons.bands.is_real else 96) * self.n_orbitals**2
         checks.require_memory(self.memory, "Method 'exact'", "Use method 'local'.")
-        index = np.indices(model.cell.size).reshape(3, -1)
+        index = np.indices(electrons.cell.size).reshape(3, -1)
         apart = (i[:, None] - i for i in index)
-        blocks = model._bands.kernel()[tuple(apart)]
+        blocks = electrons.bands.kernel()[tuple(apart)]
         self.hamiltonian = blocks.swapaxes(1, 2).reshape(self.n_orbitals, self.n_orbitals)
-        self.clean = model._bands.orbital_occupations(model._smearing, model.mu)
+        self.clean = electrons.bands.orbital_occupations(electrons.smearing, electrons.mu)
 
     def _orbital_excess(self, potential: np.ndarray) -> tuple[np.ndarray, float]:
-        model = self.model
+        electrons = self.electrons
         energies, states = np.linalg.eigh(self.hamiltonian + np.diag(potential.ravel()))
-        mu = model.mu
-        if model.coupling > 0:
-            mu = chemical_potential(model._smearing, energies, model.filling)
-        occupations = np.abs(states) ** 2 @ model._smearing.occupation(energies - mu)
-        return occupations.reshape(self.cells, -1) - self.clean, model.mu - mu
+        mu = electrons.mu
+        if electrons.coupling > 0:
+            mu = chemical_potential(electrons.smearing, energies, electrons.filling)
+        occupations = np.abs(states) ** 2 @ electrons.smearing.occupation(energies - mu)
+        return occupations.reshape(self.cells, -1) - self.clean, electrons.mu - mu
 
 
 class _Zone(NamedTuple):
@@ -80,33 +80,35 @@ class LocalZones(Occupations):
     Subtracting the clean zone's occupation cancels most of the error that its surface makes.
     """
 
-    def __init__(self, model: Model, radius: float | None) -> None:
-        super().__init__(model)
-        if not model._bands.is_real:
+    def __init__(self, electrons: Electrons, radius: float | None) -> None:
+        super().__init__(electrons)
+        if not electrons.bands.is_real:
             raise InputError("Method 'local' needs real hoppings. Use method 'exact'.")
-        radius = default_radius(model) if radius is None else checks.positive("radius", radius)
+        radius = default_radius(electrons) if radius is None else checks.positive("radius", radius)
         self._tabulate_bonds()
         self.zones = [self._zone(orbital, radius) for orbital in range(len(self.atom_of))]
         # The series need not be more accurate than the zone.
         is_whole = all(len(zone.members) == self.n_orbitals for zone in self.zones)
         self.accuracy = 1e-12 if is_whole or not self.amplitudes.any() else 1e-5
         self.memory = (
-            8 * self.n_orbitals * self._order(model._bands.reach(model.mu) + model._smearing.width)
+            8
+            * self.n_orbitals
+            * self._order(electrons.bands.reach(electrons.mu) + electrons.smearing.width)
         )
         checks.require_memory(self.memory, "Method 'local'", "Choose a smaller size.")
 
     def _tabulate_bonds(self) -> None:
         """Bonds as [orbital, slot], padded with zero amplitudes to an even count of slots."""
-        rows, columns, cells, amplitudes = self.model.cell.crystal.layout.terms
+        rows, columns, cells, amplitudes = self.electrons.cell.crystal.layout.terms
         counts = np.bincount(rows, minlength=len(self.atom_of))
         shape = (len(counts), counts.max() + counts.max() % 2)
         self.bond_steps, self.amplitudes = np.zeros((*shape, 4), np.int64), np.zeros(shape)
         order, used = np.argsort(rows, kind="stable"), np.arange(shape[1]) < counts[:, None]
         self.bond_steps[used] = np.column_stack([cells, columns])[order]
-        self.amplitudes[used] = self.model._bands.hopping * amplitudes[order]
+        self.amplitudes[used] = self.electrons.bands.hopping * amplitudes[order]
 
     def _zone(self, orbital: int, radius: float) -> _Zone:
-        cell = self.model.cell
+        cell = self.electrons.cell
         distances = np.linalg.norm(displacements_from(cell, self.atom_of[orbital]), axis=1)
         inside = distances.reshape(*cell.size, -1)[..., self.atom_of] <= radius * (1 + 1e-9)
         members = np.ascontiguousarray(np.argwhere(inside))
@@ -119,7 +121,7 @@ class LocalZones(Occupations):
         return _Zone(members, neighbours, kinds, int(number[0, 0, 0, orbital]))
 
     def _order(self, half_width: float) -> int:
-        width = self.model._smearing.width
+        width = self.electrons.smearing.width
         order = 2 * math.ceil(-math.log(self.accuracy) / math.asinh(width / half_width) / 2)
         if order > _MOST_MOMENTS:
             raise TooLargeError(
@@ -131,32 +133,32 @@ class LocalZones(Occupations):
     def _orbital_excess(self, potential: np.ndarray) -> tuple[np.ndarray, float]:
         from scipy.optimize import brentq
 
-        model, bands = self.model, self.model._bands
+        electrons, bands = self.electrons, self.electrons.bands
         # Bounds that follow v smoothly keep the truncated series a continuous function of v.
         low, high = bands.lowest + potential.min(), bands.highest + potential.max()
-        middle, half_width = (low + high) / 2, (high - low) / 2 + model._smearing.width / 4
+        middle, half_width = (low + high) / 2, (high - low) / 2 + electrons.smearing.width / 4
         order = self._order(half_width)
-        levels = (model.cell.crystal.layout.levels + potential - middle) / half_width
-        moments = self._moments(levels.reshape(*model.cell.size, -1), half_width, order)
+        levels = (electrons.cell.crystal.layout.levels + potential - middle) / half_width
+        moments = self._moments(levels.reshape(*electrons.cell.size, -1), half_width, order)
         offset = potential.mean()  # the clean zone, shifted to lie inside the same bounds
-        clean = (model.cell.crystal.layout.levels + offset - middle) / half_width
+        clean = (electrons.cell.crystal.layout.levels + offset - middle) / half_width
         clean_moments = self._moments(clean[None, None, None], half_width, order)
         angles = np.pi * (np.arange(4 * order) + 0.5) / (4 * order)
-        energies = middle + half_width * np.cos(angles) - model.mu
+        energies = middle + half_width * np.cos(angles) - electrons.mu
         # Tapering the tail makes the sum independent of where the order steps up or down.
-        decay = np.arange(order) * math.asinh(model._smearing.width / half_width)
+        decay = np.arange(order) * math.asinh(electrons.smearing.width / half_width)
         taper = (-math.log(self.accuracy) - decay).clip(0, 1)
 
         def coefficients(shift: float) -> np.ndarray:
-            series = scipy.fft.dct(model._smearing.occupation(energies + shift))[:order]
+            series = scipy.fft.dct(electrons.smearing.occupation(energies + shift))[:order]
             series[0] /= 2
             return taper * series / len(energies)
 
         reference = clean_moments @ coefficients(-offset)
         shift = 0.0
-        if model.coupling > 0:
+        if electrons.coupling > 0:
             average, filling = moments.mean(axis=(0, 1)), reference.mean()
-            span = 4 * half_width + abs(middle - model.mu) + abs(offset)
+            span = 4 * half_width + abs(middle - electrons.mu) + abs(offset)
             shift = brentq(lambda c: average @ coefficients(c) - filling, -span, span, xtol=1e-15)
         return moments @ coefficients(shift) - reference, shift
 
@@ -183,9 +185,11 @@ class LocalZones(Occupations):
         return moments
 
 
-def default_radius(model: Model) -> float:
+def default_radius(electrons: Electrons) -> float:
     """A fixed number of decay lengths v/η of the Green's function, v being the rms band speed."""
-    crystal = model.cell.crystal
-    speeds = model._bands.hopping * crystal.layout.terms.amplitudes[:, None] * crystal.layout.bonds
+    crystal = electrons.cell.crystal
+    speeds = (
+        electrons.bands.hopping * crystal.layout.terms.amplitudes[:, None] * crystal.layout.bonds
+    )
     speed = math.sqrt((speeds**2).sum() / len(crystal.layout.levels))
-    return _DECAY_LENGTHS * speed / model._smearing.width
+    return _DECAY_LENGTHS * speed / electrons.smearing.width

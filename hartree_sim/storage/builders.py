@@ -7,10 +7,12 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats.wannier import read_wannier90
 from hartree_sim.lattice.crystal import Atom, Crystal
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
+from hartree_sim.models.band import MODEL_KEYS, Model
+from hartree_sim.models.fitted import FittedModel
+from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
-from hartree_sim.theory.model import MODEL_KEYS, Model
-from hartree_sim.theory.parameters import FittedModel, Parameters
+from hartree_sim.theory.parameters import Parameters
 
 Settings = Mapping[str, Any]
 _BINARY = {"concentrations": {"A": 0.5, "B": 0.5}, "energies": {"A": 1.0, "B": -1.0}}
@@ -71,7 +73,7 @@ def _equal_shares(energies: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def build_system(settings: Settings) -> tuple[Model | FittedModel, Alloys]:
+def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
     """What ``simulate`` takes: a band model or a fitted one, and its alloy."""
     if "parameters" not in settings:
         return build_model(settings), build_alloy(settings)

@@ -4,25 +4,22 @@ from typing import Any
 
 from hartree_sim.lattice.crystal import Crystal
 from hartree_sim.lattice.supercell import CELL_KEYS
+from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.theory.alloy import Alloy, Alloys
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.parameters import FittedModel
+from hartree_sim.theory.parameters import Parameters
 from hartree_sim.units import UNITS
 
 
-def describe(model: Model | FittedModel, alloy: Alloys | None = None) -> dict[str, Any]:
+def describe(model: AlloyModel, alloy: Alloys | None = None) -> dict[str, Any]:
     """Self-contained settings from which the builders return equal objects."""
     cell = model.cell
     settings: dict[str, Any] = {key: getattr(cell, key) for key in CELL_KEYS}
     if isinstance(cell.lattice, Crystal):
         settings = {"crystal": _describe_crystal(cell.lattice), "size": cell.size}
-    if isinstance(model, FittedModel):
-        settings["parameters"] = parameter_table(model.parameters)
-    else:
-        settings |= model._given
-    keys = ["concentrations"] if isinstance(model, FittedModel) else ["concentrations", "energies"]
-    for key in keys:
+    for key, value in model.engine.arguments.items():
+        settings[key] = parameter_table(value) if isinstance(value, Parameters) else value
+    for key in model.engine.alloy_keys:
         if isinstance(alloy, Alloy):
             settings[key] = dict(getattr(alloy, key))
         elif alloy is not None:
@@ -42,7 +39,7 @@ def _describe_crystal(crystal: Crystal) -> dict[str, Any]:
     }
 
 
-def units_of(model: Model | FittedModel) -> dict[str, str]:
-    if isinstance(model, FittedModel) or model.cell.crystal.units == "eV":
-        return UNITS["eV"].names()
+def units_of(model: AlloyModel) -> dict[str, str]:
+    if model.engine.energy_unit:
+        return UNITS[model.engine.energy_unit].names()
     return {"charge": "electrons", "energy": "model", "length": "model"}

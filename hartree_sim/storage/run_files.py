@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from hartree_sim.formats.text import PathLike, is_number
+from hartree_sim.models.band import ALTERNATIVES, overridden
 from hartree_sim.storage.bundled import locate
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.notation import by_name, count, items, number
 from hartree_sim.storage.schemas import ByName, Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
-from hartree_sim.theory.model import ALTERNATIVES, overridden
 
 _LONGEST_RANGE = 100_000
 _ALTERNATIVES = (*ALTERNATIVES, ("lattice", "crystal", "wannier"))

@@ -96,14 +96,3 @@ def _optional(
     check: Callable[[str, object], float], name: str, value: float | None
 ) -> float | None:
     return None if value is None else check(name, value)
-
-
-class FittedModel(checks.Frozen):
-    """Fitted parameters on a supercell in Å, to pass to ``simulate`` in place of a ``Model``."""
-
-    def __init__(self, cell: Supercell, parameters: Parameters) -> None:
-        self.cell = checks.instance("cell", cell, Supercell)
-        self.parameters = checks.instance("parameters", parameters, Parameters)
-
-    def __repr__(self) -> str:
-        return f"FittedModel({self.cell!r}, {self.parameters!r})"

@@ -1,16 +1,12 @@
 """Closed-form statistics of (x, y) = (φ, δn), and the qV line that they imply."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
-from hartree_sim.errors import InputError
-from hartree_sim.theory.alloy import Alloys, SpeciesTable
-from hartree_sim.theory.model import Model
-from hartree_sim.theory.response import Response
+from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.response import ResponseKernels
 
 QUANTITIES = (
     "mean_delta_n",
@@ -24,6 +20,14 @@ QUANTITIES = (
     "var_along",
     "var_across",
 )
+
+
+class SiteMoments(NamedTuple):
+    """The arguments of ``line_statistics``, with a row for each species."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    shape: np.ndarray
 
 
 def line_statistics(
@@ -60,7 +64,7 @@ def pooled(
 
 
 def _site_moments(
-    response: Response, species: SpeciesTable, atom: int
+    response: ResponseKernels, species: SpeciesTable, atom: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Means, covariances and line shapes at one atom, given each species that it may hold.
 
@@ -68,7 +72,7 @@ def _site_moments(
     they add m Σu to the mean and v Σuu' to the covariance. Fixed counts make them a random
     permutation, for which that becomes v n/(n − 1) · (Σuu' − Σu Σu'/n).
     """
-    kernels = np.stack(response._rows(atom)[::-1])
+    kernels = np.stack(response.rows(atom)[::-1])
     own = kernels[:, 0, atom].copy()
     kernels[:, 0, atom] = 0
     energies, home = species.energies(), species.cell.crystal.layout.sublattice_of[atom]
@@ -97,8 +101,8 @@ def _site_moments(
 
 
 def species_moments(
-    response: Response, species: SpeciesTable, origin_only: bool = False
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    response: ResponseKernels, species: SpeciesTable, origin_only: bool = False
+) -> SiteMoments:
     """``_site_moments`` for every row of ``species``, pooled over its sublattice's atoms."""
     results = []
     for atoms in species.atoms:
@@ -107,49 +111,8 @@ def species_moments(
         mean, covariance = pooled(np.ones(len(parts)), means, covariances)
         has_spread = covariances.any(axis=(0, 2, 3)).reshape(-1, 1, 1)
         results.append((mean, covariance, np.where(has_spread, covariance, shapes.mean(axis=0))))
-    mean, covariance, shape = (np.concatenate(part) for part in zip(*results, strict=True))
-    return mean, covariance, shape
+    return SiteMoments(*(np.concatenate(part) for part in zip(*results, strict=True)))
 
 
-def overall_labels() -> pd.DataFrame:
-    return pd.DataFrame({"species": ["all"], "concentration": 1.0, "energy": 0.0})
-
-
-def closed_form(
-    model: Model, alloy: Alloys, *, composition: str = "random", overall: bool = False
-) -> pd.DataFrame:
-    """The exact first and second moments of the linear theory, a row per species.
-
-    With independent sites ⟨δn⟩ = M_ii ε, ⟨φ⟩ = M̃_ii ε, and the covariances are w² times sums
-    over j ≠ i (Ho et al., section III). ``composition="exact"`` includes the O(1/N) corrections
-    for fixed counts. ``overall=True`` gives one row for all sites together.
-
-    >>> import hartree_sim as hs
-    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
-    >>> closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
-    [-0.179117, 0.179117]
-    """
-    species = SpeciesTable(checks.instance("model", model, Model).cell, alloy, composition)
-    labels = species.labels(species.energies())
-    mean, covariance, shape = species_moments(model.response(), species)
-    if not overall:
-        return labels.assign(**line_statistics(mean, covariance, shape))
-    weights = species.concentration * np.array(species.sites)[species.sublattice]
-    mean, covariance = pooled(weights, mean, covariance)
-    return overall_labels().assign(**line_statistics(mean[None], covariance[None]))
-
-
-def bivariate_normal(statistics: Mapping[str, float] | pd.Series) -> Any:
-    """The paper's normal law of (φ, δn) for one row of statistics, as a SciPy distribution.
-
-    >>> row = dict(mean_phi=0, mean_delta_n=0, var_phi=1, var_delta_n=1, covariance=0)
-    >>> print(f"{2 * np.pi * bivariate_normal(row).pdf([0, 0]):.3f}")
-    1.000
-    """
-    from scipy.stats import multivariate_normal
-
-    names = ("mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n")
-    if isinstance(statistics, pd.DataFrame) or any(name not in statistics for name in names):
-        raise InputError("bivariate_normal takes one row of statistics. Pass table.iloc[0].")
-    x, y, var_x, cov, var_y = (checks.finite(name, statistics[name]) for name in names)
-    return multivariate_normal([x, y], [[var_x, cov], [cov, var_y]], allow_singular=True)
+def overall_labels(energy: float) -> pd.DataFrame:
+    return pd.DataFrame({"species": ["all"], "concentration": 1.0, "energy": energy})

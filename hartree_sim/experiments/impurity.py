@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from hartree_sim import checks
 from hartree_sim.errors import InputError
 from hartree_sim.lattice import geometry
-from hartree_sim.theory.model import Model
+from hartree_sim.lattice.crystal import origin_of
+from hartree_sim.models.band import Model
 
 
 def friedel(
@@ -43,7 +44,7 @@ def impurity_profile(
     profile["delta_n"] = strength * table.M  # M is symmetric
     crystal = model.cell.crystal
     impurity = np.zeros(model.cell.n_sites)
-    impurity[model.response()._origin(sublattice)] = strength
+    impurity[origin_of(crystal, sublattice)] = strength
     profile["phi"] = model.response().apply(impurity).phi
     if isinstance(model.cell.lattice, str) and model.hopping > 0:
         atoms = len(crystal.atoms)

@@ -1,0 +1,15 @@
+"""Which kind of disorder an alloy asks for."""
+
+from hartree_sim.ensembles.disorder.fixed_counts import FixedCounts
+from hartree_sim.ensembles.disorder.independent import IndependentSites
+from hartree_sim.ensembles.disorder.interface import Configurations
+from hartree_sim.theory.alloy import SpeciesTable
+
+_BY_COMPOSITION: dict[str, type[Configurations]] = {
+    "random": IndependentSites,
+    "exact": FixedCounts,
+}
+
+
+def configurations_of(species: SpeciesTable, seed: int) -> Configurations:
+    return _BY_COMPOSITION[species.composition](species, seed)

@@ -1,0 +1,1 @@
+"""Ways to solve a batch of configurations, behind one interface."""

@@ -1,0 +1,38 @@
+"""The options of an ensemble."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hartree_sim import checks
+from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.theory.alloy import COMPOSITIONS
+
+SITE_CHOICES = ("origin", "all")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The arguments of ``simulate`` that decide its numbers. The model checks ``method``."""
+
+    realizations: int = 1_000_000
+    seed: int = 0
+    sites: str = "origin"
+    composition: str = "random"
+    method: str = "auto"
+    keep_sites: bool = True
+    radius: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            realizations=checks.whole("realizations", self.realizations),
+            seed=checks.whole("seed", self.seed, least=0),
+            sites=checks.choice("sites", self.sites, SITE_CHOICES),
+            composition=checks.choice("composition", self.composition, COMPOSITIONS),
+            keep_sites=bool(self.keep_sites),
+            radius=None if self.radius is None else checks.positive("radius", self.radius),
+        )
+
+    def sampled_sites(self, cell: Supercell) -> np.ndarray:
+        is_all = self.sites == "all"
+        return np.arange(cell.n_sites) if is_all else np.array(cell.crystal.layout.origins)
