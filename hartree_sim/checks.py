@@ -1,10 +1,11 @@
 """Argument checks shared by every layer, so that refusals read alike."""
 
 import difflib
+import inspect
 import math
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -30,6 +31,10 @@ class Frozen:
 def read_only(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
+
+
+def argument_names(function: Callable[..., object]) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
 
 
 def suggestion(value: object, options: Iterable[str]) -> str:

@@ -9,7 +9,12 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.cli.app import COMMANDS
+from hartree_sim.ensembles.sampling import SAMPLING_KEYS
+from hartree_sim.lattice.supercell import CELL_KEYS
+from hartree_sim.models.band import MODEL_KEYS
 from hartree_sim.paper.model_studies import STUDIES
+from hartree_sim.storage.options import OPTIONS, options_of
 from tests.systems import BINARY, assert_close, cubic
 
 STATISTICS = (
@@ -131,3 +136,10 @@ def test_kernels_compile_where_no_cache_can_be_written():
         "import hartree_sim as hs; print(hs.Supercell('sc', 2).positions.sum())"
     )
     assert python(script) == "12.0\n"
+
+
+def test_every_option_belongs_to_known_commands_and_every_argument_is_an_option():
+    assert {name for option in OPTIONS for key in option.help for name in key.split()} == set(
+        COMMANDS
+    )
+    assert {*CELL_KEYS, *MODEL_KEYS, *SAMPLING_KEYS} <= set(options_of("simulate"))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import typer
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import fitting, prediction
@@ -44,9 +44,9 @@ def fit(request: Request) -> None:
             f"There are {len(outputs)} DFT outputs and {len(paths)} structures. "
             "Give --structure once for each output, in the same order."
         )
-    units = checks.choice("units", settings.get("units", "eV"), UNITS)
+    units = checks.choice("units", settings.get("units", defaults.UNITS), UNITS)
     structures = [path and read_structure(path, types=settings.get("types")) for path in paths]
-    options = pick(settings, ("valence", "input_units", "potential"))
+    options = request.arguments_for(read_dft)
     cells = [read_dft(*pair, **options) for pair in zip(outputs, structures, strict=True)]
     inputs = _sources(settings, "dft_output", "structure") | options | pick(settings, ["types"])
     names = ["parameters.toml", "statistics.csv", "sites.csv", "qv.png", "trends.png"]
@@ -95,7 +95,7 @@ def predict(request: Request) -> None:
     if len(paths) > 1:
         raise InputError(f"predict takes one structure, not {len(paths)}. Run it once for each.")
     structure = read_structure(paths[0], types=settings.get("types")) if paths else None
-    options = pick(settings, ("size", "concentrations", "seed", "units"))
+    options = request.arguments_for(prediction.predict)
     inputs = {"parameters": parameter_table(parameters), **_sources(settings, "structure")}
     names = ["sites.csv", "statistics.csv", "structure.extxyz", "qv.png"]
     folder = request.folder(inputs | options | pick(settings, ["types"]), names)
@@ -130,7 +130,7 @@ def predict(request: Request) -> None:
 
 def export(request: Request) -> None:
     parameters = build_parameters(request.settings)
-    options = pick(request.settings, ("species", "potential_offset"))
+    options = pick(request.settings, checks.argument_names(must_qv_block)[1:])
     block = must_qv_block(parameters, **options)
     folder = request.folder({"parameters": parameter_table(parameters)} | options, ["must_qv.txt"])
     with folder.publishing(units=UNITS["Ry"].names()) as stage:

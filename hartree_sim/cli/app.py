@@ -4,12 +4,12 @@ import inspect
 import io
 import sys
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import typer
 
 from hartree_sim import __version__
-from hartree_sim.cli import options
+from hartree_sim.storage.options import SWITCH, Option, options_of
 
 app = typer.Typer(
     add_completion=False,
@@ -19,37 +19,34 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-_RUN_HELP = "A TOML run file, a stored run.json, or an example's name. Flags override it."
-_RUN_ARGUMENT = {"run": Annotated[str | None, typer.Argument(metavar="RUN.toml", help=_RUN_HELP)]}
-_RUN_OPTION = {"run": Annotated[str | None, typer.Option(metavar="FILE", help=_RUN_HELP)]}
-_PARAMETERS = {
-    "parameters": Annotated[
-        str | None, typer.Argument(help="A parameters.toml from fit, or the preset AuPd or CuZn.")
-    ]
-}
-_STRUCTURE = {
-    "structure": Annotated[
-        str | None,
-        typer.Argument(
-            help="POSCAR, CIF, extxyz, LAMMPS data or position.dat. Default: a random cell."
-        ),
-    ]
-}
-_DFT_OUTPUT = {
-    "dft_output": Annotated[
-        list[str] | None,
-        typer.Argument(help="o_n*, MadelungShiftTable, info_evec_out, ACF.dat or a plain table."),
-    ]
-}
-_SCHEDULER = {
-    "scheduler": Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ]
-}
-_RESUME = {
-    "resume": Annotated[
-        bool | None, typer.Option("--resume", help="Finish the interrupted run in --out.")
-    ]
+
+class Command(NamedTuple):
+    """``module`` holds a function of the command's name. ``arguments`` are given by position."""
+
+    module: str
+    summary: str
+    arguments: tuple[str, ...] = ("run",)
+    extras: tuple[str, ...] = ()
+
+
+COMMANDS = {
+    "simulate": Command(
+        "ensembles", "Measure qV statistics in random supercells.", extras=("resume", "scheduler")
+    ),
+    "response": Command("models", "Compute the response functions chi, M and Mtilde."),
+    "validate": Command("models", "Check the three routes against each other."),
+    "scan": Command(
+        "ensembles", "Tabulate the statistics over a grid of parameters.", extras=("scheduler",)
+    ),
+    "medium": Command("models", "Solve the CPA, qV-corrected CPA or static EDMFT."),
+    "reproduce": Command("models", "Write the paper's model figures, tables and claims."),
+    "fit": Command("alloys", "Fit each species' qV line to one or more DFT runs.", ("dft_output",)),
+    "predict": Command(
+        "alloys",
+        "Predict charges and potentials from fitted parameters.",
+        ("parameters", "structure"),
+    ),
+    "export": Command("alloys", "Write the qV block for MuST's KKR-CPA input.", ("parameters",)),
 }
 
 
@@ -72,107 +69,61 @@ def _root(
     """
 
 
-def _add(
-    name: str, module: str, summary: str, flags: dict[str, options.Flag], *extras: dict[str, Any]
-) -> None:
-    """Register ``module.name(request)`` as a subcommand."""
-    annotations = {key: annotation for extra in extras for key, annotation in extra.items()}
-    annotations["out"] = Annotated[
-        str | None, typer.Option(metavar="DIR", help=f"Output folder. [default: results/{name}]")
-    ]
-    annotations["overwrite"] = Annotated[
-        bool | None, typer.Option("--overwrite", help="Replace another run in --out.")
-    ]
-    for key, flag in flags.items():
-        option = typer.Option(metavar=flag.metavar or None, help=flag.help, show_default=False)
-        annotations[key] = Annotated[flag.kind, option]
+def _invocation_flags(name: str, command: Command) -> dict[str, object]:
+    """Where and how a command runs. These are no inputs, and so no keys of a run file."""
 
-    def command(**values: Any) -> None:
+    def value(metavar: str, text: str) -> object:
+        return Annotated[str | None, typer.Option(metavar=metavar, help=text)]
+
+    def switch(flag: str, text: str) -> object:
+        return Annotated[bool | None, typer.Option(flag, help=text)]
+
+    about_run = "A TOML run file, a stored run.json, or an example's name. Flags override it."
+    run_argument = Annotated[str | None, typer.Argument(metavar="RUN.toml", help=about_run)]
+    extras = {
+        "resume": switch("--resume", "Finish the interrupted run in --out."),
+        "scheduler": value("ADDRESS", "Run on this Dask scheduler."),
+    }
+    return {
+        "run": run_argument if "run" in command.arguments else value("FILE", about_run),
+        "out": value("DIR", f"Output folder. [default: results/{name}]"),
+        "overwrite": switch("--overwrite", "Replace another run in --out."),
+        **{key: extras[key] for key in command.extras},
+    }
+
+
+def _flag(option: Option, name: str, command: Command) -> object:
+    """Values stay text here; the run-file parser reads them."""
+    text, kind = option.help_in(name), option.kind
+    if option.name in command.arguments:
+        takes_many = kind.repeats and len(command.arguments) == 1
+        return Annotated[list[str] | None if takes_many else str | None, typer.Argument(help=text)]
+    typed = bool if kind is SWITCH else list[str] if kind.repeats else str
+    flag = typer.Option(metavar=kind.metavar or None, help=text, show_default=False)
+    return Annotated[typed | None, flag]
+
+
+def _register(name: str, command: Command) -> None:
+    def invoke(**values: object) -> None:
         from hartree_sim.cli.session import Request, guarded
 
         with guarded(can_resume="resume" in values):
-            handler = getattr(import_module(f"hartree_sim.cli.{module}"), name)
+            handler = getattr(import_module(f"hartree_sim.cli.{command.module}"), name)
             handler(Request(name, values))
 
+    flags = _invocation_flags(name, command)
+    flags |= {key: _flag(option, name, command) for key, option in options_of(name).items()}
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [
-        inspect.Parameter(k, keyword, default=None, annotation=a) for k, a in annotations.items()
+        inspect.Parameter(k, keyword, default=None, annotation=a) for k, a in flags.items()
     ]
-    command.__dict__["__signature__"] = inspect.Signature(parameters)
-    command.__annotations__ = annotations
-    app.command(name, help=summary)(command)
+    invoke.__dict__["__signature__"] = inspect.Signature(parameters)
+    invoke.__annotations__ = flags
+    app.command(name, help=command.summary)(invoke)
 
 
-_add(
-    "simulate",
-    "ensembles",
-    "Measure qV statistics in random supercells.",
-    options.SIMULATE,
-    _RUN_ARGUMENT,
-    _RESUME,
-    _SCHEDULER,
-)
-_add(
-    "response",
-    "models",
-    "Compute the response functions chi, M and Mtilde.",
-    options.RESPONSE,
-    _RUN_ARGUMENT,
-)
-_add(
-    "validate",
-    "models",
-    "Check the three routes against each other.",
-    options.VALIDATE,
-    _RUN_ARGUMENT,
-)
-_add(
-    "scan",
-    "ensembles",
-    "Tabulate the statistics over a grid of parameters.",
-    options.SCAN,
-    _RUN_ARGUMENT,
-    _SCHEDULER,
-)
-_add(
-    "medium",
-    "models",
-    "Solve the CPA, qV-corrected CPA or static EDMFT.",
-    options.MEDIUM,
-    _RUN_ARGUMENT,
-)
-_add(
-    "reproduce",
-    "models",
-    "Write the paper's model figures, tables and claims.",
-    options.REPRODUCE,
-    _RUN_ARGUMENT,
-)
-_add(
-    "fit",
-    "alloys",
-    "Fit each species' qV line to one or more DFT runs.",
-    options.FIT,
-    _DFT_OUTPUT,
-    _RUN_OPTION,
-)
-_add(
-    "predict",
-    "alloys",
-    "Predict charges and potentials from fitted parameters.",
-    options.PREDICT,
-    _PARAMETERS,
-    _STRUCTURE,
-    _RUN_OPTION,
-)
-_add(
-    "export",
-    "alloys",
-    "Write the qV block for MuST's KKR-CPA input.",
-    options.EXPORT,
-    _PARAMETERS,
-    _RUN_OPTION,
-)
+for _name, _command in COMMANDS.items():
+    _register(_name, _command)
 
 
 def main() -> None:

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from hartree_sim import defaults
 from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
-from hartree_sim.ensembles.sampling import Sampling
+from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import scans, streaming
-from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble
+from hartree_sim.experiments.ensemble import Ensemble
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
@@ -28,7 +29,7 @@ def _default_sampling(settings: dict[str, Any], model: AlloyModel) -> dict[str, 
     """A run of seconds. A cell that is iterated costs the same at any site, so all are used."""
     is_nonlinear = settings.get("method", "").lower() in NONLINEAR_METHODS
     is_iterated = model.engine.iterates(settings.get("method", ""))
-    sites = settings.get("sites", "all" if is_iterated else "origin")
+    sites = settings.get("sites", "all" if is_iterated else defaults.SITES)
     if sites.lower() == "origin" and not is_iterated:
         return {}
     realizations = 8 if is_nonlinear else max(8, min(1000, _DEFAULT_ROWS // model.cell.n_sites))
@@ -38,7 +39,7 @@ def _default_sampling(settings: dict[str, Any], model: AlloyModel) -> dict[str, 
 def simulate(request: Request) -> None:
     settings = request.settings
     model, alloy = build_system(settings)
-    options = _default_sampling(settings, model) | pick(settings, OPTION_KEYS)
+    options = _default_sampling(settings, model) | pick(settings, SAMPLING_KEYS)
     ensemble = Ensemble(model, alloy, Sampling(**options))
 
     def write_figure(tables: dict[str, pd.DataFrame], path: Path) -> None:
@@ -85,13 +86,12 @@ def simulate(request: Request) -> None:
 def scan(request: Request) -> None:
     settings = request.settings
     model, alloy = build_model(settings), build_alloy(settings)
-    keys = ("balance", "filling_range", *(key for key in OPTION_KEYS if key != "keep_sites"))
-    options = {"vary": settings.get("vary", {}), **pick(settings, keys)}
+    options = {"vary": settings.get("vary", {}), **request.arguments_for(scans.scan)}
+    threads = options.pop("threads", None)  # no input: the results do not depend on it
     if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
         options.setdefault("sites", "all")
     folder = request.folder(describe(model, alloy) | options, ["scan.csv", "scan.png"])
     with request.client() as client, progress_bar("Scanning") as progress:
-        threads = settings.get("threads")
         table = scans.scan(
             model, alloy, **options, threads=threads, client=client, progress=progress
         )

@@ -3,7 +3,7 @@
 import pandas as pd
 import typer
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, show
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import validation
@@ -11,7 +11,7 @@ from hartree_sim.experiments.media import effective_medium, medium_green_functio
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.paper.claims import claims
 from hartree_sim.paper.model_studies import STUDIES
-from hartree_sim.storage.builders import build_alloy, build_model, pick
+from hartree_sim.storage.builders import build_alloy, build_model
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy
 
@@ -37,7 +37,7 @@ def response(request: Request) -> None:
 
 def validate(request: Request) -> None:
     model, alloy = build_model(request.settings), build_alloy(request.settings)
-    options = pick(request.settings, ("realizations", "seed", "composition", "nonlinear", "radius"))
+    options = request.arguments_for(validation.validate)
     folder = request.folder(describe(model, alloy) | options, ["validation.csv", "validation.png"])
     with progress_bar("Validating"):
         table = validation.validate(model, alloy, **options)
@@ -57,7 +57,7 @@ def medium(request: Request) -> None:
     model, alloy = build_model(request.settings), build_alloy(request.settings)
     if not isinstance(alloy, Alloy):
         raise InputError("Effective media need one band and one alloy, not one by sublattice.")
-    method = request.settings.get("method", "edmft").lower()
+    method = request.settings.get("method", defaults.MEDIUM).lower()
     inputs = describe(model, alloy) | {"method": method}
     folder = request.folder(inputs, ["statistics.csv", "dos.csv", "dos.png"])
     table = effective_medium(model, alloy, method)

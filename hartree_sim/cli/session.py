@@ -1,5 +1,6 @@
 """What every command shares: its settings, its output folder, and how it reports and fails."""
 
+import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,6 +15,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
+from hartree_sim.storage.builders import pick
+from hartree_sim.storage.options import options_of
 from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder
 from hartree_sim.storage.run_files import read_run_file, with_flags
 
@@ -41,6 +44,12 @@ class Request:
                 raise InputError(f"{self.out} holds no run to resume. Check --out.")
         flags = {key: value for key, value in values.items() if value not in (None, [], ())}
         self.settings = with_flags(read_run_file(run) if run else {}, flags)
+
+    def arguments_for(self, function: Callable[..., object]) -> dict[str, Any]:
+        """This command's options that ``function`` takes as keyword-only arguments."""
+        parameters = inspect.signature(function).parameters.values()
+        keys = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        return pick(self.settings, (key for key in keys if key in options_of(self.command)))
 
     def folder(self, inputs: Mapping[str, Any], names: Iterable[str]) -> OutputFolder:
         return OutputFolder(self.out, self.command, inputs, names, overwrite=self.overwrite)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.alloy import COMPOSITIONS
 
@@ -15,12 +15,12 @@ SITE_CHOICES = ("origin", "all")
 class Sampling:
     """The arguments of ``simulate`` that decide its numbers. The model checks ``method``."""
 
-    realizations: int = 1_000_000
-    seed: int = 0
-    sites: str = "origin"
-    composition: str = "random"
-    method: str = "auto"
-    keep_sites: bool = True
+    realizations: int = defaults.REALIZATIONS
+    seed: int = defaults.SEED
+    sites: str = defaults.SITES
+    composition: str = defaults.COMPOSITION
+    method: str = defaults.METHOD
+    keep_sites: bool = defaults.KEEP_SITES
     radius: float | None = None
 
     def __post_init__(self) -> None:
@@ -36,3 +36,6 @@ class Sampling:
     def sampled_sites(self, cell: Supercell) -> np.ndarray:
         is_all = self.sites == "all"
         return np.arange(cell.n_sites) if is_all else np.array(cell.crystal.layout.origins)
+
+
+SAMPLING_KEYS = checks.argument_names(Sampling)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.models.band import Model, electrons_of
 from hartree_sim.theory.alloy import Alloys
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def closed_form(
-    model: Model, alloy: Alloys, *, composition: str = "random", overall: bool = False
+    model: Model, alloy: Alloys, *, composition: str = defaults.COMPOSITION, overall: bool = False
 ) -> pd.DataFrame:
     """The exact first and second moments of the linear theory, a row per species.
 

@@ -21,7 +21,6 @@ from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.statistics import line_statistics, overall_labels
 
 Progress = Callable[[int, int], object]
-OPTION_KEYS = ("realizations", "seed", "sites", "composition", "method", "keep_sites", "radius")
 COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
 
 

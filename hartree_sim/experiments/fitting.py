@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError, UnstableError
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
@@ -42,7 +42,7 @@ class Fit:
     cross_validated_rms: float
 
 
-def fit(results: DFTResult | Sequence[DFTResult], *, units: str = "eV") -> Fit:
+def fit(results: DFTResult | Sequence[DFTResult], *, units: str = defaults.UNITS) -> Fit:
     """Least squares of φ = −a δn + b for each species, over one DFT cell or several.
 
     Slopes come from the scatter within each cell, and later cells get a potential zero of their

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.models.band import Model, electrons_of
 from hartree_sim.theory.alloy import Alloy
 from hartree_sim.theory.media import Medium
@@ -14,7 +14,7 @@ from hartree_sim.theory.statistics import line_statistics, pooled
 def effective_medium(
     model: Model,
     alloy: Alloy,
-    method: str = "edmft",
+    method: str = defaults.MEDIUM,
     *,
     tol: float = 1e-10,
     max_iterations: int = 1000,
@@ -49,7 +49,7 @@ def effective_medium(
 def medium_green_function(
     model: Model,
     alloy: Alloy,
-    method: str = "edmft",
+    method: str = defaults.MEDIUM,
     *,
     energies: ArrayLike | None = None,
     tol: float = 1e-10,

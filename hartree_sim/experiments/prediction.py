@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
@@ -70,8 +70,8 @@ def predict(
     *,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
-    seed: int = 0,
-    units: str = "eV",
+    seed: int = defaults.SEED,
+    units: str = defaults.UNITS,
     tol: float = 1e-10,
 ) -> Prediction:
     """Solve a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0.

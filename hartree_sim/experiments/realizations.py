@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.ensembles.disorder.interface import refuse_repeating_stream
 from hartree_sim.lattice.supercell import Supercell
@@ -11,7 +11,12 @@ from hartree_sim.theory.alloy import Alloys, SpeciesTable
 
 
 def realization(
-    cell: Supercell, alloy: Alloys, *, seed: int = 0, index: int = 0, composition: str = "random"
+    cell: Supercell,
+    alloy: Alloys,
+    *,
+    seed: int = defaults.SEED,
+    index: int = 0,
+    composition: str = defaults.COMPOSITION,
 ) -> pd.DataFrame:
     """Configuration ``index`` of every ensemble with this seed: site, species, epsilon.
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
@@ -36,10 +36,10 @@ def scan(
     balance: str | None = None,
     filling_range: Sequence[float] | None = None,
     realizations: int | None = None,
-    seed: int = 0,
-    sites: str = "origin",
-    composition: str = "random",
-    method: str = "auto",
+    seed: int = defaults.SEED,
+    sites: str = defaults.SITES,
+    composition: str = defaults.COMPOSITION,
+    method: str = defaults.METHOD,
     radius: float | None = None,
     threads: int | None = None,
     client: Any = None,
@@ -82,7 +82,7 @@ def scan(
     if realizations is not None:
         options |= {"realizations": realizations, "seed": seed, "sites": sites, "method": method}
         options |= {"radius": radius, "keep_sites": False}
-    elif method != "auto" or radius is not None:
+    elif method != defaults.METHOD or radius is not None:
         raise InputError("method and radius apply to simulated points. Give realizations too.")
 
     # Every point is checked before any is computed, and those that share a model share its task.

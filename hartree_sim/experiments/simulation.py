@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.ensembles.moments import Moments
 from hartree_sim.ensembles.samplers.interface import Rows
 from hartree_sim.ensembles.sampling import Sampling
@@ -21,12 +21,12 @@ _BYTES_PER_ROW = 100  # at the peak, while the chunks are joined
 def simulate(
     model: AlloyModel,
     alloy: Alloys,
-    realizations: int = 1_000_000,
-    seed: int = 0,
-    sites: str = "origin",
-    composition: str = "random",
-    method: str = "auto",
-    keep_sites: bool = True,
+    realizations: int = defaults.REALIZATIONS,
+    seed: int = defaults.SEED,
+    sites: str = defaults.SITES,
+    composition: str = defaults.COMPOSITION,
+    method: str = defaults.METHOD,
+    keep_sites: bool = defaults.KEEP_SITES,
     *,
     radius: float | None = None,
     threads: int | None = None,

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from hartree_sim import checks
-from hartree_sim.ensembles.sampling import Sampling
+from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
-from hartree_sim.experiments.ensemble import OPTION_KEYS, Ensemble, Progress
+from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.run import Run
 from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text import PathLike
@@ -50,7 +50,7 @@ def simulate_to(
     the numbers of an uninterrupted run. A folder that holds another run is refused unless
     ``overwrite`` is set.
     """
-    options = {checks.choice("option", key, OPTION_KEYS): value for key, value in options.items()}
+    options = {checks.choice("option", key, SAMPLING_KEYS): value for key, value in options.items()}
     ensemble = Ensemble(model, alloy, Sampling(**options))
     return record(out, ensemble, {}, resume, overwrite, threads, client, progress)
 
@@ -149,7 +149,7 @@ def load_run(folder: PathLike) -> Run:
             f"{path} holds a {stored['command']} run, not an ensemble. Read its tables with pandas."
         )
     inputs = parse_settings(stored["inputs"], path / RECORD)
-    options = {key: inputs.get(key) for key in OPTION_KEYS}
+    options = {key: inputs.get(key) for key in SAMPLING_KEYS}
     tables = {name: _read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
     model, alloy = build_system(inputs)
     return Run(model, alloy, options, tables, _site_loader(path, inputs["keep_sites"]))

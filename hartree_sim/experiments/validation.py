@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.realizations import realization
 from hartree_sim.experiments.simulation import simulate
@@ -31,9 +31,9 @@ def validate(
     model: Model,
     alloy: Alloys,
     *,
-    realizations: int = 200_000,
-    seed: int = 0,
-    composition: str = "random",
+    realizations: int = defaults.VALIDATION_REALIZATIONS,
+    seed: int = defaults.SEED,
+    composition: str = defaults.COMPOSITION,
     nonlinear: str | None = None,
     radius: float | None = None,
 ) -> pd.DataFrame:

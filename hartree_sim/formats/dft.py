@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.formats import must
 from hartree_sim.formats.bader import BADER_HEADER, read_bader
@@ -55,7 +55,7 @@ def read_dft(
     *,
     valence: Mapping[str, float] | None = None,
     input_units: str | None = None,
-    potential: str = "check",
+    potential: str = defaults.POTENTIAL,
 ) -> DFTResult:
     """Read MuST's ``o_n*`` or ``MadelungShiftTable``, lsms's ``info_evec_out``, Bader's
     ``ACF.dat`` or a plain table, into electrons and eV.

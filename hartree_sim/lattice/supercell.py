@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.kernels.sites import fill_positions
 from hartree_sim.lattice import geometry
@@ -14,7 +14,6 @@ from hartree_sim.lattice.crystal import LATTICES, Crystal, cubic_crystal
 
 Grid = tuple[int, int, int]
 Size = int | Sequence[int]
-CELL_KEYS = ("lattice", "size", "lattice_constant", "primitive")
 
 
 def grid_of(size: Size) -> Grid:
@@ -40,9 +39,9 @@ class Supercell(checks.Frozen):
 
     def __init__(
         self,
-        lattice: str | Crystal = "sc",
-        size: Size = 15,
-        lattice_constant: float = 1.0,
+        lattice: str | Crystal = defaults.LATTICE,
+        size: Size = defaults.SIZE,
+        lattice_constant: float = defaults.LATTICE_CONSTANT,
         primitive: bool = False,
     ) -> None:
         self.size = grid_of(size)
@@ -77,6 +76,9 @@ class Supercell(checks.Frozen):
         return checks.read_only(
             tile_positions(self.crystal.vectors, self.crystal.layout.basis, self.size)
         )
+
+
+CELL_KEYS = checks.argument_names(Supercell)
 
 
 def displacements_from(cell: Supercell, atom: int) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.convolution import ConvolutionSampler
 from hartree_sim.ensembles.samplers.interface import Sampler
@@ -33,14 +33,6 @@ from hartree_sim.theory.statistics import SiteMoments, species_moments
 
 APPROXIMATIONS = ("quantum", "semiclassical", "classical")
 ALTERNATIVES = (("filling", "mu", "electrons"), ("eta", "temperature"))
-MODEL_KEYS = (
-    *ALTERNATIVES[0],
-    *ALTERNATIVES[1],
-    "hopping",
-    "coupling",
-    "local_kernel",
-    "approximation",
-)
 
 
 class Model(AlloyModel):
@@ -71,12 +63,12 @@ class Model(AlloyModel):
         *,
         mu: float | None = None,
         electrons: float | None = None,
-        hopping: float = 1.0,
+        hopping: float = defaults.HOPPING,
         eta: float | str | None = None,
         temperature: float | None = None,
-        coupling: float = 1.0,
-        local_kernel: float | Mapping[str, float] = 0.0,
-        approximation: str = "quantum",
+        coupling: float = defaults.COUPLING,
+        local_kernel: float | Mapping[str, float] = defaults.LOCAL_KERNEL,
+        approximation: str = defaults.APPROXIMATION,
     ) -> None:
         self.cell = checks.instance("cell", cell, Supercell)
         self.hopping = checks.finite("hopping", hopping)
@@ -178,6 +170,9 @@ class Model(AlloyModel):
         return Response(self.engine.electrons.response, self.mu, self.filling)
 
 
+MODEL_KEYS = checks.argument_names(Model)[1:]  # all but the cell
+
+
 class BandEngine(Engine):
     alloy_keys = ("concentrations", "energies")
 
@@ -268,7 +263,7 @@ def _checked_occupation(crystal: Crystal, **options: float | None) -> dict[str, 
                 f"{name} = {given[name]:g} leaves the bands empty or full, so nothing "
                 f"responds. Give a value strictly between 0 and {full}."
             )
-    return given or {"filling": 0.5}
+    return given or {"filling": defaults.FILLING}
 
 
 def _checked_smearing(approximation: str, **options: float | str | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hartree_sim import defaults
 from hartree_sim.errors import InputError
 from hartree_sim.formats.wannier import read_wannier90
 from hartree_sim.lattice.crystal import Atom, Crystal
@@ -15,7 +16,6 @@ from hartree_sim.theory.alloy import Alloy, Alloys
 from hartree_sim.theory.parameters import Parameters
 
 Settings = Mapping[str, Any]
-_BINARY = {"concentrations": {"A": 0.5, "B": 0.5}, "energies": {"A": 1.0, "B": -1.0}}
 
 
 def pick(settings: Settings, keys: Iterable[str]) -> dict[str, Any]:
@@ -54,8 +54,10 @@ def build_alloy(settings: Settings) -> Alloys:
     """One alloy, or one for each sublattice; by default the paper's equiatomic ±1 binary."""
     shares = settings.get("concentrations")
     if shares is None:  # equal shares of whatever has an energy
-        shares = _equal_shares(settings.get("energies") or _BINARY["energies"])
-    energies = settings.get("energies", _BINARY["energies"] if set(shares) == {"A", "B"} else None)
+        shares = _equal_shares(settings.get("energies") or defaults.ENERGIES)
+    energies = settings.get(
+        "energies", defaults.ENERGIES if set(shares) == set(defaults.ENERGIES) else None
+    )
     if not shares or not all(isinstance(value, dict) for value in shares.values()):
         return Alloy(shares, energies)
     if unknown := set(energies or ()) - set(shares):

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from hartree_sim.formats.text import to_number
+from hartree_sim.formats.text import is_number, to_number
+
+_LONGEST_RANGE = 100_000
+_YES, _NO = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0")
 
 
 def number(value: Any) -> float:
@@ -20,12 +23,12 @@ def number(value: Any) -> float:
 
 
 def count(value: Any) -> int:
-    text = str(value).strip()
-    if re.fullmatch(r"\d{1,3}([, ]\d{3}){2,}|\d{1,3} \d{3}", text):
-        text = re.sub("[, ]", "", text)
+    digits = str(value).strip()
+    if re.fullmatch(r"\d{1,3}([, ]\d{3}){2,}|\d{1,3} \d{3}", digits):
+        digits = re.sub("[, ]", "", digits)
     try:
-        exact = Decimal(text.lower().replace("d", "e"))
-        is_ambiguous = isinstance(value, str) and re.fullmatch(r"\d{1,3}\.\d{3}", text)
+        exact = Decimal(digits.lower().replace("d", "e"))
+        is_ambiguous = isinstance(value, str) and re.fullmatch(r"\d{1,3}\.\d{3}", digits)
         if abs(exact) < 10**40 and exact == exact.to_integral_value() and not is_ambiguous:
             return int(exact)
     except InvalidOperation:
@@ -54,3 +57,94 @@ def by_name(value: Any) -> dict[str, Any]:
             raise ValueError(f"gives {found[1] or found[2]} twice. Give each name once")
         level[found[2]] = number(found[3])
     return table
+
+
+def size(value: Any) -> int | list[int]:
+    parts = (
+        re.split(r"\s*[x×*,\s]\s*", value.strip().lower())
+        if isinstance(value, str)
+        else items(value)
+    )
+    try:
+        counts = [count(part) for part in parts]
+    except ValueError:
+        raise ValueError("is not a size. Write it as in 15 or 15x15x16") from None
+    return counts[0] if len(counts) == 1 else counts
+
+
+def number_or_word(value: Any) -> Any:
+    return value.strip() if isinstance(value, str) and not is_number(value) else number(value)
+
+
+def number_or_table(value: Any) -> Any:
+    return by_name(value) if isinstance(value, Mapping) or "=" in str(value) else number(value)
+
+
+def grid(value: Any) -> dict[str, list[Any]]:
+    """From a table, or from flags such as ``filling=0.1:0.9:9`` and ``size=8,12``."""
+    if not isinstance(value, Mapping):
+        pairs = [
+            str(entry).partition("=") for entry in (value if isinstance(value, list) else [value])
+        ]
+        if not all(values for _, _, values in pairs) or len({p[0] for p in pairs}) < len(pairs):
+            raise ValueError("is not usable. Name each parameter once, as in filling=0.1:0.9:9")
+        value = {key.strip(): values for key, _, values in pairs}
+    axes: dict[str, list[Any]] = {}
+    for key, values in value.items():
+        if isinstance(values, Mapping):  # TOML nests a dotted key
+            axes |= grid({f"{key}.{name}": inner for name, inner in values.items()})
+        else:
+            name = key if "." in key else key.replace("-", "_").lower()
+            axes[name] = [_grid_value(name, entry) for entry in _expanded(values)]
+    return axes
+
+
+def _expanded(values: Any) -> list[Any]:
+    if not (isinstance(values, str) and ":" in values):
+        return items(values)
+    import numpy as np
+
+    parts = values.split(":")
+    if len(parts) != 3 or not parts[2].strip().isdecimal() or int(parts[2]) > _LONGEST_RANGE:
+        raise ValueError(
+            f"is not a range. Write first:last:count, with up to {_LONGEST_RANGE:,} points"
+        )
+    points = np.linspace(number(parts[0]), number(parts[1]), int(parts[2]))
+    return [float(f"{point:.15g}") for point in points]
+
+
+def _grid_value(name: str, entry: Any) -> Any:
+    if name == "size":
+        return size(entry)
+    if name == "primitive":
+        return switch(entry)
+    return by_name(entry) if isinstance(entry, Mapping) else number_or_word(entry)
+
+
+def paths(value: Any) -> list[str]:
+    return [str(path) for path in (value if isinstance(value, list | tuple) else [value])]
+
+
+def numbers(value: Any) -> list[float]:
+    return [number(item) for item in items(value)]
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("is not text. Put it in quotes")
+    return value
+
+
+def names(value: Any) -> list[str]:
+    return [text(item) for item in items(value)]
+
+
+def switch(value: Any) -> bool:
+    word = str(value).strip().lower().removesuffix(".0")
+    if word not in _YES + _NO:
+        raise ValueError("is neither on nor off. Write true or false")
+    return word in _YES
+
+
+def name_or_table(value: Any) -> str | dict[str, Any]:
+    return dict(value) if isinstance(value, Mapping) else text(value)

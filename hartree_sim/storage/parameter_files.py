@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-from hartree_sim import checks
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text import PathLike
 from hartree_sim.storage.atomic import atomic
@@ -56,7 +56,7 @@ def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
         raise InputError(f"{source}: {error}") from None
 
 
-def parameter_table(parameters: Parameters, units: str = "eV") -> dict[str, Any]:
+def parameter_table(parameters: Parameters, units: str = defaults.UNITS) -> dict[str, Any]:
     system = UNITS[units]
     values = _rescaled(arguments_of(parameters), 1 / system.energy, 1 / system.length)
     return {"format_version": FORMAT_VERSION, "units": units, **values}
@@ -72,7 +72,7 @@ def load_parameters(source: PathLike) -> Parameters:
     return parameters_from(read_document(path), path)
 
 
-def save_parameters(parameters: Parameters, path: PathLike, *, units: str = "eV") -> None:
+def save_parameters(parameters: Parameters, path: PathLike, *, units: str = defaults.UNITS) -> None:
     """Write parameters as TOML, in eV and Å or, with ``units="Ry"``, in Ry and bohr."""
     units = checks.choice("units", units, UNITS)
     table = parameter_table(checks.instance("parameters", parameters, Parameters), units)

@@ -1,0 +1,151 @@
+"""Every option, declared once. Flags, run-file keys and ``--help`` all come from this table.
+
+An option reaches the function argument of the same name. Nothing heavy may be imported here.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from hartree_sim import defaults
+from hartree_sim.storage import notation
+
+
+class Kind(NamedTuple):
+    """How a value is read, and how ``--help`` shows it."""
+
+    parse: Callable[[Any], Any]
+    metavar: str
+    repeats: bool = False
+
+
+class Option(NamedTuple):
+    """``help`` holds a text for each command that takes the option; "a b" names two."""
+
+    name: str
+    kind: Kind
+    help: Mapping[str, str]
+
+    def help_in(self, command: str) -> str | None:
+        return next((text for key, text in self.help.items() if command in key.split()), None)
+
+
+def _default(text: str, value: object) -> str:
+    return (
+        f"{text} [default: {value:g}]" if isinstance(value, float) else f"{text} [default: {value}]"
+    )
+
+
+NUMBER, COUNT = Kind(notation.number, "X"), Kind(notation.count, "N")
+NAME, NAMES = Kind(notation.text, "NAME"), Kind(notation.names, "LIST")
+FILE, FILES = Kind(notation.text, "FILE"), Kind(notation.paths, "FILE", repeats=True)
+BY_NAME, SWITCH = Kind(notation.by_name, "LIST"), Kind(notation.switch, "")
+
+_ALLOY = "simulate validate scan medium"
+_MODEL = f"{_ALLOY} response"
+_ENSEMBLE = "simulate scan"
+_DRAWS = f"{_ENSEMBLE} validate"
+_ENERGIES = ",".join(f"{name}={energy:g}" for name, energy in defaults.ENERGIES.items())
+
+# fmt: off
+OPTIONS = (
+    # What is read
+    Option("dft_output", FILES, {
+        "fit": "o_n*, MadelungShiftTable, info_evec_out, ACF.dat or a plain table."}),
+    Option("parameters", Kind(notation.name_or_table, "FILE"), {
+        "predict export": "A parameters.toml from fit, or the preset AuPd or CuZn.",
+        "simulate": "Fitted parameters or a preset (AuPd, CuZn), instead of a band model."}),
+    Option("structure", FILES, {
+        "fit": "The run's structure; one for each DFT output.",
+        "predict": "POSCAR, CIF, extxyz, LAMMPS data or position.dat. Default: a random cell."}),
+    Option("types", NAMES, {"fit predict": "Species of LAMMPS types 1, 2, ...: Fe,Ni,Cr."}),
+    Option("valence", BY_NAME, {"fit": "Valence electrons, for Bader charges: Cu=11,Zn=12."}),
+    Option("input_units", NAME, {
+        "fit": _default("eV or Ry, for a plain table that does not say.", defaults.UNITS)}),
+    Option("potential", NAME, {
+        "fit": _default("check (against Ewald), given or ewald.", defaults.POTENTIAL)}),
+
+    # Scans
+    Option("vary", Kind(notation.grid, "NAME=VALUES", repeats=True), {
+        "scan": "A parameter and its values: filling=0.1:0.9:9 (first:last:count), size=8,12, "
+        "concentration.A=0:1:11, energy.A=1,2 or w=0.5,1. Repeat it for a grid."}),
+    Option("balance", Kind(notation.text, "SPECIES"), {
+        "scan": _default("The species that makes room as a concentration changes.", "all")}),
+    Option("filling_range", Kind(notation.numbers, "N0,N1"), {
+        "scan": "Fillings at concentration 0 and 1, with mu linear between."}),
+
+    # The cell
+    Option("lattice", NAME, {_MODEL: _default("sc, bcc or fcc.", defaults.LATTICE)}),
+    Option("size", Kind(notation.size, "N"), {
+        _MODEL: _default("Cubes along each axis: 15, or 15x15x16.", defaults.SIZE),
+        "predict": "Repeat the structure, or the parameters' cube: 20, or 20x20x40."}),
+    Option("lattice_constant", NUMBER, {
+        _MODEL: _default("Edge of a cube.", defaults.LATTICE_CONSTANT)}),
+    Option("primitive", SWITCH, {_MODEL: "Count primitive cells instead of cubes."}),
+    Option("wannier", FILE, {_MODEL: "Take the crystal from a Wannier90 _hr.dat file."}),
+
+    # The band model
+    Option("filling", NUMBER, {
+        _MODEL: _default("Filled share of the states, in (0, 1).", defaults.FILLING)}),
+    Option("mu", NUMBER, {_MODEL: "Chemical potential, instead of a filling."}),
+    Option("electrons", NUMBER, {_MODEL: "Electrons in a unit cell, instead of a filling."}),
+    Option("hopping", NUMBER, {_MODEL: _default("Hopping t.", defaults.HOPPING)}),
+    Option("eta", Kind(notation.number_or_word, "X"), {
+        _MODEL: _default("Lorentzian smearing, or 'grid'.", "pi t / 5")}),
+    Option("temperature", NUMBER, {_MODEL: "Fermi-Dirac smearing, instead of eta."}),
+    Option("coupling", NUMBER, {
+        _MODEL: _default("Strength of the Coulomb interaction.", defaults.COUPLING)}),
+    Option("local_kernel", Kind(notation.number_or_table, "X"), {
+        _MODEL: _default("On-site interaction g, such as a Hartree U.", defaults.LOCAL_KERNEL)}),
+    Option("approximation", NAME, {
+        _MODEL: _default("quantum, semiclassical or classical.", defaults.APPROXIMATION)}),
+
+    # The alloy
+    Option("concentrations", BY_NAME, {
+        _ALLOY: _default("Share of each species: A=0.3,B=0.7.", "equal"),
+        "predict": "Without a structure: another composition, as in Cu=0.7,Zn=0.3."}),
+    Option("energies", BY_NAME, {_ALLOY: _default("Site energy of each species.", _ENERGIES)}),
+
+    # Sampling
+    Option("realizations", COUNT, {
+        "simulate": _default(
+            "Configurations to draw.", f"{defaults.REALIZATIONS} at the origin; else fewer"),
+        "validate": _default(
+            "Configurations for the moments at the origin.", defaults.VALIDATION_REALIZATIONS),
+        "scan": "Simulate each point instead of using the closed form."}),
+    Option("seed", COUNT, {
+        f"{_DRAWS} predict": _default("Seed of the random configurations.", defaults.SEED)}),
+    Option("composition", NAME, {
+        _DRAWS: _default(
+            "random (independent sites) or exact (fixed counts).", defaults.COMPOSITION)}),
+    Option("sites", NAME, {
+        _ENSEMBLE: _default(
+            "Sample the origin, or all sites.", f"{defaults.SITES}; all if cells are iterated")}),
+    Option("method", NAME, {
+        _ENSEMBLE: _default(
+            "auto, direct or transform (linear); exact or local (nonlinear).", defaults.METHOD),
+        "medium": _default("cpa, qv or edmft.", defaults.MEDIUM)}),
+    Option("nonlinear", NAME, {
+        "validate": "exact or local: also report the error of linearisation."}),
+    Option("radius", NUMBER, {
+        _DRAWS: _default("Zone radius of the local method.", "9.2 at the default eta")}),
+    Option("threads", COUNT, {
+        _ENSEMBLE: _default("Threads to use; results do not depend on it.", "all cores")}),
+
+    # What is written
+    Option("keep_sites", SWITCH, {
+        "simulate": _default("Write each sampled site to sites.parquet.", defaults.KEEP_SITES)}),
+    Option("csv", SWITCH, {"simulate": "Write the sites as CSV too."}),
+    Option("figures", NAMES, {
+        "reproduce": _default("Only these, such as qv,response,claims.", "all")}),
+    Option("units", NAME, {
+        "fit predict": _default(
+            "Of the results: eV (with angstrom) or Ry (with bohr).", defaults.UNITS)}),
+    Option("species", NAMES, {"export": "Their order in the CPA line of position.dat: Cu,Zn."}),
+    Option("potential_offset", NUMBER, {
+        "export": _default("Cell average of MuST's Vmad, in eV.", "the fitted run's")}),
+)
+# fmt: on
+
+
+def options_of(command: str) -> dict[str, Option]:
+    return {option.name: option for option in OPTIONS if option.help_in(command)}
