@@ -38,7 +38,12 @@ from hartree_sim.lattice.supercell import Supercell as Supercell
 from hartree_sim.models.band import Model as Model
 from hartree_sim.models.fitted import FittedModel as FittedModel
 from hartree_sim.models.response import Response as Response
+from hartree_sim.paper.studies import Study as Study
+from hartree_sim.paper.studies import reproduce as reproduce
 from hartree_sim.plots.qv import plot_qv as plot_qv
+from hartree_sim.plots.trends import plot_dos as plot_dos
+from hartree_sim.plots.trends import plot_scan as plot_scan
+from hartree_sim.plots.validation import plot_validation as plot_validation
 from hartree_sim.solvers.solution import Solution as Solution
 from hartree_sim.storage.parameter_files import load_parameters as load_parameters
 from hartree_sim.storage.parameter_files import save_parameters as save_parameters

@@ -13,9 +13,9 @@ from hartree_sim.cli.app import COMMANDS
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS
 from hartree_sim.lattice.supercell import CELL_KEYS
 from hartree_sim.models.band import MODEL_KEYS
-from hartree_sim.paper.model_studies import STUDIES
+from hartree_sim.paper.studies import STUDIES
 from hartree_sim.storage.options import OPTIONS, options_of
-from tests.systems import BINARY, assert_close, cubic
+from tests.systems import assert_close, cubic
 
 STATISTICS = (
     "species concentration energy mean_delta_n mean_phi var_delta_n var_phi covariance slope "
@@ -103,20 +103,12 @@ def test_predictions_feed_a_fit_over_compositions(cli):
 
 def test_reproduce_writes_every_figure_and_the_documented_claims(cli):
     cli("reproduce --out paper")
-    for name in STUDIES:
+    for name in set(STUDIES) - {"claims"}:
         assert Path("paper", f"{name}.png").stat().st_size > 10_000
         assert len(pd.read_csv(f"paper/{name}.csv")) > 30
     page = (Path(__file__).parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
     for row in pd.read_csv("paper/claims.csv").itertuples(index=False):
         assert f"| {' | '.join(row)} |" in page
-
-
-def test_the_figure_shows_each_species_line():
-    run = hs.simulate(cubic(), BINARY, 500)
-    axes = max(hs.plot_qv(run.sites, run.statistics).axes, key=lambda ax: len(ax.lines))
-    (x0, y0), (x1, y1) = axes.lines[0].get_xydata()
-    assert (y1 - y0) / (x1 - x0) == pytest.approx(run.statistics.slope[0])
-    assert len(axes.collections[0].get_offsets()) == 500
 
 
 def python(script, **environment):

@@ -4,11 +4,10 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import typer
 
 from hartree_sim import checks, defaults
-from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
+from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import fitting, prediction
 from hartree_sim.formats.dft import read_dft
@@ -18,8 +17,6 @@ from hartree_sim.formats.structures import read_structure
 from hartree_sim.storage.builders import build_parameters, pick
 from hartree_sim.storage.parameter_files import parameter_table, save_parameters
 from hartree_sim.units import UNITS
-
-_TRENDS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")
 
 
 def _sources(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
@@ -49,25 +46,21 @@ def fit(request: Request) -> None:
     options = request.arguments_for(read_dft)
     cells = [read_dft(*pair, **options) for pair in zip(outputs, structures, strict=True)]
     inputs = _sources(settings, "dft_output", "structure") | options | pick(settings, ["types"])
-    names = ["parameters.toml", "statistics.csv", "sites.csv", "qv.png", "trends.png"]
+    names = [
+        "parameters.toml",
+        "statistics.csv",
+        "sites.csv",
+        request.figure("qv"),
+        request.figure("trends"),
+    ]
     folder = request.folder(inputs | {"units": units}, names)
     result = fitting.fit(cells, units=units)
-
-    from hartree_sim.plots import curves, qv, style
-
     with folder.publishing(units=UNITS[units].names()) as stage:
         save_parameters(result.parameters, stage / "parameters.toml", units=units)
         write_csv(result.statistics, stage / "statistics.csv")
         write_csv(result.sites, stage / "sites.csv")
-        first = result.statistics[result.statistics.cell == 0]
-        lines = first.assign(slope=-1 / first.a, intercept=first.b / first.a)
-        title = f"{style.plain(cells[0].source)}; lines: fitted"
-        style.save(
-            qv.plot_qv(result.sites[result.sites.cell == 0], lines, title=title), stage / "qv.png"
-        )
-        if len(cells) > 1:
-            table, x = _by_composition(result.statistics)
-            style.save(curves.plot_trends(table, x, _TRENDS, unit=units), stage / "trends.png")
+        for kind in ("qv", "trends") if len(cells) > 1 else ("qv",):
+            save(result.plot(kind), stage / request.figure(kind))
     show(result.lines)
     basis = "positions alone" if structures[0] else "the DFT potentials (there is no structure)"
     error = f"{result.cross_validated_rms:.2g} e rms"
@@ -77,14 +70,6 @@ def fit(request: Request) -> None:
             f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
         )
     request.finish()
-
-
-def _by_composition(statistics: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The table with the concentration that varies most between cells as a column."""
-    shares = statistics.pivot(index="cell", columns="species", values="concentration").fillna(0)
-    doped = shares.std().idxmax()
-    x = f"concentration.{doped}"
-    return statistics.assign(**{x: statistics.cell.map(shares[doped])}), x
 
 
 def predict(request: Request) -> None:
@@ -97,13 +82,10 @@ def predict(request: Request) -> None:
     structure = read_structure(paths[0], types=settings.get("types")) if paths else None
     options = request.arguments_for(prediction.predict)
     inputs = {"parameters": parameter_table(parameters), **_sources(settings, "structure")}
-    names = ["sites.csv", "statistics.csv", "structure.extxyz", "qv.png"]
+    names = ["sites.csv", "statistics.csv", "structure.extxyz", request.figure("qv")]
     folder = request.folder(inputs | options | pick(settings, ["types"]), names)
     with progress_bar("Solving"):
         result = prediction.predict(parameters, structure, **options)
-
-    from hartree_sim.plots import qv, style
-
     summary = pick(vars(result), ("electrostatic_energy", "method", "iterations", "residual"))
     with (
         folder.publishing(units=UNITS[result.units].names(), results=summary) as stage,
@@ -112,10 +94,7 @@ def predict(request: Request) -> None:
         write_csv(result.sites, stage / "sites.csv")
         write_csv(result.statistics, stage / "statistics.csv")
         ase.io.write(stage / "structure.extxyz", result.to_atoms())
-        figure = qv.plot_qv(
-            result.sites, result.statistics, title=f"{len(result.sites):,} sites, predicted"
-        )
-        style.save(figure, stage / "qv.png")
+        save(result.plot(), stage / request.figure("qv"))
     if structure is not None and not structure.is_ordered:
         note("The partial occupancies were sampled at random; see --size and --seed.")
     show_statistics(result.statistics)

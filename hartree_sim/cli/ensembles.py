@@ -1,14 +1,9 @@
 """The simulate and scan commands."""
 
-from contextlib import closing
-from itertools import islice
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from hartree_sim import defaults
-from hartree_sim.cli.session import Request, note, progress_bar, show, show_statistics
+from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import scans, streaming
@@ -17,12 +12,9 @@ from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import build_alloy, build_model, build_system, pick
-from hartree_sim.storage.checkpoints import row_batches
 from hartree_sim.storage.descriptions import describe, units_of
-from hartree_sim.theory.statistics import line_statistics
 
 _DEFAULT_ROWS = 3_000_000
-_PLOTTED_BATCHES = 2  # a million rows
 
 
 def _default_sampling(settings: dict[str, Any], model: AlloyModel) -> dict[str, Any]:
@@ -42,21 +34,7 @@ def simulate(request: Request) -> None:
     options = _default_sampling(settings, model) | pick(settings, SAMPLING_KEYS)
     ensemble = Ensemble(model, alloy, Sampling(**options))
 
-    def write_figure(tables: dict[str, pd.DataFrame], path: Path) -> None:
-        from hartree_sim.plots import qv, style
-
-        sites, lines, origin = None, tables["statistics"], "least squares"
-        if ensemble.sampling.keep_sites:
-            with closing(row_batches(path.with_name(streaming.SITES))) as batches:
-                sites = pd.concat(batch.to_pandas() for batch in islice(batches, _PLOTTED_BATCHES))
-        if expected := model.engine.moments(ensemble.species, ensemble.sampling.sites == "origin"):
-            lines, origin = lines.assign(**line_statistics(*expected)), "linear closed form"
-        if (unit := units_of(model)["energy"]) != "model":
-            lines = lines.assign(energy_unit=unit)
-        title = f"{ensemble.sampling.realizations:,} configurations of {model.cell.n_sites:,} sites"
-        style.save(qv.plot_qv(sites, lines, title=f"{title}; lines: {origin}"), path)
-
-    extras: streaming.Extras = {"qv.png": write_figure}
+    extras: streaming.Extras = {request.figure("qv"): lambda run, path: save(run.plot(), path)}
     if settings.get("csv"):
         if not ensemble.sampling.keep_sites:
             raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
@@ -90,21 +68,18 @@ def scan(request: Request) -> None:
     threads = options.pop("threads", None)  # no input: the results do not depend on it
     if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
         options.setdefault("sites", "all")
-    folder = request.folder(describe(model, alloy) | options, ["scan.csv", "scan.png"])
+    folder = request.folder(describe(model, alloy) | options, ["scan.csv", request.figure("scan")])
     with request.client() as client, progress_bar("Scanning") as progress:
         table = scans.scan(
             model, alloy, **options, threads=threads, client=client, progress=progress
         )
 
-    from hartree_sim.plots import curves, style
+    from hartree_sim.plots.trends import plot_scan
 
-    varied = list(table.columns[: len(options["vary"])])
-    x = max(varied, key=lambda name: table[name].astype(str).nunique())
-    others, units = [name for name in varied if name != x], units_of(model)
-    with folder.publishing(units=units) as stage:
+    with folder.publishing(units=units_of(model)) as stage:
         write_csv(table, stage / "scan.csv")
-        figure = curves.plot_trends(table, x, others=others, unit=units["energy"])
-        style.save(figure, stage / "scan.png")
+        save(plot_scan(table, unit=model.engine.energy_unit), stage / request.figure("scan"))
+    varied = table.columns[: len(options["vary"])]
     show_statistics(table.drop(columns=["var_delta_n", "concentration"]), *varied, "status")
     if flagged := int(table.status.isin(["unstable", "unconverged"]).sum()):
         note(f"{flagged} rows are unstable or unconverged, and have no statistics.")

@@ -4,13 +4,11 @@ import pandas as pd
 import typer
 
 from hartree_sim import checks, defaults
-from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, show
+from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, save, show
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import validation
 from hartree_sim.experiments.media import effective_medium, medium_green_function
 from hartree_sim.formats.spreadsheets import write_csv
-from hartree_sim.paper.claims import claims
-from hartree_sim.paper.model_studies import STUDIES
 from hartree_sim.storage.builders import build_alloy, build_model
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy
@@ -18,19 +16,17 @@ from hartree_sim.theory.alloy import Alloy
 
 def response(request: Request) -> None:
     model = build_model(request.settings)
-    folder = request.folder(describe(model), ["summary.csv", "response.csv", "response.png"])
+    folder = request.folder(
+        describe(model), ["summary.csv", "response.csv", request.figure("response")]
+    )
     names, result = model.cell.crystal.sublattices, model.response()
     summary = pd.DataFrame([result.summary(name) for name in names])
     table = pd.concat([result.table(name) for name in names], ignore_index=True)
-
-    from hartree_sim.plots import curves, style
-
-    units = units_of(model)
-    with folder.publishing(units=units) as stage:
+    with folder.publishing(units=units_of(model)) as stage:
         labelled = summary.assign(sublattice=names) if len(names) > 1 else summary
         write_csv(labelled, stage / "summary.csv")
         write_csv(table, stage / "response.csv")
-        style.save(curves.plot_response(table, units["energy"]), stage / "response.png")
+        save(result.plot(), stage / request.figure("response"))
     show(summary.set_axis(names).T.reset_index(names="quantity"))
     request.finish()
 
@@ -38,15 +34,17 @@ def response(request: Request) -> None:
 def validate(request: Request) -> None:
     model, alloy = build_model(request.settings), build_alloy(request.settings)
     options = request.arguments_for(validation.validate)
-    folder = request.folder(describe(model, alloy) | options, ["validation.csv", "validation.png"])
+    folder = request.folder(
+        describe(model, alloy) | options, ["validation.csv", request.figure("validation")]
+    )
     with progress_bar("Validating"):
         table = validation.validate(model, alloy, **options)
 
-    from hartree_sim.plots import curves, style
+    from hartree_sim.plots.validation import plot_validation
 
     with folder.publishing(units=units_of(model)) as stage:
         write_csv(table, stage / "validation.csv")
-        style.save(curves.plot_validation(table), stage / "validation.png")
+        save(plot_validation(table), stage / request.figure("validation"))
     show(table)
     request.finish()
     if (table.verdict == "fail").any():
@@ -59,41 +57,39 @@ def medium(request: Request) -> None:
         raise InputError("Effective media need one band and one alloy, not one by sublattice.")
     method = request.settings.get("method", defaults.MEDIUM).lower()
     inputs = describe(model, alloy) | {"method": method}
-    folder = request.folder(inputs, ["statistics.csv", "dos.csv", "dos.png"])
+    folder = request.folder(inputs, ["statistics.csv", "dos.csv", request.figure("dos")])
     table = effective_medium(model, alloy, method)
     green = medium_green_function(model, alloy, method)
 
-    from hartree_sim.plots import curves, style
+    from hartree_sim.plots.trends import plot_dos
 
-    units = units_of(model)
-    with folder.publishing(units=units) as stage:
+    with folder.publishing(units=units_of(model)) as stage:
         write_csv(table, stage / "statistics.csv")
         write_csv(green, stage / "dos.csv")
-        figure = curves.plot_trends(green, "energy", ["dos"], unit=units["energy"], title=method)
-        style.save(figure, stage / "dos.png")
+        save(
+            plot_dos(green, unit=model.engine.energy_unit, title=method),
+            stage / request.figure("dos"),
+        )
     show(table[["species", "concentration", "mean_delta_n", "std_delta_n", "mean_phi", "std_phi"]])
     request.finish()
 
 
 def reproduce(request: Request) -> None:
-    studies = STUDIES | {"claims": claims}
-    names = [
-        checks.choice("figure", name, studies) for name in request.settings.get("figures", studies)
-    ]
-    files = [f"{name}.{suffix}" for name in names for suffix in ("csv", "png")]
+    from hartree_sim.paper import studies
+
+    asked = request.settings.get("figures", studies.STUDIES)
+    names = [checks.choice("figure", name, studies.STUDIES) for name in asked]
+    files = [file for name in names for file in (f"{name}.csv", request.figure(name))]
     folder = request.folder({"figures": names}, files)
-
-    from hartree_sim.paper import model_figures as paper
-    from hartree_sim.plots import style
-
     tables = {}
     with folder.publishing() as stage, progress_bar("Reproducing") as progress:
         for done, name in enumerate(names):
             progress(done, len(names))
-            tables[name] = studies[name]()
-            write_csv(tables[name], stage / f"{name}.csv")
-            if name in STUDIES:
-                style.save(paper.plot_study(name, tables[name]), stage / f"{name}.png")
+            study = studies.reproduce(name)
+            tables[name] = study.table
+            write_csv(study.table, stage / f"{name}.csv")
+            if name != "claims":
+                save(study.plot(), stage / request.figure(name))
     show(pd.DataFrame({"figure": list(tables), "rows": [len(table) for table in tables.values()]}))
     if "claims" in tables:
         for claim, computed, verdict in tables["claims"].itertuples(index=False):

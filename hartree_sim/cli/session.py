@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import typer
@@ -14,11 +14,18 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from hartree_sim import checks, defaults
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
 from hartree_sim.storage.builders import pick
 from hartree_sim.storage.options import options_of
 from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder
 from hartree_sim.storage.run_files import read_run_file, with_flags
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+_FIGURE_FORMATS = ("png", "pdf", "svg")
 
 BAD_INPUT, FAILED_VALIDATION, INTERRUPTED = 2, 1, 130
 _MOST_ROWS = 30
@@ -51,11 +58,16 @@ class Request:
         keys = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
         return pick(self.settings, (key for key in keys if key in options_of(self.command)))
 
+    def figure(self, stem: str) -> str:
+        """The file name of a figure."""
+        wanted = self.settings.get("figure_format", defaults.FIGURE_FORMAT)
+        return f"{stem}.{checks.choice('figure format', wanted, _FIGURE_FORMATS)}"
+
     def folder(self, inputs: Mapping[str, Any], names: Iterable[str]) -> OutputFolder:
         return OutputFolder(self.out, self.command, inputs, names, overwrite=self.overwrite)
 
     @contextmanager
-    def client(self) -> Iterator[Any]:
+    def client(self) -> Iterator["Client | None"]:
         """A Dask client for ``--scheduler``, or None."""
         if self.scheduler is None:
             yield None
@@ -80,6 +92,12 @@ class Request:
 
     def finish(self) -> None:
         typer.echo(f"\nWrote {self.out}")
+
+
+def save(figure: "Figure", path: Path) -> None:
+    from hartree_sim.plots import style
+
+    style.save(figure, path)
 
 
 def note(text: str) -> None:
@@ -112,12 +130,12 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 class _CompilationNotice(event.Listener):
     is_given = False
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: event.Event) -> None:
         if not self.is_given:
             self.is_given = True
             note("Compiling kernels; later runs reuse them.")
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: event.Event) -> None:
         """Numba requires it; there is nothing to say."""
 
 

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.kernels.threads import as_worker, in_order, thread_map
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -21,7 +25,7 @@ def ordered_map(
     items: Iterable[Item],
     *,
     threads: int | None,
-    client: Any,
+    client: "Client | None",
     batch: int = 1,
 ) -> Generator[Result, None, None]:
     """``work(shared, item)`` for each item, lazily and in order.
@@ -41,7 +45,7 @@ def ordered_map(
     batches = iter(lambda: list(islice(source, batch)), [])
     ahead = 2 * max(8, sum(client.nthreads().values()))
 
-    def submit(part: list[Item]) -> Any:
+    def submit(part: list[Item]) -> "Future":
         return client.submit(_work_on_batch, work, remote, _Sealed(part), pure=False)
 
     from distributed import CancelledError, KilledWorker
@@ -58,18 +62,20 @@ def ordered_map(
         ) from error
 
 
-class _Sealed:
+class _Sealed(Generic[Item]):
     """Keeps Dask from searching a value for tasks."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Item) -> None:
         self.value = value
 
 
-def _identity(sealed: _Sealed) -> _Sealed:
+def _identity(sealed: _Sealed[Shared]) -> _Sealed[Shared]:
     return sealed
 
 
-def _work_on_batch(work: Callable[..., Result], shared: _Sealed, items: _Sealed) -> list[Result]:
+def _work_on_batch(
+    work: Callable[[Shared, Item], Result], shared: _Sealed[Shared], items: _Sealed[list[Item]]
+) -> list[Result]:
     threadpool_limits(1, "blas")  # not restored: the worker's other threads may be mid-task
     with as_worker():
         return [work(shared.value, item) for item in items.value]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,10 @@ from hartree_sim.kernels.threads import thread_count
 from hartree_sim.models.interface import AlloyModel, engine_of
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.statistics import line_statistics, overall_labels
+
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 Progress = Callable[[int, int], object]
 COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
@@ -59,7 +63,9 @@ class Ensemble:
         )
         return threads
 
-    def chunks(self, start: int, threads: int, client: Any) -> Generator[Chunk, None, None]:
+    def chunks(
+        self, start: int, threads: int, client: "Client | None"
+    ) -> Generator[Chunk, None, None]:
         starts = range(start, self.sampling.realizations, self.sampler.chunk_size)
         batch = self.sampler.chunks_per_task(len(starts))
         return ordered_map(

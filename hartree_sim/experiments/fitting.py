@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
+from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError, UnstableError
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
@@ -15,13 +17,17 @@ from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.parameters import Parameters
 from hartree_sim.units import UNITS
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
 LEAST_ATOMS = 4  # for a slope of its own, with two degrees of freedom left for its error
 _LEAST_SPREAD = 1e-4  # electrons; below this, charges differ by little more than their rounding
 _FOLDS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Summarised):
     """Fitted ``parameters`` (always eV), with tables in the units that were asked for.
 
     lines
@@ -40,6 +46,23 @@ class Fit:
     statistics: pd.DataFrame
     sites: pd.DataFrame
     cross_validated_rms: float
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        error = f"{self.cross_validated_rms:.2g} e rms, cross-validated"
+        return f"Fit to {len(self.sites):,} atoms: {error}", self.lines
+
+    def plot(self, kind: str = "qv") -> "Figure":
+        """The first cell's ``"qv"`` points and the fitted lines, or the ``"trends"`` of several."""
+        from hartree_sim.plots import qv, style, trends
+
+        if checks.choice("kind of plot", kind, ("qv", "trends")) == "trends":
+            if self.statistics.cell.max() == 0:
+                raise InputError("One cell has no trends. Fit several compositions together.")
+            return trends.plot_compositions(self.statistics)
+        first = self.statistics[self.statistics.cell == 0]
+        lines = first.assign(slope=-1 / first.a, intercept=first.b / first.a)
+        title = f"{style.plain(self.parameters.notes['source'][0])}; lines: fitted"
+        return qv.plot_qv(self.sites[self.sites.cell == 0], lines, title=title)
 
 
 def fit(results: DFTResult | Sequence[DFTResult], *, units: str = defaults.UNITS) -> Fit:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
+from hartree_sim.display import Summarised, brief
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
@@ -19,11 +20,16 @@ from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.parameters import Parameters, lines_of
 from hartree_sim.units import UNITS
 
+if TYPE_CHECKING:
+    from ase import Atoms
+    from matplotlib.figure import Figure
+
+
 _SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Summarised):
     """The solution in one structure.
 
     sites
@@ -45,7 +51,17 @@ class Prediction:
     units: str
     _structure: Structure
 
-    def to_atoms(self) -> Any:
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
+        return f"Prediction for {len(self.sites):,} sites: {energy}", brief(self.statistics)
+
+    def plot(self) -> "Figure":
+        """δn against φ at every site, with each species' least-squares line."""
+        from hartree_sim.plots.qv import plot_qv
+
+        return plot_qv(self.sites, self.statistics, title=f"{len(self.sites):,} sites, predicted")
+
+    def to_atoms(self) -> "Atoms":
         """An ``ase.Atoms`` in Å, with charges −δn and the arrays delta_n and phi."""
         from ase import Atoms
         from ase.data import atomic_numbers
@@ -66,7 +82,7 @@ class Prediction:
 
 def predict(
     parameters: Parameters,
-    structure: Any = None,
+    structure: "Structure | Atoms | None" = None,
     *,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
@@ -124,7 +140,9 @@ def predict(
 
 
 def _unit_cell(
-    parameters: Parameters, structure: Any, concentrations: dict[str, float] | None
+    parameters: Parameters,
+    structure: "Structure | Atoms | None",
+    concentrations: dict[str, float] | None,
 ) -> Structure:
     if structure is not None:
         if concentrations is not None:

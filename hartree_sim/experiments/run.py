@@ -1,16 +1,26 @@
 """What an ensemble returns."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hartree_sim.display import Summarised, brief
 from hartree_sim.experiments.realizations import realization
 from hartree_sim.models.interface import AlloyModel
+from hartree_sim.storage.site_rows import first_rows, read_stored
 from hartree_sim.theory.alloy import Alloys
+from hartree_sim.theory.statistics import QUANTITIES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-class Run:
+_PLOTTED_ROWS = 2**20
+
+
+class Run(Summarised):
     """The outcome of an ensemble, with the inputs that repeat it.
 
     statistics
@@ -29,20 +39,26 @@ class Run:
         alloy: Alloys,
         options: dict[str, Any],
         tables: dict[str, pd.DataFrame],
-        sites: Callable[[], pd.DataFrame] | pd.DataFrame | None,
+        sites: pd.DataFrame | Path | None,
     ) -> None:
         self.model, self.alloy, self.options, self._sites = model, alloy, options, sites
         self.statistics, self.overall = tables["statistics"], tables["overall"]
         self.comparison = tables["comparison"]
 
-    def __repr__(self) -> str:
-        return f"<Run of {self.options['realizations']:,} realizations on {self.model.cell!r}>"
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        return f"Run of {self._extent}", brief(self.statistics)
+
+    @property
+    def _extent(self) -> str:
+        return (
+            f"{self.options['realizations']:,} configurations of {self.model.cell.n_sites:,} sites"
+        )
 
     @property
     def sites(self) -> pd.DataFrame | None:
         """realization, site, species, epsilon, delta_n, phi; None without ``keep_sites``."""
-        if callable(self._sites):
-            self._sites = self._sites()
+        if isinstance(self._sites, Path):
+            self._sites = read_stored(pd.read_parquet, self._sites)
         return self._sites
 
     def realization(self, index: int) -> pd.DataFrame:
@@ -51,3 +67,18 @@ class Run:
         return realization(
             self.model.cell, self.alloy, seed=seed, index=index, composition=composition
         )
+
+    def plot(self) -> "Figure":
+        """δn against φ for the first million sites, with the closed form's lines if it has any."""
+        from hartree_sim.plots.qv import plot_qv
+
+        sites, lines, origin = self._sites, self.statistics, "least squares"
+        if isinstance(sites, Path):
+            sites = read_stored(partial(first_rows, count=_PLOTTED_ROWS), sites)
+        if len(self.comparison):
+            by_species = self.comparison.closed_form.to_numpy().reshape(len(lines), -1)
+            lines = lines.assign(**dict(zip(QUANTITIES, by_species.T, strict=True)))
+            origin = "linear closed form"
+        lines = lines.assign(energy_unit=self.model.engine.energy_unit)
+        sites = None if sites is None else sites[:_PLOTTED_ROWS]
+        return plot_qv(sites, lines, title=f"{self._extent}; lines: {origin}")

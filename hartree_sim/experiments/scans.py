@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,10 @@ from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_subl
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+
 _MOST_POINTS = 100_000
 
 Point = tuple[int, dict[str, Any], dict[str, Alloy]]
@@ -31,7 +35,7 @@ Point = tuple[int, dict[str, Any], dict[str, Alloy]]
 def scan(
     model: Model,
     alloy: Alloys,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[object]],
     *,
     balance: str | None = None,
     filling_range: Sequence[float] | None = None,
@@ -42,7 +46,7 @@ def scan(
     method: str = defaults.METHOD,
     radius: float | None = None,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Statistics at every point of a grid, a row per point and species.
@@ -132,7 +136,7 @@ def _tasks(
         yield from ((model, [point]) for point in points) if split else [(model, points)]
 
 
-def _checked_grid(vary: Mapping[str, Iterable[Any]], species: list[str]) -> dict[str, list[Any]]:
+def _checked_grid(vary: Mapping[str, Iterable[object]], species: list[str]) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary. Give values, such as filling = [0.25, 0.5].")
     keys = [*CELL_KEYS, *MODEL_KEYS, "w"]

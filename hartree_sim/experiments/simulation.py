@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.run import Run
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloys
+
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 _BYTES_PER_ROW = 100  # at the peak, while the chunks are joined
 
@@ -30,7 +34,7 @@ def simulate(
     *,
     radius: float | None = None,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: Progress | None = None,
 ) -> Run:
     """Draw explicit random supercells and measure δn and φ in them.

@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from hartree_sim import checks
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
@@ -18,18 +15,23 @@ from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text import PathLike
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.builders import build_system
-from hartree_sim.storage.checkpoints import Checkpoint, row_batches
+from hartree_sim.storage.checkpoints import Checkpoint
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder, read_record
 from hartree_sim.storage.run_files import parse_settings
+from hartree_sim.storage.site_rows import copy_to_csv, read_stored
 from hartree_sim.theory.alloy import Alloys
+
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 SITES = "sites.parquet"
 _TABLES = ("statistics", "overall", "comparison")
 _DISK_BYTES_PER_ROW = 40  # the parts, and the file that joins them
 _CSV_BYTES_PER_ROW = 70
 
-Extras = dict[str, Callable[[dict[str, pd.DataFrame], Path], object]]
+Extras = dict[str, Callable[[Run, Path], object]]
 
 
 def simulate_to(
@@ -40,7 +42,7 @@ def simulate_to(
     resume: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Run:
@@ -62,10 +64,10 @@ def record(
     resume: bool,
     overwrite: bool,
     threads: int | None,
-    client: Any,
+    client: "Client | None",
     progress: Progress | None,
 ) -> Run:
-    """Run an ensemble into a folder. Each of ``extras`` writes one more file from its tables."""
+    """Run an ensemble into a folder. Each of ``extras`` writes one more file from the run."""
     inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
     names = [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
     folder = OutputFolder(out, "simulate", inputs, names, overwrite=overwrite, resume=resume)
@@ -91,20 +93,19 @@ def record(
             folder.discard()
         raise
     tables = ensemble.tables(checkpoint.moments)
+
+    def run_in(place: Path) -> Run:
+        sites = _sites_in(place, ensemble.sampling.keep_sites)
+        return Run(ensemble.model, ensemble.alloy, asdict(ensemble.sampling), tables, sites)
+
     with folder.publishing(units=units_of(ensemble.model)) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
         if ensemble.sampling.keep_sites:
             checkpoint.join_parts(stage / SITES)
         for name, write in extras.items():
-            write(tables, stage / name)
-    return Run(
-        ensemble.model,
-        ensemble.alloy,
-        asdict(ensemble.sampling),
-        tables,
-        _site_loader(folder.path, ensemble.sampling.keep_sites),
-    )
+            write(run_in(stage), stage / name)
+    return run_in(folder.path)
 
 
 def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
@@ -117,24 +118,13 @@ def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
         )
 
 
-def write_sites_csv(_: dict[str, pd.DataFrame], path: Path) -> None:
+def write_sites_csv(_: Run, path: Path) -> None:
     """An extra: the rows of the Parquet file beside ``path``, as CSV."""
-    for number, batch in enumerate(row_batches(path.with_name(SITES))):
-        write_csv(batch.to_pandas(), path, append=number > 0)
+    copy_to_csv(path.with_name(SITES), path)
 
 
-def _site_loader(folder: Path, keep_sites: bool) -> Callable[[], pd.DataFrame] | None:
-    return partial(_read_stored, pd.read_parquet, folder.absolute() / SITES) if keep_sites else None
-
-
-def _read_stored(reader: Callable[[Path], pd.DataFrame], path: Path) -> pd.DataFrame:
-    try:
-        return reader(path)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{path} is missing or damaged ({error}). "
-            f"'hartree-sim simulate {path.with_name(RECORD)} --out NEW' writes it again."
-        ) from None
+def _sites_in(folder: Path, keep_sites: bool) -> Path | None:
+    return folder.absolute() / SITES if keep_sites else None
 
 
 def load_run(folder: PathLike) -> Run:
@@ -150,6 +140,6 @@ def load_run(folder: PathLike) -> Run:
         )
     inputs = parse_settings(stored["inputs"], path / RECORD)
     options = {key: inputs.get(key) for key in SAMPLING_KEYS}
-    tables = {name: _read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
+    tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
     model, alloy = build_system(inputs)
-    return Run(model, alloy, options, tables, _site_loader(path, inputs["keep_sites"]))
+    return Run(model, alloy, options, tables, _sites_in(path, inputs["keep_sites"]))

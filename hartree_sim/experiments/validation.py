@@ -1,7 +1,6 @@
 """The three routes, checked against one another on the user's own model."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from hartree_sim.experiments.single_cells import solve
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import refuse_large_direct
 from hartree_sim.models.band import Model, electrons_of
+from hartree_sim.solvers.krylov import norm
 from hartree_sim.solvers.nonlinear import HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.response import Fields
@@ -131,12 +131,12 @@ def _moment_checks(
 def _linearisation_errors(
     full: Fields, linear: Fields, sites: pd.DataFrame
 ) -> Iterator[tuple[str, float]]:
-    def relative(error: Any, size: Any) -> float:
+    def relative(error: float, size: float) -> float:
         return error / size if size > 1e-12 else np.nan
 
     for field in ("delta_n", "phi"):
         exact, approximate = getattr(full, field), getattr(linear, field)
-        yield f"{field}, rms", relative(np.linalg.norm(approximate - exact), np.linalg.norm(exact))
+        yield f"{field}, rms", relative(norm(approximate - exact), norm(exact))
     labels = [name for name in ("sublattice", "species") if name in sites]
     for key, rows in sites.groupby(labels, observed=True).indices.items():
         name = key if isinstance(key, str) else " ".join(key)

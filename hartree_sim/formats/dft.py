@@ -1,15 +1,17 @@
 """Charges and potentials from a DFT run, checked against its structure."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
+from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
 from hartree_sim.formats import must
 from hartree_sim.formats.bader import BADER_HEADER, read_bader
@@ -24,13 +26,17 @@ from hartree_sim.lattice.coulomb.interface import Coulomb
 from hartree_sim.lattice.structure import Structure, as_structure
 from hartree_sim.units import BOHR, RYDBERG, UNITS
 
+if TYPE_CHECKING:
+    from ase import Atoms
+
+
 POTENTIALS = ("check", "given", "ewald")
 _NET_CHARGE = 0.01  # electrons per atom
 _MISPLACED = 0.05  # Å
 
 
-@dataclass(frozen=True, eq=False)
-class DFTResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class DFTResult(Summarised):
     """One DFT cell, as ``read_dft`` returns it.
 
     ``sites`` has species, delta_n and, where known, phi in eV about its cell average.
@@ -42,6 +48,15 @@ class DFTResult:
     potential_offset: float | None = None
     source: str = ""
 
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        charges = self.sites.groupby("species", sort=False).delta_n
+        table = charges.agg(count="size", mean_delta_n="mean", std_delta_n="std").reset_index()
+        cell = "without" if self.structure is None else "with"
+        return (
+            f"DFT charges of {len(self.sites):,} atoms from {self.source}, {cell} a structure",
+            table,
+        )
+
     @cached_property
     def coulomb(self) -> Coulomb:
         """The structure's Coulomb sum, which the reader and the fit share."""
@@ -51,7 +66,7 @@ class DFTResult:
 
 def read_dft(
     path: PathLike,
-    structure: Any = None,
+    structure: "PathLike | Structure | Atoms | None" = None,
     *,
     valence: Mapping[str, float] | None = None,
     input_units: str | None = None,
@@ -72,9 +87,10 @@ def read_dft(
     """
     potential = checks.choice("potential", potential, POTENTIALS)
     input_units = input_units and checks.choice("input_units", input_units, UNITS)
-    if structure is not None:
-        is_path = isinstance(structure, str | Path)
-        structure = read_structure(structure) if is_path else as_structure(structure)
+    if isinstance(structure, str | os.PathLike):
+        structure = read_structure(structure)
+    elif structure is not None:
+        structure = as_structure(structure)
     charges = _read_charges(read_lines(path), structure, valence, input_units)
     sites = pd.DataFrame({"species": charges.species, "delta_n": charges.delta_n})
     if charges.is_cpa:  # rows are species, not atoms: there is no cell to sum over

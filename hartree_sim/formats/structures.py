@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.formats import elements, must
 from hartree_sim.formats.text import PathLike, is_number, plain_exponents, read_lines, read_text
 from hartree_sim.lattice.structure import Structure, as_structure
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
 
 _HEAD = 20_000  # characters that suffice to tell the formats apart
 
@@ -143,7 +147,7 @@ def _read_cif(path: Path) -> Structure:
     return Structure.of(atoms.cell.array, atoms.positions, [occupancies[kind] for kind in kinds])
 
 
-def _lammps_species(atoms: Any, types: Sequence[str] | None, has_masses: bool) -> list[str]:
+def _lammps_species(atoms: "Atoms", types: Sequence[str] | None, has_masses: bool) -> list[str]:
     from ase.data import atomic_masses
 
     numbers = atoms.arrays["type"]

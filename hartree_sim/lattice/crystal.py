@@ -3,7 +3,7 @@
 import cmath
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -153,7 +153,7 @@ def cubic_crystal(lattice: str, lattice_constant: float, primitive: bool) -> Cry
     return Crystal(lattice_constant * vectors, [Atom(lattice, p) for p in basis], hoppings)
 
 
-def _checked_atom(entry: Any) -> Atom:
+def _checked_atom(entry: Atom) -> Atom:
     try:
         atom = Atom(*entry)
     except TypeError:
@@ -181,7 +181,7 @@ def _refuse_coincident_atoms(fractional: np.ndarray) -> None:
         )
 
 
-def _checked_hoppings(entries: Iterable[Any], n_orbitals: int) -> tuple[Hopping, ...]:
+def _checked_hoppings(entries: Iterable[Hopping], n_orbitals: int) -> tuple[Hopping, ...]:
     bonds: dict[tuple[int, int, tuple[int, ...]], Hopping] = {}
     for entry in entries:
         try:

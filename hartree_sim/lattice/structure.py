@@ -1,23 +1,31 @@
 """Explicit atoms in a periodic cell, in Å and in the user's own order."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from hartree_sim import checks
+from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.recognition import IdealLattice, recognise
 from hartree_sim.lattice.supercell import Grid, tile_positions
 
+if TYPE_CHECKING:
+    from ase import Atoms
+
+
 VACANCY = "Va"
 
 
-@dataclass(frozen=True, eq=False)
-class Structure:
+@dataclass(frozen=True, eq=False, repr=False)
+class Structure(Summarised):
     """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
 
     ``places`` tells where in its file each species first stands, for error messages.
@@ -31,20 +39,31 @@ class Structure:
 
     @classmethod
     def of(
-        cls, vectors: Any, positions: Any, sites: Sequence[str | Mapping[str, float]]
+        cls, vectors: ArrayLike, positions: ArrayLike, sites: Sequence[str | Mapping[str, float]]
     ) -> "Structure":
         """From a species name, or a mapping of partial occupancies, for each site."""
         if not len(sites):
             raise InputError("The structure has no atoms. Check that the file is whole.")
-        numbers: dict[Any, int] = {}
+        numbers: dict[str | tuple[tuple[str, float], ...], int] = {}
         keys = (site if isinstance(site, str) else tuple(site.items()) for site in sites)
         kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
-        positions = checks.real_array("positions", positions)
-        return cls(geometry.cell_vectors(vectors), positions, kinds, tuple(occupancies))
+        points = checks.real_array("positions", positions)
+        return cls(geometry.cell_vectors(vectors), points, kinds, tuple(occupancies))
 
     def __len__(self) -> int:
         return len(self.positions)
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        sites: defaultdict[str, float] = defaultdict(float)
+        for count, occupancy in zip(np.bincount(self.kinds), self.occupancies, strict=True):
+            for name, share in occupancy.items():
+                sites[name] += count * share
+        table = pd.DataFrame(
+            {"species": list(sites), "concentration": np.divide([*sites.values()], len(self))}
+        )
+        edges = " × ".join(f"{edge:.5g}" for edge in np.linalg.norm(self.vectors, axis=1))
+        return f"Structure of {len(self):,} sites in a cell of {edges} Å", table
 
     @property
     def is_ordered(self) -> bool:
@@ -85,7 +104,7 @@ def _filled(occupancy: dict[str, float]) -> dict[str, float]:
     return {name: share / total for name, share in occupancy.items() if share > 0}
 
 
-def as_structure(structure: Any) -> Structure:
+def as_structure(structure: "Structure | Atoms") -> Structure:
     """A ``Structure`` as it is, or that of an ``ase.Atoms`` with any partial occupancies."""
     if isinstance(structure, Structure):
         return structure

@@ -1,7 +1,7 @@
 """The disordered Hartree model of a supercell, before any disorder is drawn."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -114,7 +114,7 @@ class Model(AlloyModel):
         arguments = ", ".join(f"{key}={value!r}" for key, value in self.engine.arguments.items())
         return f"Model({self.cell!r}, {arguments})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Supercell], "Model"], tuple[Supercell]]:
         return partial(Model, **self.engine.arguments), (self.cell,)
 
     @property
@@ -167,7 +167,9 @@ class Model(AlloyModel):
 
     @cached_property
     def _response(self) -> Response:
-        return Response(self.engine.electrons.response, self.mu, self.filling)
+        return Response(
+            self.engine.electrons.response, self.mu, self.filling, self.engine.energy_unit
+        )
 
 
 MODEL_KEYS = checks.argument_names(Model)[1:]  # all but the cell

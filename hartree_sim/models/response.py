@@ -1,22 +1,35 @@
 """The response of a model, as users see it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from hartree_sim import checks
+from hartree_sim.display import Summarised
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.crystal import origin_of
 from hartree_sim.lattice.supercell import displacements_from
 from hartree_sim.theory.response import LINEAR_METHODS, Fields, ResponseKernels
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Response:
+
+class Response(Summarised):
     """The kernels χ, M and M̃ of a stable model. Get it from ``Model.response()``."""
 
-    def __init__(self, kernels: ResponseKernels, mu: float, filling: float) -> None:
+    def __init__(
+        self, kernels: ResponseKernels, mu: float, filling: float, unit: str | None
+    ) -> None:
         self._kernels, self._cell = kernels, kernels.cell
-        self._mu, self._filling = mu, filling
+        self._mu, self._filling, self._unit = mu, filling, unit
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        columns = {name: self.summary(name) for name in self._cell.crystal.sublattices}
+        table = pd.DataFrame(columns).reset_index(names="quantity")
+        return f"Response of {self._cell.n_sites:,} sites", table
 
     def summary(self, sublattice: str | None = None) -> pd.Series:
         """The numbers that fix the statistics at the origin of a sublattice (default: the first).
@@ -73,3 +86,12 @@ class Response:
         """
         method = checks.choice("method", method, LINEAR_METHODS)
         return self._kernels.apply(checks.site_values(epsilon, self._cell.n_sites), method)
+
+    def plot(self) -> "Figure":
+        """χ, M and M̃ against distance, from the origin of every sublattice."""
+        from hartree_sim.plots.response import plot_response
+
+        return plot_response(
+            pd.concat(map(self.table, self._cell.crystal.sublattices), ignore_index=True),
+            self._unit,
+        )

@@ -8,9 +8,9 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from hartree_sim.plots.curves import TREND_PANELS, plot_trends
 from hartree_sim.plots.qv import draw_qv
-from hartree_sim.plots.style import grid, label, palette, themed
+from hartree_sim.plots.style import grid, label, palette
+from hartree_sim.plots.trends import TREND_PANELS, plot_trends
 
 _SCALED = [f"{name}_scaled" for name in TREND_PANELS]
 _GREEN_LABELS = {"xlabel": "ω / 6t", "ylabel": "6t G"}
@@ -57,7 +57,9 @@ def _bivariate(table: pd.DataFrame) -> Figure:
             part[["phi", "delta_n", "sampled", "normal"]].to_numpy().T.reshape(4, side, side)
         )
         shades = sns.blend_palette(["white", colours[name]], as_cmap=True)
-        mesh = ax.pcolormesh(x, y, sampled, cmap=shades, shading="gouraud", vmax=1.5 * normal.max())
+        mesh = ax.pcolormesh(
+            x, y, sampled, cmap=shades, shading="gouraud", rasterized=True, vmax=1.5 * normal.max()
+        )
         levels = normal.max() * np.exp(-0.5 * np.array([3, 2, 1]) ** 2)
         ax.contour(x, y, normal, levels, colors="#117733", linewidths=0.9)
         figure.colorbar(mesh, label="sampled density")
@@ -116,7 +118,7 @@ def _friedel(table: pd.DataFrame) -> Figure:
     return figure
 
 
-_FIGURES: dict[str, Callable[[pd.DataFrame], Figure]] = {
+MODEL_FIGURES: dict[str, Callable[[pd.DataFrame], Figure]] = {
     "histograms": _histograms,
     "qv": _qv,
     "bivariate": _bivariate,
@@ -141,8 +143,3 @@ _FIGURES: dict[str, Callable[[pd.DataFrame], Figure]] = {
     "response": partial(_both_spaces, names=["M", "Mtilde"]),
     "friedel": _friedel,
 }
-
-
-def plot_study(name: str, table: pd.DataFrame) -> Figure:
-    with themed():
-        return _FIGURES[name](table)

@@ -188,7 +188,7 @@ def friedel() -> pd.DataFrame:
     )
 
 
-STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
+MODEL_STUDIES: dict[str, Callable[[], pd.DataFrame]] = {
     study.__name__: study
     for study in (
         *(histograms, qv, bivariate, binary_trends, quaternary_trends, filling_trends),

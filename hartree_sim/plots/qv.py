@@ -1,19 +1,18 @@
 """The qV scatter, with its marginal distributions."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hartree_sim.errors import InputError
-from hartree_sim.plots.style import label, palette, species_names, themed
+from hartree_sim.plots.style import blank, label, palette, species_names, themed, unit_of
 
 _MOST_POINTS = 20_000  # more only darken the cloud; the marginals use every row
 
 
-def draw_qv(axes: Any, sites: pd.DataFrame | None, lines: pd.DataFrame, unit: str | None) -> None:
+def draw_qv(axes: Axes, sites: pd.DataFrame | None, lines: pd.DataFrame, unit: str | None) -> None:
     """Points from ``sites``, and each row of ``lines`` as a line and a cross at its mean."""
     colours = palette(species_names(lines))
     if sites is not None:
@@ -27,6 +26,7 @@ def draw_qv(axes: Any, sites: pd.DataFrame | None, lines: pd.DataFrame, unit: st
             alpha=0.6 if few else 0.3,
             linewidth=0,
             legend=False,
+            rasterized=not few,
             ax=axes,
         )
     for name, (_, row) in zip(species_names(lines), lines.iterrows(), strict=True):
@@ -52,9 +52,9 @@ def plot_qv(sites: pd.DataFrame | None, lines: pd.DataFrame, *, title: str = "")
         raise InputError("lines is not a table of statistics. Pass run.statistics or closed_form.")
     if sites is not None and not set(species_names(sites).unique()) <= set(species_names(lines)):
         raise InputError("sites holds species that lines does not. Pass tables of one alloy.")
-    unit = lines.energy_unit.iloc[0] if "energy_unit" in lines else None
+    unit = unit_of(lines)
     with themed():
-        figure = Figure(figsize=(6.6, 5.4), layout="constrained")
+        figure = blank(6.6, 5.4)
         figure.suptitle(title)
         if sites is None:
             draw_qv(figure.subplots(), None, lines, unit)

@@ -1,5 +1,6 @@
 """Labels, colours and blank figures that all plots share."""
 
+import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,9 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
+
+from hartree_sim.errors import InputError
 
 _LABELS = {
     "phi": "Madelung potential φ{energy}",
@@ -51,6 +55,15 @@ def label(column: str, unit: str | None = None) -> str:
     return _LABELS[column].format(**(forms if unit in _LENGTHS else dict.fromkeys(forms, "")))
 
 
+def unit_of(table: pd.DataFrame) -> str | None:
+    return table.energy_unit.iloc[0] if "energy_unit" in table else None
+
+
+def require_columns(table: pd.DataFrame, source: str, *names: str) -> None:
+    if not isinstance(table, pd.DataFrame) or not set(names) <= set(table):
+        raise InputError(f"table lacks some of {', '.join(names)}. Pass the result of {source}.")
+
+
 def plain(text: object) -> str:
     """Text that Matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
@@ -64,7 +77,7 @@ def species_names(table: pd.DataFrame) -> pd.Series:
     return names
 
 
-def palette(names: Iterable[str]) -> dict[str, Any]:
+def palette(names: Iterable[str]) -> dict[str, ColorType]:
     """A colour for each species, by its place in the alloy."""
     distinct = [name for name in dict.fromkeys(names) if name != "all"]
     colours = (
@@ -82,10 +95,25 @@ def themed() -> Iterator[None]:
         yield
 
 
+class NotebookFigure(Figure):
+    """Jupyter shows a plain ``Figure`` only once pyplot has drawn; this one shows itself."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def blank(width: float, height: float) -> Figure:
+    return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
 def grid(rows: int, columns: int, **options: Any) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(0.9 + 3.5 * columns, 0.4 + 2.8 * rows), layout="constrained")
+    figure = blank(0.9 + 3.5 * columns, 0.4 + 2.8 * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def save(figure: Figure, path: Path) -> None:
-    figure.savefig(path, dpi=130)
+    """In a PDF or SVG only dense clouds are images, at print resolution; fonts are TrueType."""
+    with mpl.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(path, dpi=130 if path.suffix == ".png" else 300)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim.errors import ConvergenceError
 from hartree_sim.theory.response import Fields
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution(Fields):
     """Converged δn and φ, with the residual at the start and after each iteration.
 
@@ -25,6 +26,10 @@ class Solution(Fields):
     @property
     def residual(self) -> float:
         return float(self.history[-1])
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        headline, table = super()._summary()
+        return f"{headline}: residual {self.residual:.2g} after {self.iterations} iterations", table
 
 
 def solve_each(solver: Callable[[np.ndarray], Solution], epsilon: np.ndarray) -> Solution:

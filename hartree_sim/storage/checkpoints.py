@@ -2,10 +2,8 @@
 
 import json
 import time
-from collections.abc import Generator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,10 @@ from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import InputError
 from hartree_sim.storage.atomic import atomic, sync
 from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.site_rows import row_batches
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 
 _INTERVALS = (2.0, 60.0)  # seconds between checkpoints, early and late in a run
-_BATCH_ROWS = 2**19
 
 
 def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
@@ -36,7 +34,7 @@ class Checkpoint:
     def __init__(self, folder: Path, n_species: int) -> None:
         self.path = folder / "checkpoint.json"
         self.moments, self._parts = Moments.empty(n_species), 0
-        self._open_part: Any = None
+        self._open_part: pq.ParquetWriter | None = None
         self._started = self._saved = time.monotonic()
         if self.path.exists():
             self._load()
@@ -103,8 +101,3 @@ class Checkpoint:
             for number in range(self._parts):
                 for batch in row_batches(self._part(number)):
                     writer.write_batch(batch)
-
-
-def row_batches(path: Path) -> Generator[pa.RecordBatch, None, None]:
-    with pq.ParquetFile(path, pre_buffer=False) as file:
-        yield from file.iter_batches(_BATCH_ROWS)

@@ -11,7 +11,7 @@ _LONGEST_RANGE = 100_000
 _YES, _NO = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0")
 
 
-def number(value: Any) -> float:
+def number(value: object) -> float:
     try:
         if isinstance(value, bool):
             raise ValueError
@@ -22,7 +22,7 @@ def number(value: Any) -> float:
         raise ValueError("is not a finite number. Write it as in 0.25 or 1e-3") from None
 
 
-def count(value: Any) -> int:
+def count(value: object) -> int:
     digits = str(value).strip()
     if re.fullmatch(r"\d{1,3}([, ]\d{3}){2,}|\d{1,3} \d{3}", digits):
         digits = re.sub("[, ]", "", digits)
@@ -36,14 +36,14 @@ def count(value: Any) -> int:
     raise ValueError("is not a whole number. Write it as in 1000000, 1_000_000 or 1e6")
 
 
-def items(value: Any) -> list[Any]:
+def items(value: object) -> list[object]:
     """A list, from a list or from text such as ``a,b,c``."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(";" if ";" in value else ",") if part.strip()]
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def by_name(value: Any) -> dict[str, Any]:
+def by_name(value: object) -> dict[str, Any]:
     """Numbers by name, from a table or from ``A=0.5,B=0.5``. ``Cs.A=0.5`` nests."""
     if isinstance(value, Mapping):
         return {k: by_name(v) if isinstance(v, Mapping) else number(v) for k, v in value.items()}
@@ -59,7 +59,7 @@ def by_name(value: Any) -> dict[str, Any]:
     return table
 
 
-def size(value: Any) -> int | list[int]:
+def size(value: object) -> int | list[int]:
     parts = (
         re.split(r"\s*[x×*,\s]\s*", value.strip().lower())
         if isinstance(value, str)
@@ -72,15 +72,15 @@ def size(value: Any) -> int | list[int]:
     return counts[0] if len(counts) == 1 else counts
 
 
-def number_or_word(value: Any) -> Any:
+def number_or_word(value: object) -> float | str:
     return value.strip() if isinstance(value, str) and not is_number(value) else number(value)
 
 
-def number_or_table(value: Any) -> Any:
+def number_or_table(value: object) -> float | dict[str, Any]:
     return by_name(value) if isinstance(value, Mapping) or "=" in str(value) else number(value)
 
 
-def grid(value: Any) -> dict[str, list[Any]]:
+def scan_grid(value: object) -> dict[str, list[object]]:
     """From a table, or from flags such as ``filling=0.1:0.9:9`` and ``size=8,12``."""
     if not isinstance(value, Mapping):
         pairs = [
@@ -89,17 +89,17 @@ def grid(value: Any) -> dict[str, list[Any]]:
         if not all(values for _, _, values in pairs) or len({p[0] for p in pairs}) < len(pairs):
             raise ValueError("is not usable. Name each parameter once, as in filling=0.1:0.9:9")
         value = {key.strip(): values for key, _, values in pairs}
-    axes: dict[str, list[Any]] = {}
+    axes: dict[str, list[object]] = {}
     for key, values in value.items():
         if isinstance(values, Mapping):  # TOML nests a dotted key
-            axes |= grid({f"{key}.{name}": inner for name, inner in values.items()})
+            axes |= scan_grid({f"{key}.{name}": inner for name, inner in values.items()})
         else:
             name = key if "." in key else key.replace("-", "_").lower()
             axes[name] = [_grid_value(name, entry) for entry in _expanded(values)]
     return axes
 
 
-def _expanded(values: Any) -> list[Any]:
+def _expanded(values: object) -> list[object]:
     if not (isinstance(values, str) and ":" in values):
         return items(values)
     import numpy as np
@@ -113,7 +113,7 @@ def _expanded(values: Any) -> list[Any]:
     return [float(f"{point:.15g}") for point in points]
 
 
-def _grid_value(name: str, entry: Any) -> Any:
+def _grid_value(name: str, entry: object) -> object:
     if name == "size":
         return size(entry)
     if name == "primitive":
@@ -121,30 +121,30 @@ def _grid_value(name: str, entry: Any) -> Any:
     return by_name(entry) if isinstance(entry, Mapping) else number_or_word(entry)
 
 
-def paths(value: Any) -> list[str]:
+def paths(value: object) -> list[str]:
     return [str(path) for path in (value if isinstance(value, list | tuple) else [value])]
 
 
-def numbers(value: Any) -> list[float]:
+def numbers(value: object) -> list[float]:
     return [number(item) for item in items(value)]
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError("is not text. Put it in quotes")
     return value
 
 
-def names(value: Any) -> list[str]:
+def names(value: object) -> list[str]:
     return [text(item) for item in items(value)]
 
 
-def switch(value: Any) -> bool:
+def switch(value: object) -> bool:
     word = str(value).strip().lower().removesuffix(".0")
     if word not in _YES + _NO:
         raise ValueError("is neither on nor off. Write true or false")
     return word in _YES
 
 
-def name_or_table(value: Any) -> str | dict[str, Any]:
+def name_or_table(value: object) -> str | dict[str, Any]:
     return dict(value) if isinstance(value, Mapping) else text(value)

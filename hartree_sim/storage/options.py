@@ -4,7 +4,7 @@ An option reaches the function argument of the same name. Nothing heavy may be i
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hartree_sim import defaults
 from hartree_sim.storage import notation
@@ -13,7 +13,7 @@ from hartree_sim.storage import notation
 class Kind(NamedTuple):
     """How a value is read, and how ``--help`` shows it."""
 
-    parse: Callable[[Any], Any]
+    parse: Callable[[object], object]
     metavar: str
     repeats: bool = False
 
@@ -65,7 +65,7 @@ OPTIONS = (
         "fit": _default("check (against Ewald), given or ewald.", defaults.POTENTIAL)}),
 
     # Scans
-    Option("vary", Kind(notation.grid, "NAME=VALUES", repeats=True), {
+    Option("vary", Kind(notation.scan_grid, "NAME=VALUES", repeats=True), {
         "scan": "A parameter and its values: filling=0.1:0.9:9 (first:last:count), size=8,12, "
         "concentration.A=0:1:11, energy.A=1,2 or w=0.5,1. Repeat it for a grid."}),
     Option("balance", Kind(notation.text, "SPECIES"), {
@@ -137,6 +137,8 @@ OPTIONS = (
     Option("csv", SWITCH, {"simulate": "Write the sites as CSV too."}),
     Option("figures", NAMES, {
         "reproduce": _default("Only these, such as qv,response,claims.", "all")}),
+    Option("figure_format", NAME, {
+        f"{_MODEL} reproduce fit predict": _default("png, pdf or svg.", defaults.FIGURE_FORMAT)}),
     Option("units", NAME, {
         "fit predict": _default(
             "Of the results: eV (with angstrom) or Ry (with bohr).", defaults.UNITS)}),

@@ -128,7 +128,7 @@ class OutputFolder:
             self.path.rmdir()  # only if nothing else is in it
 
     @contextmanager
-    def publishing(self, **details: Any) -> Iterator[Path]:
+    def publishing(self, **details: object) -> Iterator[Path]:
         """A folder in which to write ``names``; they move into place once all are written."""
         stage = self.work / "staged"
         shutil.rmtree(stage, ignore_errors=True)

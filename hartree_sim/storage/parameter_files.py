@@ -35,7 +35,7 @@ class _ParameterFile(Document):
 
 
 def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
-    def scaled(key: str, value: Any) -> Any:
+    def scaled(key: str, value: object) -> object:
         if key == "notes" and isinstance(value, dict):
             return _rescaled(value, energy, length)
         if key in ("a", "b", "a_se", "b_se") and isinstance(value, dict):

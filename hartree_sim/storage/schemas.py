@@ -21,7 +21,7 @@ class Document(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, table: Any) -> Any:
+    def _known_keys(cls, table: object) -> object:
         if not isinstance(table, Mapping):
             return table
         known = {}
@@ -33,7 +33,7 @@ class Document(BaseModel):
         return known
 
     @classmethod
-    def parse(cls, table: Any, source: object = None) -> Self:
+    def parse(cls, table: object, source: object = None) -> Self:
         try:
             return cls.model_validate(table)
         except ValidationError as failure:

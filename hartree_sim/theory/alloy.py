@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +45,7 @@ class Alloy(checks.Frozen):
     def __repr__(self) -> str:
         return "Alloy({}, energies={})".format(*self.__reduce__()[1])
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Alloy, (dict(self.concentrations), self.energies and dict(self.energies))
 
     @property

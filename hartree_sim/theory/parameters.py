@@ -55,7 +55,7 @@ class Parameters(checks.Frozen):
     def __repr__(self) -> str:
         return f"Parameters(a={dict(self.a)}, b={dict(self.b)})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], "Parameters"], tuple[()]]:
         return partial(Parameters, **arguments_of(self)), ()
 
     def supercell(self, size: Size) -> Supercell:

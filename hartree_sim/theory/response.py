@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from hartree_sim.display import Summarised
 from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import DirectConvolution, SpectralConvolution
@@ -14,12 +16,20 @@ from hartree_sim.lattice.supercell import Supercell
 LINEAR_METHODS = ("auto", "direct", "transform")
 
 
-@dataclass(frozen=True, eq=False)
-class Fields:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fields(Summarised):
     """Charge transfer and Madelung potential, shaped like the site energies that caused them."""
 
     delta_n: np.ndarray
     phi: np.ndarray
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        rows = [
+            (name, values.mean(), values.std(), values.min(), values.max())
+            for name, values in (("delta_n", self.delta_n), ("phi", self.phi))
+        ]
+        table = pd.DataFrame(rows, columns=["field", "mean", "std", "min", "max"])
+        return f"{type(self).__name__} of shape {self.phi.shape}", table
 
 
 class ResponseKernels:

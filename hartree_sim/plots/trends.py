@@ -1,4 +1,4 @@
-"""Line plots of tidy tables: trends, kernels, densities of states and validation."""
+"""Line plots of tidy tables: scans, trends and densities of states."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,19 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hartree_sim.plots.style import grid, label, palette, plain, species_names, themed
+from hartree_sim.plots.style import (
+    grid,
+    label,
+    palette,
+    plain,
+    require_columns,
+    species_names,
+    themed,
+    unit_of,
+)
 
 TREND_PANELS = ("mean_phi", "mean_delta_n", "slope", "var_along", "var_across")
+DFT_PANELS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")
 _MOST_STYLES = 8
 
 
@@ -79,37 +89,34 @@ def _pad_constant(axes: Axes, values: pd.Series) -> None:
         axes.set_ylim(values.mean() - 0.1 * size - 1e-6, values.mean() + 0.1 * size + 1e-6)
 
 
-def plot_response(table: pd.DataFrame, unit: str | None = None) -> Figure:
-    """χ, M and M̃ against distance; below, their magnitudes on a log scale."""
-    keys = [name for name in ("sublattice", "neighbour") if name in table]
-    shells = table.round({"distance": 9, "M": 13}).drop_duplicates([*keys, "distance", "M"])
-    shells = table.loc[shells.index].nsmallest(4000, "distance")
-    hue = shells[keys].agg(" → ".join, axis=1).map(plain).rename("") if keys else None
-    with themed():
-        figure, axes = grid(2, 3, sharex=True)
-        for (upper, lower), name in zip(axes.T, ("chi", "M", "Mtilde"), strict=True):
-            magnitude = shells[name].abs().where(shells[name].abs() > 1e-14)
-            for ax, values in ((upper, shells[name]), (lower, magnitude)):
-                legend = ax is axes[0, 0]
-                sns.scatterplot(x=shells.distance, y=values, hue=hue, s=16, legend=legend, ax=ax)
-            upper.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-            upper.set(ylabel=label(name, unit))
-            lower.set(xlabel=label("distance", unit), ylabel=f"magnitude of {label(name, unit)}")
-            if magnitude.notna().any():
-                lower.set_yscale("log")
-    return figure
+def plot_scan(table: pd.DataFrame, *, unit: str | None = None) -> Figure:
+    """The table of ``scan``, against its most finely varied parameter.
+
+    ``unit`` names the energy unit on the axes, if the table does not.
+    """
+    require_columns(table, "scan", "stability_margin", "species", *TREND_PANELS)
+    leading = table.loc[:, :"stability_margin"].iloc[:, :-1].astype(str)
+    # Filling and μ are always listed, but count as varied only if the rest do not fix them.
+    points = [
+        1,
+        *(len(leading.iloc[:, : i + 1].drop_duplicates()) for i in range(leading.shape[1])),
+    ]
+    varied = list(leading.columns[np.diff(points) > 0]) or [leading.columns[0]]
+    x = max(varied, key=lambda name: leading[name].nunique())
+    others = [name for name in varied if name != x]
+    return plot_trends(table, x, others=others, unit=unit or unit_of(table))
 
 
-def plot_validation(table: pd.DataFrame) -> Figure:
-    """Each error as a share of its tolerance."""
-    judged = table.dropna(subset="tolerance")
-    shares = (judged.error / judged.tolerance).clip(lower=1e-9)
-    with themed():
-        figure = Figure(figsize=(8, 1 + 0.27 * len(judged)), layout="constrained")
-        axes = figure.subplots()
-        colours = {"pass": "#2166ac", "fail": "#c0392b"}
-        sns.scatterplot(x=shares, y=judged.check, hue=judged.verdict, palette=colours, ax=axes)
-        axes.axvline(1, color="0.3", linewidth=0.8)
-        axes.set(xscale="log", xlabel="error / tolerance (floor 10⁻⁹)", ylabel="check")
-        sns.move_legend(axes, "upper left", bbox_to_anchor=(1, 1))
-    return figure
+def plot_dos(table: pd.DataFrame, *, unit: str | None = None, title: str = "") -> Figure:
+    """The densities of states in the table of ``medium_green_function``."""
+    require_columns(table, "medium_green_function", "species", "energy", "dos")
+    return plot_trends(table, "energy", ["dos"], unit=unit, title=title)
+
+
+def plot_compositions(statistics: pd.DataFrame) -> Figure:
+    """The statistics of several DFT cells, against the concentration that varies most."""
+    shares = statistics.pivot(index="cell", columns="species", values="concentration").fillna(0)
+    doped = shares.std().idxmax()
+    x = f"concentration.{doped}"
+    table = statistics.assign(**{x: statistics.cell.map(shares[doped])})
+    return plot_trends(table, x, DFT_PANELS, unit=unit_of(table))

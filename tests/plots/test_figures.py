@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hartree_sim as hs
+from tests.systems import BINARY, TERNARY, cubic
+
+
+def test_the_figure_shows_each_species_line():
+    run = hs.simulate(cubic(), BINARY, 500)
+    axes = max(hs.plot_qv(run.sites, run.statistics).axes, key=lambda ax: len(ax.lines))
+    (x0, y0), (x1, y1) = axes.lines[0].get_xydata()
+    assert (y1 - y0) / (x1 - x0) == pytest.approx(run.statistics.slope[0])
+    assert len(axes.collections[0].get_offsets()) == 500
+
+
+def test_a_stored_run_draws_the_closed_forms_lines(tmp_path):
+    hs.simulate_to(tmp_path, cubic(), TERNARY, realizations=500)
+    axes = max(hs.load_run(tmp_path).plot().axes, key=lambda ax: len(ax.lines))
+    (x0, y0), (x1, y1) = axes.lines[3].get_xydata()
+    theory = hs.closed_form(cubic(), TERNARY).iloc[1]
+    assert [y0, y1] == pytest.approx(theory.slope * np.array([x0, x1]) + theory.intercept)
+
+
+@pytest.mark.parametrize(
+    ("vary", "label"),
+    [
+        ({"w": [1, 2], "filling": [0.2, 0.3, 0.4]}, "filling"),
+        ({"mu": [-1, 0], "eta": [0.5, 1, 2]}, "smearing η"),
+        ({"eta": [0.5, 1], "mu": [-2, -1, 0]}, "chemical potential μ"),
+        ({"coupling": [1]}, "coupling"),
+    ],
+)
+def test_a_scan_is_drawn_against_its_finest_parameter(vary, label):
+    assert hs.plot_scan(hs.scan(cubic(3), BINARY, vary)).axes[0].get_xlabel() == label
+
+
+@pytest.mark.parametrize("plot", [hs.plot_scan, hs.plot_validation, hs.plot_dos])
+def test_a_table_of_another_kind_is_refused(plot):
+    with pytest.raises(hs.InputError, match="Pass the result of"):
+        plot(hs.closed_form(cubic(), BINARY))
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_vector_figures_stay_small(cli, suffix, start):
+    cli(f"simulate --size 4 --realizations 5e4 --figure-format {suffix.upper()} --out run")
+    content = Path(f"run/qv.{suffix}").read_bytes()
+    assert content.startswith(start)
+    assert len(content) < 10**6
+    assert not Path("run/qv.png").exists()
