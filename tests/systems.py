@@ -1,12 +1,18 @@
 """Alloys, crystals and reference tables that several test modules use."""
 
 import itertools
+import os
+import subprocess
+import sys
 from pathlib import Path
 
+import ase.io
 import numpy as np
 import pandas as pd
 
 import hartree_sim as hs
+from hartree_sim.formats.dft import DFTResult
+from hartree_sim.lattice.structure import as_structure
 
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
 TERNARY = hs.Alloy({"A": 0.2, "B": 0.3, "C": 0.5}, {"A": 2, "B": 0.5, "C": -1})
@@ -59,3 +65,35 @@ def assert_close(actual, expected, tolerance):
 def assert_same_fields(one, other, tolerance):
     assert_close(one.delta_n, other.delta_n, tolerance)
     assert_close(one.phi, other.phi, tolerance)
+
+
+SHEAR = np.array([[1, 0, 0], [5, 1, 0], [-3, 4, 1]])
+
+
+def run_python(script, **environment):
+    command = [sys.executable, "-c", script]
+    return subprocess.check_output(command, env=os.environ | environment, text=True)
+
+
+def brass(size=3, displacement=0.0):
+    cell, random = PARAMETERS.supercell(size), np.random.default_rng(0)
+    positions = random.permutation(cell.positions) + displacement * noise(cell.n_sites, 3)
+    return ase.Atoms(
+        random.choice(["Cu", "Zn"], cell.n_sites), positions, cell=cell.vectors, pbc=True
+    )
+
+
+def as_dft(parameters, structure=None, **options):
+    result = hs.predict(parameters, structure, **options)
+    sites = result.sites[["species", "delta_n", "phi"]].astype({"species": str})
+    return DFTResult(
+        sites.assign(phi=sites.phi - sites.phi.mean()), as_structure(result.to_atoms())
+    )
+
+
+def must_run(public, name):
+    folder = public / "must" / name
+    return hs.read_dft(next(folder.glob("o_n*")), folder / "position.dat")
+
+
+RYDBERG, E_SQUARED = 13.605693123, 14.399645

@@ -1,6 +1,4 @@
 import re
-import tempfile
-from pathlib import Path
 
 import ase.io
 import numpy as np
@@ -9,16 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hartree_sim as hs
-from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.storage.run_files import read_run_file
+from tests.savings import read_as, savings
 from tests.systems import PARAMETERS, assert_close
 
 RYDBERG, BOHR = 13.605693122994, 0.529177210903
-savings = st.tuples(
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]),
-    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
-    st.sampled_from([str, str.upper, str.lower]),
-)
 exponents = st.sampled_from(["e", "D"])
 
 
@@ -27,14 +20,6 @@ def cell():
     result = hs.predict(PARAMETERS, size=2)
     atoms = result.to_atoms()
     return result.sites, ase.Atoms(atoms.symbols, atoms.positions, cell=atoms.cell, pbc=True)
-
-
-def read_as(reader, text, saving=("utf-8", "\n", str), **options):
-    encoding, newline, case = saving
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "sample")
-        path.write_bytes(case(text).replace("\n", newline).encode(encoding))
-        return reader(path, **options)
 
 
 def fortran(value, exponent="e"):
@@ -123,17 +108,6 @@ def test_structure_formats(cell, tmp_path, kind, saving):
     assert_close(structure.positions, atoms.positions, 1e-6)
 
 
-@given(
-    savings,
-    st.sampled_from(["1e6", "1_000_000", '"1e6"', "1,000,000"]),
-    st.sampled_from(["15x15x16", "[15, 15, 16]", '"15 × 15 × 16"']),
-)
-def test_run_files(saving, count, size):
-    text = f"size = {size}\nrealizations = {count}  # many\nfilling = .25\nkeep-sites = False\n"
-    expected = {"size": [15, 15, 16], "realizations": 10**6, "filling": 0.25, "keep_sites": False}
-    assert read_as(read_run_file, text, saving) == expected
-
-
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(cell, data):
     position = "5.5\n1 0 0\n0 1 0\n0 0 1\nCu 0 0 0\nCPA .5 .5 .5 Cu 0.5 Zn 0.5\n"
@@ -202,15 +176,6 @@ def test_a_total_row_is_skipped_and_a_code_page_is_not_guessed():
     assert list(read_as(hs.read_dft, table, legacy).sites.species) == ["Cu", "Zn"]
     with pytest.raises(hs.InputError, match=r"line 4: .* UTF-8"):
         read_as(hs.read_dft, table.replace("Zn", "Zé"), legacy)
-
-
-def test_species_stay_text_in_a_spreadsheet(tmp_path):
-    names = ["=1+1", "+", "-A", "@x", "1E5", "MAR1", "'q", "NA", "Cu"]
-    alloy = hs.Alloy(dict.fromkeys(names, 1 / 9), dict.fromkeys(names, 0))
-    write_csv(hs.closed_form(hs.Model(hs.Supercell("sc", 3)), alloy), tmp_path / "t.csv")
-    written = [row.split(",")[0] for row in (tmp_path / "t.csv").read_text().splitlines()[1:]]
-    assert written == [f"'{name}" for name in names[:-2]] + names[-2:]
-    assert list(read_csv(tmp_path / "t.csv").species) == names
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,4 @@
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import ase.io
@@ -9,13 +6,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.cli.app import COMMANDS
-from hartree_sim.ensembles.sampling import SAMPLING_KEYS
-from hartree_sim.lattice.supercell import CELL_KEYS
-from hartree_sim.models.band import MODEL_KEYS
-from hartree_sim.paper.studies import STUDIES
-from hartree_sim.storage.options import OPTIONS, options_of
-from tests.systems import assert_close, cubic
+from tests.systems import assert_close, cubic, run_python
 
 STATISTICS = (
     "species concentration energy mean_delta_n mean_phi var_delta_n var_phi covariance slope "
@@ -101,37 +92,5 @@ def test_predictions_feed_a_fit_over_compositions(cli):
     cli("fit --run fit/run.json --out fit")
 
 
-def test_reproduce_writes_every_figure_and_the_documented_claims(cli):
-    cli("reproduce --out paper")
-    for name in set(STUDIES) - {"claims"}:
-        assert Path("paper", f"{name}.png").stat().st_size > 10_000
-        assert len(pd.read_csv(f"paper/{name}.csv")) > 30
-    page = (Path(__file__).parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
-    for row in pd.read_csv("paper/claims.csv").itertuples(index=False):
-        assert f"| {' | '.join(row)} |" in page
-
-
-def python(script, **environment):
-    command = [sys.executable, "-c", script]
-    return subprocess.check_output(command, env=os.environ | environment, text=True)
-
-
 def test_help_imports_nothing_heavy():
-    assert "numpy" not in python("import sys, hartree_sim.cli.app; print(list(sys.modules))")
-
-
-def test_kernels_compile_where_no_cache_can_be_written():
-    script = (
-        "from numba.core import caching\n"
-        "def refuse(self): raise PermissionError\n"
-        "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "import hartree_sim as hs; print(hs.Supercell('sc', 2).positions.sum())"
-    )
-    assert python(script) == "12.0\n"
-
-
-def test_every_option_belongs_to_known_commands_and_every_argument_is_an_option():
-    assert {name for option in OPTIONS for key in option.help for name in key.split()} == set(
-        COMMANDS
-    )
-    assert {*CELL_KEYS, *MODEL_KEYS, *SAMPLING_KEYS} <= set(options_of("simulate"))
+    assert "numpy" not in run_python("import sys, hartree_sim.cli.app; print(list(sys.modules))")

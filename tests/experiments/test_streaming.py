@@ -1,5 +1,4 @@
 import errno
-import shutil
 import signal
 import subprocess
 import sys
@@ -17,12 +16,9 @@ from tests.systems import (
     BY_SUBLATTICE,
     PARAMETERS,
     TERNARY,
-    assert_close,
     cubic,
     lopsided_model,
 )
-
-VERSION_1 = Path(__file__).parent / "format_1"
 
 
 def assert_same_run(one, other):
@@ -108,43 +104,3 @@ def test_memory_does_not_grow_with_realizations(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
-
-
-def test_other_runs_and_strangers_files_are_safe(cli):
-    command = "simulate --size 3 --realizations 100 --out run"
-    cli(f"{command} --csv")
-    before = {path: path.read_bytes() for path in Path("run").iterdir()}
-    assert "holds another run" in cli(f"{command} --seed 1", status=2)
-    assert "holds another run" in cli("response --out run", status=2)
-    assert before == {path: path.read_bytes() for path in Path("run").iterdir()}
-    Path("run/notes.txt").write_text("mine")
-    cli("response --size 3 --out run --overwrite")
-    names = {path.name for path in Path("run").iterdir()}
-    assert names == {"notes.txt", "run.json", "summary.csv", "response.csv", "response.png"}
-    Path("sites.csv").write_text("mine")
-    assert "sites.csv exists" in cli("predict CuZn --out .", status=2)
-
-
-def test_format_1_still_opens_and_repeats(cli):
-    stored = hs.load_run(VERSION_1 / "run")
-    assert (stored.model.filling, stored.options["seed"], len(stored.sites)) == (0.4, 11, 432)
-    cli("simulate --out again", VERSION_1 / "run.toml")
-    cli("simulate --out recorded", VERSION_1 / "run" / "run.json")
-    for name in ("again", "recorded"):
-        repeated = hs.load_run(name)
-        assert list(repeated.sites.species) == list(stored.sites.species)
-        assert_close(repeated.sites.phi, stored.sites.phi, 1e-12)
-    assert hs.load_parameters(VERSION_1 / "parameters.toml").a["Cu"] == pytest.approx(22)
-
-
-def test_a_format_1_checkpoint_still_resumes(cli):
-    shutil.copytree(VERSION_1 / "checkpoint", "run/.partial")
-    cli("simulate --resume --out run")
-    run = hs.load_run("run")
-    expected = hs.simulate(run.model, run.alloy, **run.options).statistics
-    assert_close(run.statistics.drop(columns="species"), expected.drop(columns="species"), 1e-12)
-
-
-def test_a_newer_format_is_refused(cli):
-    Path("new.toml").write_text("format_version = 2\nnovelty = 1")
-    assert "Upgrade" in cli("simulate new.toml", status=2)

@@ -1,0 +1,52 @@
+import pytest
+from scipy.stats import linregress
+
+import hartree_sim as hs
+from hartree_sim.formats.dft import DFTResult
+from tests.systems import PARAMETERS, as_dft, assert_close, brass, must_run, noise
+
+
+def test_fit_recovers_parameters_over_several_compositions():
+    cells = [as_dft(PARAMETERS, size=3, concentrations={"Cu": p, "Zn": 1 - p}) for p in (0.3, 0.7)]
+    result = hs.fit(cells)
+    fitted = result.parameters
+    assert dict(fitted.a) == pytest.approx(PARAMETERS.a)
+    assert fitted.b["Cu"] - fitted.b["Zn"] == pytest.approx(3.6)
+    assert (fitted.lattice, fitted.lattice_constant) == ("bcc", pytest.approx(2.9))
+    assert result.cross_validated_rms < 1e-8
+    means = cells[1].sites.groupby("species").delta_n.mean()
+    assert_close(result.statistics.query("cell == 1").delta, means.Cu - means.Zn, 1e-12)
+
+
+def test_fit_errors_are_those_of_least_squares():
+    sites = as_dft(PARAMETERS, brass()).sites
+    sites["phi"] += 0.02 * noise(54)
+    line = hs.fit(DFTResult(sites)).lines.set_index("species").loc["Cu"]
+    expected = linregress(*sites.query("species == 'Cu'")[["delta_n", "phi"]].to_numpy().T)
+    assert [-line.a, line.b, line.a_se, line.b_se] == pytest.approx(
+        [expected.slope, expected.intercept, expected.stderr, expected.intercept_stderr]
+    )
+
+
+def test_a_lone_atom_takes_the_pooled_slope(cli):
+    atoms = brass()
+    atoms.symbols[0] = "Ag"
+    parameters = hs.Parameters({**PARAMETERS.a, "Ag": 20}, {**PARAMETERS.b, "Ag": 0})
+    as_dft(parameters, atoms).sites.to_csv("table.csv", index=False)
+    assert "Ag has too few" in cli("fit table.csv --out fit")
+    fitted = hs.load_parameters("fit/parameters.toml")
+    assert fitted.notes["pooled"] == ["Ag"]
+    assert 22 < fitted.a["Ag"] < 25
+
+
+@pytest.mark.parametrize(
+    ("name", "preset", "expected"),
+    [
+        ("AuPd_fcc64", "AuPd", [[-1.3199, -0.1457], [-1.1666, 0.1207]]),
+        ("CuZn_bcc16", "CuZn", [[-1.6619, 0.1275], [-1.7752, -0.1396]]),
+    ],
+)
+def test_known_lines_and_presets(public, name, preset, expected):
+    result = hs.fit(must_run(public, name), units="Ry")
+    assert_close(result.lines[["a", "b"]] * [-1, 1], expected, 1e-4)
+    assert dict(hs.load_parameters(preset).a) == pytest.approx(result.parameters.a, abs=1e-5)
