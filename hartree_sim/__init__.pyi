@@ -48,6 +48,7 @@ from hartree_sim.solvers.solution import Solution as Solution
 from hartree_sim.storage.parameter_files import load_parameters as load_parameters
 from hartree_sim.storage.parameter_files import save_parameters as save_parameters
 from hartree_sim.theory.alloy import Alloy as Alloy
+from hartree_sim.theory.parameters import NeighbourTerms as NeighbourTerms
 from hartree_sim.theory.parameters import Parameters as Parameters
 from hartree_sim.theory.response import Fields as Fields
 

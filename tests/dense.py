@@ -54,3 +54,25 @@ def constrained(stiffness, force):
     ones = np.ones((len(force), 1))
     solution = np.linalg.solve(np.block([[stiffness, ones], [ones.T, 0]]), np.append(force, 0))
     return solution[:-1], solution[-1]
+
+
+def neighbour_matrix(vectors, positions):
+    """1 for each image at the least distance."""
+    shifts = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ vectors
+    r = np.linalg.norm((positions[:, None] - positions)[:, :, None] + shifts, axis=-1)
+    return np.isclose(r, r[r > 1e-9].min()).sum(axis=-1)
+
+
+def fitted_solver(terms, vectors, positions):
+    """A function from the atoms' names to δn and φ under the neighbour ``terms``."""
+    coulomb, bonds = 14.399645 * ewald(vectors, positions, 4), neighbour_matrix(vectors, positions)
+
+    def solve(names):
+        s = np.array([[terms.s[own][other] for other in names] for own in names])
+        stiffness = np.diag([terms.a[name] for name in names]) + coulomb + terms.K * bonds
+        delta_n, shift = constrained(
+            stiffness, [terms.b[n] for n in names] + (bonds * s).sum(axis=1)
+        )
+        return delta_n, coulomb @ delta_n + shift
+
+    return solve

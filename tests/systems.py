@@ -97,3 +97,20 @@ def must_run(public, name):
 
 
 RYDBERG, E_SQUARED = 13.605693123, 14.399645
+
+
+def with_neighbours(a, b, K, s, lattice="fcc", lattice_constant=3.87):
+    """Parameters for the species Cu, Au and Ag, as far as ``a`` goes, in equal shares."""
+    names = ["Cu", "Au", "Ag"][: len(a)]
+    a, b, *rows = (dict(zip(names, values, strict=True)) for values in (a, b, *s))
+    next_shell = 2 / 3**0.5 if lattice == "bcc" else 2**0.5
+    terms = hs.NeighbourTerms(a, b, K, dict(zip(names, rows, strict=True)), next_shell)
+    cell = {"lattice": lattice, "lattice_constant": lattice_constant}
+    return hs.Parameters(
+        a, b, neighbours=terms, concentrations=dict.fromkeys(a, 1 / len(a)), **cell
+    )
+
+
+COINAGE = with_neighbours(
+    [21, 18, 19.5], [3, -2.5, 0.4], -0.5, [[0.1, -0.2, 0.05], [0.15, -0.05, 0], [0.2, -0.1, -0.1]]
+)

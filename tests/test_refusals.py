@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from tests.systems import BINARY, PARAMETERS, cubic, lopsided_model
+from tests.systems import BINARY, COINAGE, PARAMETERS, cubic, lopsided_model
 
 ATOM = [("X", (0, 0, 0))]
 
@@ -45,6 +45,9 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: hs.predict(PARAMETERS, ase.Atoms("Ag", cell=[3] * 3)), "cover Cu, Zn only"),
         (lambda: hs.predict(PARAMETERS, ase.Atoms("CuZn", cell=[3] * 3)), "0 Å apart"),
         (lambda: hs.save_parameters(PARAMETERS, "absent/p.toml"), "folder that exists"),
+        (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": 0.1}, 1.4), "every pair of A"),
+        (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": {"A": 0}}, 2.9), "no ratio"),
+        (lambda: hs.Parameters({"A": 9}, {"A": 0}, neighbours=COINAGE.neighbours), "same species"),
         (lambda: hs.must_qv_block(PARAMETERS), "potential_offset"),
     ],
 )

@@ -14,7 +14,7 @@ from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.lattice.recognition import cubic_form
 from hartree_sim.solvers.charges import solve_charges
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.parameters import Parameters, Terms
 from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
@@ -181,7 +181,9 @@ def _cross_validate(sites: pd.DataFrame, cells: list[DFTResult], full: pd.DataFr
             if cells[number].structure is None:
                 charges = (b + zeros.get(number, np.nan) - part.phi.to_numpy()) / a
             else:
-                charges = solve_charges(cells[number].coulomb, a, b).delta_n
+                charges = solve_charges(
+                    cells[number].coulomb, Terms.of_lines(a, b), np.arange(len(a))
+                ).delta_n
             held_out = ((folds == fold) & known)[part.index].to_numpy()
             predicted[part.index[held_out]] = charges[held_out]
     return predicted

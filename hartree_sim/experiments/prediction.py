@@ -17,7 +17,7 @@ from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
 from hartree_sim.lattice.supercell import Size, Supercell, grid_of
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
-from hartree_sim.theory.parameters import Parameters, lines_of
+from hartree_sim.theory.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def predict(
     units: str = defaults.UNITS,
     tol: float = 1e-10,
 ) -> Prediction:
-    """Solve a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0.
+    """Solve a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, and any neighbour terms.
 
     ``structure`` is an ``ase.Atoms`` or the result of ``read_structure``, repeated ``size`` times.
     Partial occupancies are sampled from ``seed`` at exact composition, by default on about 4,000
@@ -106,7 +106,7 @@ def predict(
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     unit_cell = _unit_cell(parameters, structure, concentrations)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
-        lines_of(parameters, [name], unit_cell.places.get(name))
+        known_species(parameters, [name], unit_cell.places.get(name))
     if size is None:
         size = (
             1
@@ -117,9 +117,9 @@ def predict(
     checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
     cell = unit_cell.repeated(grid_of(size))
     names, codes = _sample(cell, checks.whole("seed", seed, least=0))
-    a, b = lines_of(parameters, names)
+    _, b = lines_of(parameters, names)
     coulomb = coulomb_of(cell)
-    solution = solve_charges(coulomb, a[codes], b[codes], tol)
+    solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol)
 
     columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
     columns |= dict(zip("xyz", cell.positions.T, strict=True))

@@ -49,7 +49,7 @@ class Hopping(NamedTuple):
     amplitude: complex
 
 
-class Terms(NamedTuple):
+class MatrixElements(NamedTuple):
     """Matrix elements as arrays, conjugates included."""
 
     rows: np.ndarray
@@ -209,12 +209,12 @@ def _checked_hoppings(entries: Iterable[Hopping], n_orbitals: int) -> tuple[Hopp
     return tuple(bonds.values())
 
 
-def _hermitian_terms(hoppings: Sequence[Hopping]) -> Terms:
+def _hermitian_terms(hoppings: Sequence[Hopping]) -> MatrixElements:
     rows = np.array([h.orbital for h in hoppings], dtype=np.int64)
     columns = np.array([h.other for h in hoppings], dtype=np.int64)
     cells = np.array([h.cell for h in hoppings], dtype=np.int64).reshape(-1, 3)
     amplitudes = np.array([h.amplitude for h in hoppings])
-    return Terms(
+    return MatrixElements(
         np.concatenate([rows, columns]),
         np.concatenate([columns, rows]),
         np.concatenate([cells, -cells]),

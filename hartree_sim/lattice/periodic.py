@@ -65,6 +65,16 @@ def neutral_basis(atoms: int) -> np.ndarray:
     return np.linalg.qr(np.ones((atoms, 1)), mode="complete")[0][:, 1:]
 
 
+def neutral_inverse(spectrum: np.ndarray) -> np.ndarray:
+    """The inverse on neutral charge patterns; it gives 0 for a uniform potential."""
+    atoms = spectrum.shape[-1]
+    blocks, basis = spectrum.copy(), neutral_basis(atoms)
+    blocks[0, 0, 0] = np.eye(atoms)
+    blocks = inverse(blocks)
+    blocks[0, 0, 0] = basis @ np.linalg.solve(basis.T @ spectrum[0, 0, 0] @ basis, basis.T)
+    return blocks
+
+
 def neutral_eigenvalues(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
     """All N − 1 eigenvalues of a symmetric periodic matrix on neutral charge patterns."""
     values = eigenvalues(spectrum)

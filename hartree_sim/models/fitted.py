@@ -18,7 +18,7 @@ from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.interface import AlloyModel, Engine
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
-from hartree_sim.theory.parameters import Parameters, lines_of
+from hartree_sim.theory.parameters import Parameters, lines_of, terms_of
 
 
 class FittedModel(AlloyModel):
@@ -74,13 +74,13 @@ class FittedEngine(Engine):
         return True
 
     def sampler(self, draws: Configurations, sampling: Sampling) -> Sampler:
-        a, b = lines_of(self.parameters, draws.species.names)
+        terms, b = terms_of(self.parameters, draws.species.names), -self.energies(draws.species)
         coulomb, centres = TransformCoulomb(self.cell), np.column_stack([b, np.zeros_like(b)])
         chunk_size = max(1, min(WORD, 2**16 // self.cell.n_sites))
         return SolverSampler(
             draws,
             centres,
             sampling,
-            lambda rows: solve_charges(coulomb, a[rows], b[rows]),
+            lambda rows: solve_charges(coulomb, terms, rows),
             chunk_size,
         )

@@ -1,36 +1,36 @@
-"""The species-dependent equations a_i δn_i + (V δn)_i + c = b_i, Σ δn = 0, in eV and Å."""
+"""The equations of a fitted alloy on one cell, in eV and Å:
+
+a_i δn_i + (V δn)_i + K (W δn)_i + c = b_i + Σ_j W_ij s_ij,    Σ δn = 0,    φ = V δn + c
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from hartree_sim.errors import UnstableError
-from hartree_sim.lattice.coulomb.interface import Coulomb
+from hartree_sim.lattice.coulomb.interface import Coulomb, Interaction
 from hartree_sim.solvers.krylov import NotPositiveDefinite, conjugate_gradients
 from hartree_sim.solvers.solution import Solution
+from hartree_sim.theory.parameters import Terms
+
+_MOST_ITERATIONS = 1000
 
 
 def solve_charges(
-    coulomb: Coulomb, a: np.ndarray, b: np.ndarray, tol: float = 1e-10, max_iterations: int = 1000
+    coulomb: Coulomb, terms: Terms, species: np.ndarray, tol: float = 1e-10
 ) -> Solution:
-    """Minimise ½ δn·(a + V)δn − b·δn over neutral δn, by conjugate gradients."""
-    mean_medium = coulomb.preconditioner(a)
-
-    def neutral(values: np.ndarray) -> np.ndarray:
-        return values - values.mean()
-
-    def solve(rhs: np.ndarray) -> tuple[np.ndarray, list[float]]:
-        return conjugate_gradients(
-            lambda charges: neutral(a * charges + coulomb(charges)),
-            lambda residual: neutral(mean_medium(residual)),
-            neutral(rhs - rhs[0]),  # equal intercepts give exact zeros
-            tol,
-            max_iterations,
-        )
-
+    """``species`` numbers each atom among the rows of ``terms``."""
+    a, drive, interaction = terms.a[species], terms.b[species], interaction_of(coulomb, terms)
+    if terms.next_shell:
+        bonds = coulomb.bonds(terms.next_shell)
+        for other, column in enumerate(terms.s.T):
+            drive += column[species] * bonds((species == other).astype(float))
+    solve = neutral_solver(interaction, a, tol)
     try:
-        if a.min() + coulomb.floor <= 0:
-            # An ordered b can miss an unstable mode by symmetry; a random probe misses none.
+        if a.min() + interaction.floor <= 0:
+            # An ordered drive can miss an unstable mode by symmetry; a random probe misses none.
             solve(np.random.default_rng(0).standard_normal(len(a)))
-        delta_n, history = solve(b)
+        delta_n, history = solve(drive)
     except NotPositiveDefinite:
         raise UnstableError(
             f"The parameters make the problem indefinite in this structure: hardnesses from "
@@ -38,4 +38,31 @@ def solve_charges(
             "that a is in eV and lengths in Å, or fit to a cell with this spacing."
         ) from None
     potential = coulomb(delta_n)
-    return Solution(delta_n, potential + (b - a * delta_n - potential).mean(), np.array(history))
+    felt = interaction(delta_n) if terms.next_shell else potential
+    return Solution(delta_n, potential + (drive - a * delta_n - felt).mean(), np.array(history))
+
+
+def interaction_of(coulomb: Coulomb, terms: Terms) -> Interaction:
+    return coulomb.with_bonds(terms.K, terms.next_shell) if terms.next_shell else coulomb
+
+
+def neutral_solver(
+    interaction: Interaction, hardness: np.ndarray, tol: float
+) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
+    """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
+    mean_medium = interaction.preconditioner(hardness)
+
+    def solve(drive: np.ndarray) -> tuple[np.ndarray, list[float]]:
+        return conjugate_gradients(
+            lambda charges: _neutral(hardness * charges + interaction(charges)),
+            lambda residual: _neutral(mean_medium(residual)),
+            _neutral(drive - drive[0]),  # equal drives give exact zeros
+            tol,
+            _MOST_ITERATIONS,
+        )
+
+    return solve
+
+
+def _neutral(values: np.ndarray) -> np.ndarray:
+    return values - values.mean()

@@ -17,7 +17,7 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats.text import PathLike
 from hartree_sim.storage.atomic import atomic, sync
 from hartree_sim.storage.lenient_toml import read_document
-from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
+from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
 
 RECORD = "run.json"
 WORK = ".partial"
@@ -28,7 +28,7 @@ def read_record(path: Path) -> dict[str, Any]:
     if not isinstance(record.get("inputs"), dict) or "command" not in record:
         raise InputError(f"{path} was not written by hartree_sim. Choose another folder.")
     require_known_format(record.get("format_version"), path)
-    return record
+    return record | {"inputs": current_inputs(record)}
 
 
 def _write_record(record: Mapping[str, Any], path: Path) -> None:

@@ -13,13 +13,22 @@ from hartree_sim.storage.bundled import locate
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.schemas import ByName, Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
-from hartree_sim.theory.parameters import Parameters, arguments_of
+from hartree_sim.theory.parameters import NeighbourTerms, Parameters, arguments_of
 from hartree_sim.units import UNITS
 
 _HEADER = """\
 # qV lines: phi = -a * delta_n + b, where delta_n counts excess electrons.
+# Charges come from [neighbours] instead, where that is present.
 # Energies are in {0.energy_name} and lengths in {0.length_name}.
 """
+
+
+class _NeighbourTable(Document):
+    a: ByName
+    b: ByName
+    K: Number
+    s: ByName
+    next_shell: Number
 
 
 class _ParameterFile(Document):
@@ -31,19 +40,24 @@ class _ParameterFile(Document):
     lattice_constant: Number | None = None
     concentrations: ByName | None = None
     potential_offset: Number | None = None
+    mean_phi: ByName | None = None
+    neighbours: _NeighbourTable | None = None
     notes: dict[str, Any] | None = None
 
 
-def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
-    def scaled(key: str, value: object) -> object:
-        if key == "notes" and isinstance(value, dict):
-            return _rescaled(value, energy, length)
-        if key in ("a", "b", "a_se", "b_se") and isinstance(value, dict):
-            return {name: energy * checks.finite(key, v) for name, v in value.items()}
-        scale = {"potential_offset": energy, "lattice_constant": length}.get(key)
-        return value * scale if scale and isinstance(value, float) else value
+_ENERGIES = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
 
-    return {key: scaled(key, value) for key, value in table.items()}
+
+def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
+    def times(factor: float, value: object) -> object:
+        if isinstance(value, dict):
+            return {name: times(factor, entry) for name, entry in value.items()}
+        return factor * value if isinstance(value, int | float) else value
+
+    scales = dict.fromkeys(_ENERGIES, energy) | {"lattice_constant": length}
+    table = {key: times(scales[key], v) if key in scales else v for key, v in table.items()}
+    nested = [key for key in ("neighbours", "notes") if isinstance(table.get(key), dict)]
+    return table | {key: _rescaled(table[key], energy, length) for key in nested}
 
 
 def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
@@ -51,19 +65,24 @@ def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
     fields = _ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
     try:
         units = UNITS[checks.choice("units", fields.pop("units"), UNITS)]
-        return Parameters(**_rescaled(fields, units.energy, units.length))
+        fields = _rescaled(fields, units.energy, units.length)
+        neighbours = fields.pop("neighbours")
+        return Parameters(**fields, neighbours=neighbours and NeighbourTerms(**neighbours))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
 def parameter_table(parameters: Parameters, units: str = defaults.UNITS) -> dict[str, Any]:
     system = UNITS[units]
-    values = _rescaled(arguments_of(parameters), 1 / system.energy, 1 / system.length)
+    values = arguments_of(parameters)
+    if parameters.neighbours:
+        values["neighbours"] = arguments_of(parameters.neighbours)
+    values = _rescaled(values, 1 / system.energy, 1 / system.length)
     return {"format_version": FORMAT_VERSION, "units": units, **values}
 
 
 def load_parameters(source: PathLike) -> Parameters:
-    """Read a ``parameters.toml``, or the preset ``"AuPd"`` or ``"CuZn"``.
+    """Read a ``parameters.toml``, or a preset: AuPd, CoCrFeNi, CoNi, CuAu or CuZn.
 
     >>> load_parameters("AuPd").lattice
     'fcc'

@@ -14,7 +14,7 @@ from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.notation import items
 from hartree_sim.storage.options import OPTIONS
 from hartree_sim.storage.schemas import Count, Document, Number
-from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
+from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
 
 _ALTERNATIVES = (*ALTERNATIVES, ("lattice", "crystal", "wannier"))
 
@@ -60,7 +60,7 @@ def read_run_file(name: PathLike) -> dict[str, Any]:
     table = read_document(path)
     if isinstance(table.get("inputs"), dict):
         require_known_format(table.get("format_version"), path)
-        table = table["inputs"]
+        table = current_inputs(table)
     settings = parse_settings(table, path)
     # Paths in a file are relative to that file.
     for key in ("dft_output", "structure"):

@@ -1,13 +1,27 @@
-"""The version that every stored format carries."""
+"""The version that every stored format carries, and what older versions mean today.
+
+Version 2 adds keys to version 1, and changes the meaning of none.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 from hartree_sim.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def require_known_format(version: object, source: object) -> None:
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{source} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade hartree_sim."
+            f"{source} has format_version {version!r}, and this release reads 1 to "
+            f"{FORMAT_VERSION}. Upgrade hartree_sim."
         )
+
+
+def current_inputs(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The inputs of a stored run, as this release would record the same run."""
+    inputs = dict(record["inputs"])
+    if isinstance(inputs.get("parameters"), dict):
+        inputs["parameters"] = inputs["parameters"] | {"format_version": FORMAT_VERSION}
+    return inputs

@@ -1,9 +1,9 @@
-"""The species-dependent model of a real alloy: one qV line φ = −a δn + b for each species."""
+"""The parameters of a real alloy: a qV line for each species, and the neighbour terms."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,57 @@ from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.theory.alloy import Alloy
 
 
+class NeighbourTerms(checks.Frozen):
+    """The terms, in eV, of a_i δn_i + (V δn)_i + K (W δn)_i + c = b_i + Σ_j W_ij s_ij.
+
+    W is 1 between nearest neighbours, and ``s[α][β]`` is what a neighbour β adds at an atom α.
+    ``a`` and ``b`` belong to these equations, and are not the qV lines'. ``next_shell`` is the
+    second neighbours' distance over the first's, before which W falls to 0: 2/√3 on bcc.
+    """
+
+    def __init__(
+        self,
+        a: Mapping[str, float],
+        b: Mapping[str, float],
+        K: float,
+        s: Mapping[str, Mapping[str, float]],
+        next_shell: float,
+    ) -> None:
+        self.a, self.b = _checked_lines(a, b)
+        self.K = checks.finite("K", K)
+        tables = [s, *s.values()] if isinstance(s, Mapping) else [s]
+        if not all(isinstance(table, Mapping) and set(table) == set(a) for table in tables):
+            raise InputError(
+                f"s = {s} is incomplete. Give s[α][β] for every pair of {', '.join(a)}."
+            )
+        self.s = MappingProxyType(
+            {
+                own: MappingProxyType({other: checks.finite("s", s[own][other]) for other in a})
+                for own in a
+            }
+        )
+        self.next_shell = checks.finite("next_shell", next_shell)
+        if not 1 < self.next_shell <= 2:
+            raise InputError(
+                f"next_shell = {next_shell:g} is no ratio of two shells. Give a value above 1 and "
+                "up to 2: 1.1547 on bcc, 1.4142 on fcc."
+            )
+
+    def __repr__(self) -> str:
+        return f"NeighbourTerms({', '.join(f'{k}={v}' for k, v in arguments_of(self).items())})"
+
+    def __reduce__(self) -> tuple[Callable[[], "NeighbourTerms"], tuple[()]]:
+        return partial(NeighbourTerms, **arguments_of(self)), ()
+
+
 class Parameters(checks.Frozen):
     """Hardnesses ``a`` (eV per electron) and intercepts ``b`` (eV), by species.
 
     They define a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, the charge-excess functional of Bruno,
-    Zingales and Wang. The rest describes the cell that they came from: its ``lattice``,
-    ``lattice_constant`` (Å) and ``concentrations``, the ``potential_offset`` (eV) that was removed
-    from its potentials, and free ``notes`` such as errors and credit.
+    Zingales and Wang. ``neighbours``, if given, replaces these equations by more accurate ones.
+    The rest describes the cell that they came from: its ``lattice``, ``lattice_constant`` (Å) and
+    ``concentrations``, the ``potential_offset`` (eV) that was removed from its potentials, each
+    species' ``mean_phi`` (eV) after that, and free ``notes`` such as errors and credit.
 
     >>> Parameters(a={"Cu": 22.6, "Zn": 24.2}, b={"Cu": 1.7, "Zn": -1.9}).species
     ('Cu', 'Zn')
@@ -31,17 +75,20 @@ class Parameters(checks.Frozen):
         a: Mapping[str, float],
         b: Mapping[str, float],
         *,
+        neighbours: NeighbourTerms | None = None,
         lattice: str | None = None,
         lattice_constant: float | None = None,
         concentrations: Mapping[str, float] | None = None,
         potential_offset: float | None = None,
+        mean_phi: Mapping[str, float] | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        if not (isinstance(a, Mapping) and isinstance(b, Mapping) and a and set(a) == set(b)):
-            raise InputError(f"a = {a} and b = {b} do not match. Give both for every species.")
-        self.species = tuple(a)
-        self.a = MappingProxyType({s: checks.positive(f"The hardness a of {s}", a[s]) for s in a})
-        self.b = MappingProxyType({s: checks.finite(f"b of {s}", b[s]) for s in a})
+        self.a, self.b = _checked_lines(a, b)
+        self.species = tuple(self.a)
+        self.neighbours = neighbours and checks.instance("neighbours", neighbours, NeighbourTerms)
+        for name, table in (("neighbours", neighbours and neighbours.a), ("mean_phi", mean_phi)):
+            if table is not None and (not isinstance(table, Mapping) or set(table) != set(a)):
+                raise InputError(f"{name} is not for {', '.join(a)}. Give it for the same species.")
         if (lattice is None) != (lattice_constant is None):
             raise InputError("lattice and lattice_constant go together. Give both or neither.")
         self.lattice = lattice and checks.choice("lattice", lattice, LATTICES)
@@ -50,10 +97,14 @@ class Parameters(checks.Frozen):
             None if concentrations is None else Alloy(concentrations).concentrations
         )
         self.potential_offset = _optional(checks.finite, "potential_offset", potential_offset)
+        self.mean_phi = mean_phi and MappingProxyType(
+            {s: checks.finite("mean_phi", mean_phi[s]) for s in a}
+        )
         self.notes = MappingProxyType(dict(notes or {}))
 
     def __repr__(self) -> str:
-        return f"Parameters(a={dict(self.a)}, b={dict(self.b)})"
+        terms = f", neighbours=<K = {self.neighbours.K:.3g} eV>" if self.neighbours else ""
+        return f"Parameters(a={dict(self.a)}, b={dict(self.b)}{terms})"
 
     def __reduce__(self) -> tuple[Callable[[], "Parameters"], tuple[()]]:
         return partial(Parameters, **arguments_of(self)), ()
@@ -68,28 +119,71 @@ class Parameters(checks.Frozen):
         return Supercell(self.lattice, size, self.lattice_constant)
 
 
-def arguments_of(parameters: Parameters) -> dict[str, Any]:
-    """What ``Parameters`` needs to rebuild them, as plain values."""
-    given = {key: value for key, value in vars(parameters).items() if key != "species"}
-    return {
-        key: dict(value) if isinstance(value, Mapping) else value
-        for key, value in given.items()
-        if value is not None and value != {}
-    }
+def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
+    """What its class needs to rebuild it, with plain dictionaries."""
+
+    def plain(value: object) -> object:
+        return {k: plain(v) for k, v in value.items()} if isinstance(value, Mapping) else value
+
+    names = checks.argument_names(type(description))
+    given = {name: plain(getattr(description, name)) for name in names}
+    return {key: value for key, value in given.items() if value is not None and value != {}}
 
 
-def lines_of(
+def lines_alone(parameters: Parameters) -> Parameters:
+    return Parameters(**arguments_of(parameters) | {"neighbours": None})
+
+
+class Terms(NamedTuple):
+    """The coefficients of the equations, as arrays by species. Without ``next_shell``, W is 0."""
+
+    a: np.ndarray
+    b: np.ndarray
+    K: float
+    s: np.ndarray
+    next_shell: float | None
+
+    @classmethod
+    def of_lines(cls, a: np.ndarray, b: np.ndarray) -> "Terms":
+        return cls(a, b, 0.0, np.zeros((len(a), len(a))), None)
+
+
+def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
+    """The equations that give the charges, in the order of ``species``."""
+    names, terms = known_species(parameters, species), parameters.neighbours
+    if terms is None:
+        return Terms.of_lines(*lines_of(parameters, names))
+    a, b = (np.array([table[name] for name in names]) for table in (terms.a, terms.b))
+    s = np.array([[terms.s[own][other] for other in names] for own in names])
+    return Terms(a, b, terms.K, s, terms.next_shell)
+
+
+def lines_of(parameters: Parameters, species: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The qV lines' a and b, in the order of ``species``."""
+    names = known_species(parameters, species)
+    return np.array([parameters.a[s] for s in names]), np.array([parameters.b[s] for s in names])
+
+
+def known_species(
     parameters: Parameters, species: Iterable[str], place: str | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """a and b in the order of ``species``, which were read at ``place``."""
+) -> list[str]:
+    """The parameters' spelling of ``species``, which were read at ``place``."""
     try:
-        names = [checks.choice("species", name, parameters.species) for name in species]
+        return [checks.choice("species", name, parameters.species) for name in species]
     except InputError as error:
         raise InputError(
             f"{place + ': ' if place else ''}{error} The parameters cover "
             f"{', '.join(parameters.species)} only; fit a cell that holds every species."
         ) from None
-    return np.array([parameters.a[s] for s in names]), np.array([parameters.b[s] for s in names])
+
+
+def _checked_lines(a: object, b: object) -> tuple[Mapping[str, float], Mapping[str, float]]:
+    if not (isinstance(a, Mapping) and isinstance(b, Mapping) and a and set(a) == set(b)):
+        raise InputError(f"a = {a} and b = {b} do not match. Give both for every species.")
+    return (
+        MappingProxyType({s: checks.positive(f"The hardness a of {s}", a[s]) for s in a}),
+        MappingProxyType({s: checks.finite(f"b of {s}", b[s]) for s in a}),
+    )
 
 
 def _optional(

@@ -5,12 +5,14 @@ import pytest
 import hartree_sim as hs
 from tests import dense
 from tests.systems import (
+    COINAGE,
     E_SQUARED,
     PARAMETERS,
     RYDBERG,
     assert_close,
     brass,
     must_run,
+    noise,
 )
 
 
@@ -60,3 +62,17 @@ def test_charges_follow_from_positions_alone(public):
 def test_ordered_brass_from_the_random_cells_parameters():
     atoms = ase.Atoms("CuZn", scaled_positions=[[0] * 3, [0.5] * 3], cell=[5.53 * 0.529177] * 3)
     assert_close(hs.predict(hs.load_parameters("CuZn"), atoms).sites.delta_n, [0.136, -0.136], 5e-4)
+
+
+@pytest.mark.parametrize(
+    ("displacement", "method", "tolerance"), [(0, "transform", 1e-9), (1e-3, "matrix", 2e-3)]
+)
+def test_neighbour_terms_solve_their_equations(displacement, method, tolerance):
+    cell, random = hs.Supercell("fcc", (2, 2, 3), 3.7), np.random.default_rng(0)
+    names, sites = random.choice(COINAGE.species, 48), random.permutation(cell.positions)
+    atoms = ase.Atoms(names, sites + displacement * noise(48, 3), cell=cell.vectors, pbc=True)
+    result = hs.predict(COINAGE, atoms)
+    delta_n, phi = dense.fitted_solver(COINAGE.neighbours, cell.vectors, sites)(names)
+    assert result.method == method
+    assert_close(result.sites.delta_n, delta_n, tolerance)
+    assert_close(result.sites.phi, phi, 10 * tolerance)

@@ -8,6 +8,7 @@ import pytest
 from tests.release_1 import offer
 
 RECORDED = json.loads(Path(__file__).with_name("offer.json").read_text())
+ROOT_OF_ROUNDING = 1e-7  # the standard error of an exact quantity, such as a fitted line
 
 
 def assert_still_offered(now, then, where):
@@ -19,6 +20,8 @@ def assert_still_offered(now, then, where):
     elif isinstance(then, list):
         assert len(now) == len(then), where
         assert_still_offered(dict(enumerate(now)), dict(enumerate(then)), where)
+    elif isinstance(then, float) and "_se: " in where and then < ROOT_OF_ROUNDING:
+        assert now < ROOT_OF_ROUNDING, where
     elif isinstance(then, float):
         assert now == pytest.approx(then, rel=1e-7, abs=1e-9, nan_ok=True), where
     elif then is not None:

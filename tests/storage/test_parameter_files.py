@@ -1,16 +1,25 @@
+import tomllib
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.theory.parameters import arguments_of
+from hartree_sim.storage.parameter_files import parameter_table
+from tests.systems import COINAGE, RYDBERG, assert_close
 
 
 @pytest.mark.parametrize("units", ["eV", "Ry"])
-def test_parameters_round_trip(tmp_path, units):
-    original = hs.load_parameters("AuPd")
+@pytest.mark.parametrize("original", [COINAGE, hs.load_parameters("AuPd")])
+def test_parameters_round_trip(tmp_path, original, units):
     hs.save_parameters(original, tmp_path / "p.toml", units=units)
-    flat = [
-        pd.json_normalize(arguments_of(p))
-        for p in (original, hs.load_parameters(tmp_path / "p.toml"))
-    ]
+    loaded = hs.load_parameters(tmp_path / "p.toml")
+    flat = [pd.json_normalize(parameter_table(p)) for p in (original, loaded)]
     pd.testing.assert_frame_equal(*flat, rtol=1e-14)
+
+
+def test_neighbour_terms_are_written_in_the_files_units(tmp_path):
+    hs.save_parameters(COINAGE, tmp_path / "p.toml", units="Ry")
+    table = tomllib.loads((tmp_path / "p.toml").read_text())["neighbours"]
+    in_ev = RYDBERG * np.array([table["K"], table["s"]["Cu"]["Au"], table["a"]["Ag"]])
+    assert_close([*in_ev, table["next_shell"]], [-0.5, -0.2, 19.5, 2**0.5], 1e-9)

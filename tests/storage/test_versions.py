@@ -21,14 +21,19 @@ def test_format_1_still_opens_and_repeats(cli):
     assert hs.load_parameters(VERSION_1 / "parameters.toml").a["Cu"] == pytest.approx(22)
 
 
-def test_a_format_1_checkpoint_still_resumes(cli):
-    shutil.copytree(VERSION_1 / "checkpoint", "run/.partial")
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("checkpoint", 1e-12), ("fitted_checkpoint", 1e-9)]
+)
+def test_a_format_1_checkpoint_still_resumes(cli, name, tolerance):
+    shutil.copytree(VERSION_1 / name, "run/.partial")
     cli("simulate --resume --out run")
     run = hs.load_run("run")
     expected = hs.simulate(run.model, run.alloy, **run.options).statistics
-    assert_close(run.statistics.drop(columns="species"), expected.drop(columns="species"), 1e-12)
+    assert_close(
+        run.statistics.select_dtypes("number"), expected.select_dtypes("number"), tolerance
+    )
 
 
 def test_a_newer_format_is_refused(cli):
-    Path("new.toml").write_text("format_version = 2\nnovelty = 1")
+    Path("new.toml").write_text("format_version = 3\nnovelty = 1")
     assert "Upgrade" in cli("simulate new.toml", status=2)

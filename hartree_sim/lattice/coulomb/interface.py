@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -9,16 +10,45 @@ import numpy as np
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
-class Coulomb(ABC):
-    """e²V as an operator on charges, in eV and Å."""
-
-    method: ClassVar[str]  # the name that a prediction reports
-    floor = -np.inf  # a lower bound of the eigenvalues on neutral charges
+class Interaction(ABC):
+    """A symmetric operator on the charges of a structure, in eV."""
 
     @abstractmethod
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         """The potential at each atom."""
 
+    @property
+    def floor(self) -> float:
+        """A lower bound of the eigenvalues on neutral charges."""
+        return -np.inf
+
     def preconditioner(self, hardness: np.ndarray) -> Operator:
-        """A cheap, positive definite stand-in for the inverse of hardness + e²V."""
+        """A cheap, positive definite stand-in for the inverse of hardness + this operator."""
         return lambda residual: residual
+
+
+class Coulomb(Interaction):
+    """e²V, for lengths in Å. It also supplies W, in whichever form suits the same sites."""
+
+    method: ClassVar[str]  # the name that a prediction reports
+
+    @abstractmethod
+    def bonds(self, next_shell: float) -> Operator:
+        """W as an operator."""
+
+    def with_bonds(self, strength: float, next_shell: float) -> Interaction:
+        """e²V + strength · W."""
+        return _WithBonds(self, strength, self.bonds(next_shell))
+
+
+@dataclass(frozen=True)
+class _WithBonds(Interaction):
+    coulomb: Coulomb
+    strength: float
+    bonds: Operator
+
+    def __call__(self, charges: np.ndarray) -> np.ndarray:
+        return self.coulomb(charges) + self.strength * self.bonds(charges)
+
+    def preconditioner(self, hardness: np.ndarray) -> Operator:
+        return self.coulomb.preconditioner(hardness)

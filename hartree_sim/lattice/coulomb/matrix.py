@@ -7,8 +7,9 @@ from hartree_sim.errors import InputError, TooLargeError
 from hartree_sim.kernels.krylov import multiply_rows
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry
+from hartree_sim.lattice.bonds import bond_matrix
 from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
-from hartree_sim.lattice.coulomb.interface import Coulomb
+from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import E_SQUARED
 
@@ -33,6 +34,13 @@ class MatrixCoulomb(Coulomb):
         _refuse_overlap(structure)
         self.matrix = coulomb_matrix(structure.vectors, structure.positions)
         self.matrix *= E_SQUARED
+        self.structure, self._bonds = structure, dict[float, Operator]()
+
+    def bonds(self, next_shell: float) -> Operator:
+        if next_shell not in self._bonds:
+            matrix = bond_matrix(self.structure.vectors, self.structure.positions, next_shell)
+            self._bonds[next_shell] = matrix.dot
+        return self._bonds[next_shell]
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         out = np.empty_like(charges)

@@ -1,39 +1,58 @@
 """The Coulomb sum on an ideal lattice, as a product in k-space."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hartree_sim.lattice import periodic
+from hartree_sim.lattice.bonds import bond_kernel
 from hartree_sim.lattice.coulomb.ewald import coulomb_spectrum
-from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
-from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.lattice.coulomb.interface import Coulomb, Interaction, Operator
+from hartree_sim.lattice.supercell import Grid, Supercell
 from hartree_sim.units import E_SQUARED
 
 
-class TransformCoulomb(Coulomb):
-    """On an ideal lattice, by transforms. ``sites`` maps the caller's order onto the cell's."""
+class PeriodicInteraction(Interaction):
+    """Any spectrum on a supercell. ``sites`` maps the caller's order onto the cell's."""
 
+    def __init__(self, spectrum: np.ndarray, grid: Grid, sites: np.ndarray | slice) -> None:
+        self.spectrum, self.grid, self.sites = spectrum, grid, sites
+
+    def __call__(self, charges: np.ndarray) -> np.ndarray:
+        ordered = np.empty_like(charges)
+        ordered[self.sites] = charges
+        return periodic.apply_spectrum(self.spectrum, self.grid, ordered)[self.sites]
+
+    @cached_property
+    def floor(self) -> float:
+        return periodic.neutral_eigenvalues(self.spectrum, self.grid).min(initial=0)
+
+    def stiff_enough(self, hardness: float) -> float:
+        """``hardness``, raised if need be so that its uniform medium is positive definite."""
+        return max(hardness, -1.1 * self.floor)
+
+    def preconditioner(self, hardness: np.ndarray) -> Operator:
+        """The mean medium."""
+        stiffness = self.stiff_enough(hardness.mean()) * np.eye(self.spectrum.shape[-1])
+        return self.like(periodic.neutral_inverse(self.spectrum + stiffness))
+
+    def like(self, spectrum: np.ndarray) -> "PeriodicInteraction":
+        return PeriodicInteraction(spectrum, self.grid, self.sites)
+
+
+class TransformCoulomb(PeriodicInteraction, Coulomb):
     method = "transform"
 
     def __init__(self, cell: Supercell, sites: np.ndarray | None = None) -> None:
-        self.grid, self.sites = cell.size, slice(None) if sites is None else sites
-        self.spectrum = E_SQUARED * coulomb_spectrum(cell)
-        self.floor = periodic.neutral_eigenvalues(self.spectrum, self.grid).min(initial=0)
+        order = slice(None) if sites is None else sites
+        super().__init__(E_SQUARED * coulomb_spectrum(cell), cell.size, order)
+        self.cell, self._bonds = cell, dict[float, PeriodicInteraction]()
 
-    def _apply(self, spectrum: np.ndarray, values: np.ndarray) -> np.ndarray:
-        ordered = np.empty_like(values)
-        ordered[self.sites] = values
-        return periodic.apply_spectrum(spectrum, self.grid, ordered)[self.sites]
+    def bonds(self, next_shell: float) -> PeriodicInteraction:
+        if next_shell not in self._bonds:
+            kernel = bond_kernel(self.cell, next_shell)
+            self._bonds[next_shell] = self.like(periodic.to_spectrum(kernel))
+        return self._bonds[next_shell]
 
-    def __call__(self, charges: np.ndarray) -> np.ndarray:
-        return self._apply(self.spectrum, charges)
-
-    def preconditioner(self, hardness: np.ndarray) -> Operator:
-        """The mean medium, stiffened if need be so that it is positive definite."""
-        atoms = self.spectrum.shape[-1]
-        mean = max(hardness.mean(), -1.1 * self.floor)
-        medium = self.spectrum + mean * np.eye(atoms)
-        # Any stiffness serves the uniform charge, which is projected out.
-        neutral = np.eye(atoms) - 1 / atoms
-        medium[0, 0, 0] = neutral @ medium[0, 0, 0] @ neutral + mean / atoms
-        inverse = periodic.inverse(medium)
-        return lambda residual: self._apply(inverse, residual)
+    def with_bonds(self, strength: float, next_shell: float) -> PeriodicInteraction:
+        return self.like(self.spectrum + strength * self.bonds(next_shell).spectrum)
