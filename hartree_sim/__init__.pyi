@@ -8,8 +8,8 @@ from hartree_sim.experiments.closed_forms import bivariate_normal as bivariate_n
 from hartree_sim.experiments.closed_forms import closed_form as closed_form
 from hartree_sim.experiments.closed_forms import cumulants as cumulants
 from hartree_sim.experiments.closed_forms import distribution as distribution
-from hartree_sim.experiments.fitting import Fit as Fit
-from hartree_sim.experiments.fitting import fit as fit
+from hartree_sim.experiments.fitting.fit import fit as fit
+from hartree_sim.experiments.fitting.result import Fit as Fit
 from hartree_sim.experiments.impurity import friedel as friedel
 from hartree_sim.experiments.impurity import impurity_profile as impurity_profile
 from hartree_sim.experiments.media import effective_medium as effective_medium

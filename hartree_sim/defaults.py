@@ -20,6 +20,7 @@ METHOD = "auto"
 KEEP_SITES = True
 
 MEDIUM = "edmft"
+NEIGHBOURS = True
 POTENTIAL = "check"
 UNITS = "eV"
 FIGURE_FORMAT = "png"

@@ -1,15 +1,17 @@
 """The fit, predict and export commands."""
 
 import hashlib
-from pathlib import Path
 from typing import Any
 
 import typer
 
 from hartree_sim import checks, defaults
+from hartree_sim.bundled import locate_cell
 from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
 from hartree_sim.errors import InputError
-from hartree_sim.experiments import fitting, prediction
+from hartree_sim.experiments import prediction
+from hartree_sim.experiments.fitting import fit as fitting
+from hartree_sim.experiments.fitting.result import Fit
 from hartree_sim.formats.dft import read_dft
 from hartree_sim.formats.must_qv import must_qv_block
 from hartree_sim.formats.spreadsheets import write_csv
@@ -21,7 +23,9 @@ from hartree_sim.units import UNITS
 
 def _sources(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
     """Input files by absolute path, with checksums that tell a changed file from the same one."""
-    paths = {key: [Path(p).resolve() for p in settings[key]] for key in keys if key in settings}
+    paths = {
+        key: [locate_cell(p).resolve() for p in settings[key]] for key in keys if key in settings
+    }
     digests = [
         hashlib.sha256(p.read_bytes()).hexdigest() for group in paths.values() for p in group
     ]
@@ -53,23 +57,30 @@ def fit(request: Request) -> None:
         request.figure("qv"),
         request.figure("trends"),
     ]
-    folder = request.folder(inputs | {"units": units}, names)
-    result = fitting.fit(cells, units=units)
+    choices = {"units": units, "neighbours": settings.get("neighbours", defaults.NEIGHBOURS)}
+    folder = request.folder(inputs | choices, names)
+    with progress_bar("Fitting"):
+        result = fitting.fit(cells, **choices)
     with folder.publishing(units=UNITS[units].names()) as stage:
         save_parameters(result.parameters, stage / "parameters.toml", units=units)
         write_csv(result.statistics, stage / "statistics.csv")
         write_csv(result.sites, stage / "sites.csv")
         for kind in ("qv", "trends") if len(cells) > 1 else ("qv",):
             save(result.plot(kind), stage / request.figure(kind))
+    _report(result, has_structures=all(cell.structure is not None for cell in cells))
+    request.finish()
+
+
+def _report(result: Fit, has_structures: bool) -> None:
     show(result.lines)
-    basis = "positions alone" if structures[0] else "the DFT potentials (there is no structure)"
-    error = f"{result.cross_validated_rms:.2g} e rms"
-    typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
     for name in result.lines.species[result.lines.pooled]:
         typer.echo(
             f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
         )
-    request.finish()
+    basis = "positions alone" if has_structures else "the DFT potentials (there is no structure)"
+    error = f"{result.cross_validated_rms:.2g} e rms"
+    typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
+    show(result.errors)
 
 
 def predict(request: Request) -> None:

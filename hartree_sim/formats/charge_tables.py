@@ -4,10 +4,9 @@ import csv
 import re
 
 from hartree_sim.formats import elements
-from hartree_sim.formats.charges import Charges
+from hartree_sim.formats.charges import Charges, energy_scale
 from hartree_sim.formats.spreadsheets import unprotected
 from hartree_sim.formats.text import UNREADABLE, Line, is_number
-from hartree_sim.units import UNITS
 
 _COLUMNS = {
     "species": ("species", "element", "symbol", "atom", "type"),
@@ -20,7 +19,6 @@ _TITLE = re.compile(
     r"(?P<name>.*?)(?:[\s_/]*[(\[](?P<unit>[^)\]]*)[)\]]|[\s_/]+(?P<suffix>ev|ry|e))?"
 )
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
-_ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -91,19 +89,8 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
         charges.species.append(spellings.setdefault(name.lower(), known or name))
         charges.delta_n.append(line.real(row["charge"], "the charge"))
         if "potential" in row:
-            scale = _energy_scale(header, row.get("unit") or stated, units)
+            scale = energy_scale(header, row.get("unit") or stated, units)
             charges.phi.append(scale * line.real(row["potential"], "the potential"))
     if not charges.lines:
         raise header.error("no rows follow the header. Is the file truncated?")
     return charges
-
-
-def _energy_scale(header: Line, stated: str | None, given: str | None) -> float:
-    if stated is None:
-        return UNITS[given or "eV"].energy
-    unit = _ENERGY_UNITS.get(stated.strip().lower())
-    if unit is None:
-        raise header.error(f"the potential's unit {stated!r} is unknown. Convert it to eV or Ry.")
-    if given not in (None, unit):
-        raise header.error(f"the potential is in {unit}, but input_units says {given}. Drop one.")
-    return UNITS[unit].energy

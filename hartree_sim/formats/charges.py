@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import Structure
+from hartree_sim.units import UNITS
+
+_ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
 
 
 @dataclass
@@ -24,3 +27,14 @@ def require_count(charges: Charges, structure: Structure, fallback: Line) -> Non
             f"the table ends with {len(charges.lines)} atoms, but the structure has "
             f"{len(structure)}. Give the structure of this run."
         )
+
+
+def energy_scale(header: Line, stated: str | None, given: str | None) -> float:
+    if stated is None:
+        return UNITS[given or "eV"].energy
+    unit = _ENERGY_UNITS.get(stated.strip().lower())
+    if unit is None:
+        raise header.error(f"the potential's unit {stated!r} is unknown. Convert it to eV or Ry.")
+    if given not in (None, unit):
+        raise header.error(f"the potential is in {unit}, but input_units says {given}. Drop one.")
+    return UNITS[unit].energy

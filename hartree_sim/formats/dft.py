@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
+from hartree_sim.bundled import locate_cell
 from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
 from hartree_sim.formats import must
+from hartree_sim.formats.ase_charges import charges_of
 from hartree_sim.formats.bader import BADER_HEADER, read_bader
 from hartree_sim.formats.charge_tables import find_header, read_charge_table
 from hartree_sim.formats.charges import Charges, require_count
 from hartree_sim.formats.lsms import read_lsms
-from hartree_sim.formats.structures import read_structure
+from hartree_sim.formats.structures import read_extxyz_atoms, read_structure
 from hartree_sim.formats.text import Line, PathLike, is_number, read_lines
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.coulomb.choice import coulomb_of
@@ -65,7 +67,7 @@ class DFTResult(Summarised):
 
 
 def read_dft(
-    path: PathLike,
+    path: "PathLike | Atoms",
     structure: "PathLike | Structure | Atoms | None" = None,
     *,
     valence: Mapping[str, float] | None = None,
@@ -73,10 +75,12 @@ def read_dft(
     potential: str = defaults.POTENTIAL,
 ) -> DFTResult:
     """Read MuST's ``o_n*`` or ``MadelungShiftTable``, lsms's ``info_evec_out``, Bader's
-    ``ACF.dat`` or a plain table, into electrons and eV.
+    ``ACF.dat``, a plain table, or an extxyz file or ``ase.Atoms`` with charges, into electrons
+    and eV. A shipped cell, such as ``"CuZn_54"``, is found by name.
 
     structure
-        A path, an ``ase.Atoms`` or the result of ``read_structure``, in the same order.
+        A path, an ``ase.Atoms`` or the result of ``read_structure``, in the same order. An
+        extxyz file or ``ase.Atoms`` brings its own.
     valence
         The valence electrons of each species, for ``ACF.dat``.
     input_units
@@ -91,7 +95,19 @@ def read_dft(
         structure = read_structure(structure)
     elif structure is not None:
         structure = as_structure(structure)
-    charges = _read_charges(read_lines(path), structure, valence, input_units)
+    if isinstance(path, str | os.PathLike):
+        path = locate_cell(path)
+        atoms = read_extxyz_atoms(path)
+    elif hasattr(path, "get_chemical_symbols"):
+        atoms, path = path, path.get_chemical_formula()
+    else:
+        raise InputError(f"path is a {type(path).__name__}. Pass a file's path or an ase.Atoms.")
+    if atoms is None:
+        charges = _read_charges(read_lines(path), structure, valence, input_units)
+    else:
+        own = as_structure(atoms)
+        charges = charges_of(atoms, own, str(path), input_units)
+        structure = own if structure is None else structure
     sites = pd.DataFrame({"species": charges.species, "delta_n": charges.delta_n})
     if charges.is_cpa:  # rows are species, not atoms: there is no cell to sum over
         structure = None

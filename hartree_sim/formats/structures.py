@@ -3,14 +3,16 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from hartree_sim.bundled import locate_cell
 from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.formats import elements, must
 from hartree_sim.formats.text import PathLike, is_number, plain_exponents, read_lines, read_text
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 
+T = TypeVar("T")
 _HEAD = 20_000  # characters that suffice to tell the formats apart
 
 
@@ -29,6 +32,7 @@ def read_structure(path: PathLike, *, types: Sequence[str] | None = None) -> Str
     The format is told from the content. ``types`` names the species of LAMMPS types 1, 2, ...
     Partial occupancies are kept, for ``predict`` to sample.
     """
+    path = locate_cell(path)
     text = read_text(path)
     kind = _format_of(text[:_HEAD])
     if types is not None and kind != "lammps-data":
@@ -36,9 +40,21 @@ def read_structure(path: PathLike, *, types: Sequence[str] | None = None) -> Str
     if kind == "must":
         structure = must.read_positions(read_lines(path))
     else:
-        structure = _read_with_ase(path, _tidied(text, kind), kind, types)
+        structure = _read_with_ase(
+            path, _tidied(text, kind), partial(_read_copy, kind=kind, types=types), kind
+        )
     names = {name for occupancy in structure.occupancies for name in occupancy}
     return replace(structure, places={name: _place(path, text, name) for name in names})
+
+
+def read_extxyz_atoms(path: PathLike) -> "Atoms | None":
+    """The last frame with all its columns, or None if the file is of another format."""
+    text = read_text(path)
+    if _format_of(text[:_HEAD]) != "extxyz":
+        return None
+    return _read_with_ase(
+        path, _tidied(text, "extxyz"), partial(_read_atoms, kind="extxyz"), "extxyz"
+    )
 
 
 def _place(path: PathLike, text: str, token: str) -> str:
@@ -93,23 +109,31 @@ def _tidied(text: str, kind: str) -> str:
     return "\n".join(rows) + "\n"
 
 
-def _read_with_ase(path: PathLike, text: str, kind: str, types: Sequence[str] | None) -> Structure:
+def _read_atoms(copy: Path, kind: str) -> "Atoms":
     import ase.io
 
+    return ase.io.read(copy, format=kind)
+
+
+def _read_copy(copy: Path, kind: str, types: Sequence[str] | None) -> Structure:
+    if kind == "cif":
+        return _read_cif(copy)
+    atoms = _read_atoms(copy, kind)
+    if kind != "lammps-data":
+        return as_structure(atoms)
+    has_masses = bool(re.search(r"(?m)^\s*Masses", copy.read_text()))
+    return Structure.of(
+        atoms.cell.array, atoms.positions, _lammps_species(atoms, types, has_masses)
+    )
+
+
+def _read_with_ase(path: PathLike, text: str, read: Callable[[Path], T], kind: str) -> T:
     try:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # what they warn of is checked here instead
             copy = Path(folder) / "structure"
             copy.write_text(text, encoding="ascii", errors="replace")
-            if kind == "cif":
-                return _read_cif(copy)
-            atoms = ase.io.read(copy, format=kind)
-        if kind == "lammps-data":
-            names = _lammps_species(
-                atoms, types, has_masses=bool(re.search(r"(?m)^\s*Masses", text))
-            )
-            return Structure.of(atoms.cell.array, atoms.positions, names)
-        return as_structure(atoms)
+            return read(copy)
     except HartreeError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # ASE reports a malformed file with whatever its parser tripped on

@@ -50,7 +50,8 @@ _ENERGIES = ",".join(f"{name}={energy:g}" for name, energy in defaults.ENERGIES.
 OPTIONS = (
     # What is read
     Option("dft_output", FILES, {
-        "fit": "o_n*, MadelungShiftTable, info_evec_out, ACF.dat or a plain table."}),
+        "fit": "extxyz with charges, o_n*, MadelungShiftTable, info_evec_out, ACF.dat, a plain "
+        "table, or a shipped cell such as CuZn_54."}),
     Option("parameters", Kind(notation.name_or_table, "FILE"), {
         "predict export": "A parameters.toml from fit, or the preset AuPd or CuZn.",
         "simulate": "Fitted parameters or a preset (AuPd, CuZn), instead of a band model."}),
@@ -63,6 +64,8 @@ OPTIONS = (
         "fit": _default("eV or Ry, for a plain table that does not say.", defaults.UNITS)}),
     Option("potential", NAME, {
         "fit": _default("check (against Ewald), given or ewald.", defaults.POTENTIAL)}),
+    Option("neighbours", SWITCH, {
+        "fit": _default("Try neighbour terms beside the qV lines.", defaults.NEIGHBOURS)}),
 
     # Scans
     Option("vary", Kind(notation.scan_grid, "NAME=VALUES", repeats=True), {

@@ -96,6 +96,8 @@ class OutputFolder:
         if stored["command"] != self.record["command"]:
             return [f"a {stored['command']} run"]
         before, now = stored["inputs"], self.record["inputs"]
+        if stored["format_version"] == 1 and "neighbours" in now:  # they only add to such a fit
+            before = before | {"neighbours": now["neighbours"]}
         # Compared as text, because the order of species matters to the draws.
         keys = [k for k in now | before if json.dumps(before.get(k)) != json.dumps(now.get(k))]
         return [f"{key} = {str(before.get(key))[:40]}" for key in keys[:3]]

@@ -6,10 +6,10 @@ from typing import Any
 import tomli_w
 
 from hartree_sim import checks, defaults
+from hartree_sim.bundled import locate
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text import PathLike
 from hartree_sim.storage.atomic import atomic
-from hartree_sim.storage.bundled import locate
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.schemas import ByName, Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, create_model
 
+from hartree_sim.bundled import locate, locate_cell
 from hartree_sim.formats.text import PathLike
 from hartree_sim.models.band import ALTERNATIVES, overridden
 from hartree_sim.storage import notation
-from hartree_sim.storage.bundled import locate
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.notation import items
 from hartree_sim.storage.options import OPTIONS
@@ -65,7 +65,7 @@ def read_run_file(name: PathLike) -> dict[str, Any]:
     # Paths in a file are relative to that file.
     for key in ("dft_output", "structure"):
         if key in settings:
-            settings[key] = [str(path.parent / Path(entry).expanduser()) for entry in settings[key]]
+            settings[key] = [str(locate_cell(entry, path.parent)) for entry in settings[key]]
     if "wannier" in settings:
         settings["wannier"] = str(path.parent / Path(settings["wannier"]).expanduser())
     if isinstance(settings.get("parameters"), str):

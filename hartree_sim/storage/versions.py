@@ -1,6 +1,6 @@
 """The version that every stored format carries, and what older versions mean today.
 
-Version 2 adds keys to version 1, and changes the meaning of none.
+Version 2 adds keys to version 1. A fit of version 1 had no neighbour terms, and repeats so.
 """
 
 from collections.abc import Mapping
@@ -24,4 +24,6 @@ def current_inputs(record: Mapping[str, Any]) -> dict[str, Any]:
     inputs = dict(record["inputs"])
     if isinstance(inputs.get("parameters"), dict):
         inputs["parameters"] = inputs["parameters"] | {"format_version": FORMAT_VERSION}
+    if record.get("command") == "fit":
+        inputs.setdefault("neighbours", False)
     return inputs

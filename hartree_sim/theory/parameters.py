@@ -30,7 +30,7 @@ class NeighbourTerms(checks.Frozen):
         s: Mapping[str, Mapping[str, float]],
         next_shell: float,
     ) -> None:
-        self.a, self.b = _checked_lines(a, b)
+        self.a, self.b = _checked_lines(a, b, must_fall=True)
         self.K = checks.finite("K", K)
         tables = [s, *s.values()] if isinstance(s, Mapping) else [s]
         if not all(isinstance(table, Mapping) and set(table) == set(a) for table in tables):
@@ -83,7 +83,7 @@ class Parameters(checks.Frozen):
         mean_phi: Mapping[str, float] | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        self.a, self.b = _checked_lines(a, b)
+        self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
         self.species = tuple(self.a)
         self.neighbours = neighbours and checks.instance("neighbours", neighbours, NeighbourTerms)
         for name, table in (("neighbours", neighbours and neighbours.a), ("mean_phi", mean_phi)):
@@ -177,11 +177,14 @@ def known_species(
         ) from None
 
 
-def _checked_lines(a: object, b: object) -> tuple[Mapping[str, float], Mapping[str, float]]:
+def _checked_lines(
+    a: object, b: object, must_fall: bool
+) -> tuple[Mapping[str, float], Mapping[str, float]]:
     if not (isinstance(a, Mapping) and isinstance(b, Mapping) and a and set(a) == set(b)):
         raise InputError(f"a = {a} and b = {b} do not match. Give both for every species.")
+    check = checks.positive if must_fall else checks.finite
     return (
-        MappingProxyType({s: checks.positive(f"The hardness a of {s}", a[s]) for s in a}),
+        MappingProxyType({s: check(f"The hardness a of {s}", a[s]) for s in a}),
         MappingProxyType({s: checks.finite(f"b of {s}", b[s]) for s in a}),
     )
 

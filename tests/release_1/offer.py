@@ -31,6 +31,8 @@ LINES = hs.Parameters(
     potential_offset=16.0,
 )
 SOLVERS_OWN = ("iterations", "residual", "history")  # a better solver may change their values
+# By default, fit has since gained neighbour terms, which predict better. This is the way back.
+LINES_ALONE = {"neighbours": False} if "NeighbourTerms" in hs.__all__ else {}
 COMMANDS = (
     "simulate --size 4 --realizations 500 --csv",
     "simulate cscl --size 3 --sites all --realizations 9",
@@ -181,7 +183,10 @@ def write_inputs():
 def real_alloy_calls():
     structure = hs.read_structure("cell.extxyz")
     dft = hs.read_dft("charges.csv", structure)
-    fit, described = hs.fit(dft, units="Ry"), "sites statistics electrostatic_energy method units"
+    fit, described = (
+        hs.fit(dft, units="Ry", **LINES_ALONE),
+        "sites statistics electrostatic_energy method units",
+    )
     atoms = hs.predict(LINES, size=2).to_atoms()
     stored = "a b species lattice lattice_constant concentrations potential_offset"
     return {
@@ -201,8 +206,9 @@ def real_alloy_calls():
 
 def command_files(command):
     """The files that a command writes, and the content of its tables."""
+    flags = ["--no-neighbours"] if LINES_ALONE and command.startswith("fit") else []
     with tempfile.TemporaryDirectory() as folder:
-        result = CliRunner().invoke(app, [*command.split(), "--out", folder])
+        result = CliRunner().invoke(app, [*command.split(), *flags, "--out", folder])
         assert result.exit_code == 0, result.output
         files = {path.name: None for path in sorted(Path(folder).iterdir())}
         tables = {path.name: pd.read_csv(path) for path in Path(folder).glob("*.csv")}

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -37,3 +38,13 @@ def test_a_format_1_checkpoint_still_resumes(cli, name, tolerance):
 def test_a_newer_format_is_refused(cli):
     Path("new.toml").write_text("format_version = 3\nnovelty = 1")
     assert "Upgrade" in cli("simulate new.toml", status=2)
+
+
+def test_a_format_1_fit_repeats_without_neighbour_terms_and_may_be_rerun_in_place(cli):
+    cli("fit CuZn_54 --no-neighbours --out old")
+    record = json.loads(Path("old/run.json").read_text()) | {"format_version": 1}
+    del record["inputs"]["neighbours"]
+    Path("old/run.json").write_text(json.dumps(record))
+    cli("fit --run old/run.json --out again")
+    assert hs.load_parameters("again/parameters.toml").neighbours is None
+    cli("fit CuZn_54 --out old")

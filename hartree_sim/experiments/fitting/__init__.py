@@ -1,0 +1,1 @@
+"""From DFT charges to the parameters of a real alloy."""

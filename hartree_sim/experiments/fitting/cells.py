@@ -1,0 +1,106 @@
+"""One DFT cell as the fit sees it: its charges under any terms, and their derivatives."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hartree_sim import checks
+from hartree_sim.formats.dft import DFTResult
+from hartree_sim.lattice.bonds import bond_length, bond_matrix, first_shell
+from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
+from hartree_sim.lattice.coulomb.interface import Operator
+from hartree_sim.lattice.coulomb.transform import TransformCoulomb
+from hartree_sim.lattice.crystal import cubic_crystal
+from hartree_sim.lattice.structure import Structure
+from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.solvers.charges import interaction_of, neutral_solver
+from hartree_sim.solvers.krylov import NotPositiveDefinite
+from hartree_sim.theory.parameters import Terms
+from hartree_sim.units import E_SQUARED
+
+_LARGEST_DENSE = 400  # atoms on an ideal lattice; above it, transforms are faster
+_ZONE_POINTS = 12  # along each axis: it holds the symmetry points of the cubic zones
+_DERIVATIVE_TOLERANCE = 1e-7
+
+
+class FittedCell:
+    """``species`` numbers each atom among the rows of the terms."""
+
+    def __init__(
+        self, result: DFTResult, species: np.ndarray, n_species: int, next_shell: float
+    ) -> None:
+        assert result.structure is not None
+        self.coulomb, self.species, self.next_shell = result.coulomb, species, next_shell
+        self.holds = (species[:, None] == np.arange(n_species)).astype(float)
+        self.bonds = self.coulomb.bonds(next_shell)
+        self.neighbours = _by_columns(self.bonds, self.holds)
+        self.lattice = _whole_lattice(result.structure, next_shell)
+        self.matrices = None
+        if len(species) <= _LARGEST_DENSE or not result.structure.ideal_lattice:
+            vectors, positions = result.structure.vectors, result.structure.positions
+            checks.require_memory(
+                32 * len(species) ** 2,
+                "Fitting neighbour terms to displaced atoms",
+                "Set neighbours to false.",
+            )
+            bonds = bond_matrix(vectors, positions, next_shell).toarray()
+            self.matrices = E_SQUARED * coulomb_matrix(vectors, positions), bonds
+
+    def least_hardness(self, K: float) -> float:
+        """At or below it, a crystal of that hardness would form a charge-density wave."""
+        return -self.lattice.with_bonds(K, self.next_shell).floor if self.lattice else 0.0
+
+    def charges(self, terms: Terms, changes: list[Terms]) -> tuple[np.ndarray, np.ndarray]:
+        """δn, and as columns its derivative along each of ``changes``."""
+        solve = self._solver(terms)
+        delta_n = solve(self._drive(terms)[:, None], 1e-10)[:, 0]
+        bonded = self.bonds(delta_n)
+        pushes = [self._drive(c) - c.a[self.species] * delta_n - c.K * bonded for c in changes]
+        return delta_n, solve(np.column_stack(pushes), _DERIVATIVE_TOLERANCE)
+
+    def _drive(self, terms: Terms) -> np.ndarray:
+        return terms.b[self.species] + (terms.s[self.species] * self.neighbours).sum(axis=1)
+
+    def _solver(self, terms: Terms) -> Callable[[np.ndarray, float], np.ndarray]:
+        """From columns of drives, and a tolerance, to columns of neutral charges."""
+        from scipy.linalg import cho_factor, cho_solve
+
+        hardness = terms.a[self.species]
+        if self.matrices is None:
+            interaction = interaction_of(self.coulomb, terms)
+
+            def iterate(drives: np.ndarray, tol: float) -> np.ndarray:
+                solve = neutral_solver(interaction, hardness, tol)
+                return _by_columns(lambda drive: solve(drive)[0], drives)
+
+            return iterate
+        matrix = self.matrices[0] + terms.K * self.matrices[1]
+        matrix[np.diag_indices_from(matrix)] += hardness
+        # Projected onto neutral charges; any stiffness serves the uniform one.
+        means = matrix.mean(axis=0)
+        matrix -= means
+        matrix -= (means - means.mean() - hardness.mean() / len(means))[:, None]
+        try:
+            factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
+        except np.linalg.LinAlgError:
+            raise NotPositiveDefinite from None
+        return lambda drives, _: cho_solve(factor, drives - drives.mean(axis=0), check_finite=False)
+
+
+def _by_columns(operator: Operator, columns: np.ndarray) -> np.ndarray:
+    return np.column_stack([operator(column.copy()) for column in columns.T])
+
+
+def _whole_lattice(structure: Structure, next_shell: float) -> TransformCoulomb | None:
+    """The crystal that the cell is a piece of, with the wavevectors that a small cell lacks."""
+    ideal = structure.ideal_lattice
+    if ideal and len(ideal.cell.crystal.atoms) <= 4:
+        return TransformCoulomb(Supercell(ideal.cell.crystal, _ZONE_POINTS))
+    name = first_shell(structure.vectors, structure.positions).lattice
+    if name is None:
+        return None
+    unit = cubic_crystal(name, 1.0, primitive=True)
+    edge = bond_length(structure.vectors, structure.positions, next_shell)
+    edge /= math.hypot(*unit.vectors[0])
+    return TransformCoulomb(Supercell(name, _ZONE_POINTS, edge, primitive=True))

@@ -1,0 +1,197 @@
+"""The qV lines, and neighbour terms where cross-validation prefers them."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from hartree_sim import checks, defaults
+from hartree_sim.errors import HartreeWarning, InputError, UnstableError
+from hartree_sim.experiments.fitting.cells import FittedCell
+from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain, partitions_of
+from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refuse_rising_lines
+from hartree_sim.experiments.fitting.neighbours import NeighbourFit
+from hartree_sim.experiments.fitting.result import Fit
+from hartree_sim.experiments.summaries import describe_sites, in_units
+from hartree_sim.formats.dft import DFTResult
+from hartree_sim.lattice.bonds import first_shell
+from hartree_sim.lattice.recognition import cubic_form
+from hartree_sim.solvers.charges import solve_charges
+from hartree_sim.solvers.krylov import NotPositiveDefinite
+from hartree_sim.theory.parameters import NeighbourTerms, Parameters, Terms
+from hartree_sim.units import UNITS
+
+_EXACT = 1e-6  # electrons; lines that err by less leave nothing to explain
+
+Predictions = dict[str, np.ndarray]  # of every atom, for each way of leaving it out
+
+
+def fit(
+    results: DFTResult | Sequence[DFTResult],
+    *,
+    neighbours: bool = defaults.NEIGHBOURS,
+    units: str = defaults.UNITS,
+) -> Fit:
+    """Fit one DFT cell or several: each species' line φ = −a δn + b, and neighbour terms.
+
+    Slopes come from the scatter within each cell, and later cells get a potential zero of their
+    own. Neighbour terms need every cell's structure, and are kept only if they predict better
+    than the lines; ``neighbours=False`` never tries them. Cross-validation leaves out an eighth of
+    the atoms at a time, and each of several cells, and predicts their charges from positions
+    alone, or from their DFT potentials where there is no structure.
+    """
+    cells = list(results) if isinstance(results, Sequence) else [results]
+    if not cells or not all(isinstance(cell, DFTResult) for cell in cells):
+        raise InputError("fit takes one or more results of hartree_sim.read_dft(path).")
+    system = UNITS[checks.choice("units", units, UNITS)]
+    sites = _joined_sites(cells)
+    lines, _ = fit_lines(sites)
+    terms, predictions = _cross_validated(sites, cells, lines, neighbours)
+    chosen = "neighbours" if terms else "lines"
+    sites["predicted"] = predictions[chosen]["atoms"]
+    errors = pd.DataFrame(
+        {"model": model}
+        | {f"{name}_left_out": _rms(values - sites.delta_n) for name, values in by.items()}
+        | {"chosen": model == chosen}
+        for model, by in predictions.items()
+    )
+    error = _rms(sites.predicted - sites.delta_n)
+    parameters = _parameters(cells, lines, terms, error)
+    tables = (lines.reset_index(), _statistics(sites, lines), sites)
+    lines, statistics, sites = (in_units(table, system) for table in tables)
+    return Fit(parameters, lines, statistics, sites, error, errors)
+
+
+def _joined_sites(cells: list[DFTResult]) -> pd.DataFrame:
+    for cell in cells:
+        if "phi" not in cell.sites:
+            raise InputError(
+                f"{cell.source} holds no potentials. Give its structure, from which they follow."
+            )
+    parts = [cell.sites.assign(cell=i, site=range(len(cell.sites))) for i, cell in enumerate(cells)]
+    return pd.concat(parts, ignore_index=True)[["cell", "site", "species", "delta_n", "phi"]]
+
+
+def _rms(errors: pd.Series) -> float:
+    return float(np.sqrt((errors**2).mean()))
+
+
+def _cross_validated(
+    sites: pd.DataFrame, cells: list[DFTResult], lines: pd.DataFrame, neighbours: bool
+) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
+    """The neighbour terms if they win, and what each model that was tried predicts."""
+    partitions = partitions_of(sites)
+    by_lines, refusal = {name: np.full(len(sites), np.nan) for name in partitions}, None
+    try:
+        refuse_rising_lines(lines)
+        for name, partition in partitions.items():
+            by_lines[name] = predict_by_lines(sites, cells, lines, partition)
+    except UnstableError as error:
+        # Lines that fail only when a whole cell is left out still stand.
+        refusal = error if np.isnan(by_lines["atoms"]).all() else None
+    terms, predictions = None, {"lines": by_lines}
+    is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
+    if neighbours and not is_exact and all(cell.structure is not None for cell in cells):
+        with suppress(NotPositiveDefinite):
+            tried, by_terms = _fit_neighbours(sites, cells, lines, partitions, by_lines)
+            predictions["neighbours"] = by_terms
+            wins = _explains(sites, by_terms) if refusal else _beats(sites, by_terms, by_lines)
+            terms = tried if wins else None
+    if refusal and not terms:
+        raise refusal
+    if refusal:
+        warnings.warn(
+            "The qV lines alone are unstable here, so only the neighbour terms give charges. "
+            "Do not export the lines or use them alone.",
+            HartreeWarning,
+            stacklevel=3,
+        )
+    return terms, predictions
+
+
+def _beats(sites: pd.DataFrame, one: Predictions, other: Predictions) -> bool:
+    charges = sites.delta_n.to_numpy()
+    gains = np.nan_to_num([(other[k] - charges) ** 2 - (one[k] - charges) ** 2 for k in one])
+    return gains.sum(axis=1).min() >= 0 and is_clear_gain(gains.sum(axis=0))
+
+
+def _explains(sites: pd.DataFrame, predictions: Predictions) -> bool:
+    """Whether the predictions leave under a tenth of the variance within the species."""
+    scatter = sites.delta_n - sites.groupby(["cell", "species"]).delta_n.transform("mean")
+    return _rms(predictions["atoms"] - sites.delta_n) ** 2 < 0.1 * _rms(scatter) ** 2
+
+
+def _fit_neighbours(
+    sites: pd.DataFrame,
+    cells: list[DFTResult],
+    lines: pd.DataFrame,
+    partitions: dict[str, Partition],
+    by_lines: Predictions,
+) -> tuple[NeighbourTerms, Predictions]:
+    import scipy.optimize  # noqa: F401  # loads SciPy's own BLAS, so that the limit below holds it
+
+    structures = [cell.structure for cell in cells if cell.structure is not None]
+    next_shell = min(first_shell(s.vectors, s.positions).next_shell for s in structures)
+    fitted = [
+        FittedCell(
+            cell, lines.index.get_indexer(cell.sites.species), len(lines), min(next_shell, 2)
+        )
+        for cell in cells
+    ]
+    to_beat = [
+        ((by_lines[name] - sites.delta_n.to_numpy())[counted] ** 2).sum()
+        for name, (_, counted) in partitions.items()
+    ]
+    with threadpool_limits(1, "blas"):  # its rounding depends on its thread count
+        start = Terms.of_lines(lines.a.to_numpy(), lines.b.to_numpy())
+        problem = NeighbourFit(fitted, sites.delta_n.to_numpy(), start)
+        best = problem.best(list(partitions.values()), np.array(to_beat))
+        predictions = {
+            name: np.where(counted, problem.predict_left_out(best, folds), np.nan)
+            for name, (folds, counted) in partitions.items()
+        }
+    terms = problem.terms(best.steps)
+    # Charges leave the zero of b open; it is set so that φ averages 0 in the first cell.
+    zero = solve_charges(fitted[0].coulomb, terms, fitted[0].species).phi.mean()
+    a, b, *rows = (
+        dict(zip(lines.index, values, strict=True))
+        for values in (terms.a, terms.b - zero, *terms.s)
+    )
+    s = dict(zip(lines.index, rows, strict=True))
+    return NeighbourTerms(a, b, terms.K, s, fitted[0].next_shell), predictions
+
+
+def _parameters(
+    cells: list[DFTResult], lines: pd.DataFrame, terms: NeighbourTerms | None, error: float
+) -> Parameters:
+    first = cells[0]
+    lattice = cubic_form(first.structure.ideal_lattice) if first.structure is not None else None
+    potentials = first.sites.groupby("species", sort=False).phi
+    return Parameters(
+        lines.a.to_dict(),
+        lines.b.to_dict(),
+        neighbours=terms,
+        lattice=lattice[0] if lattice else None,
+        lattice_constant=lattice[1] if lattice else None,
+        concentrations=(potentials.size() / len(first.sites)).to_dict(),
+        potential_offset=first.potential_offset,
+        mean_phi=potentials.mean().to_dict() if potentials.ngroups == len(lines) else None,
+        notes={
+            "source": [cell.source for cell in cells],
+            "cross_validated_rms": error,
+            "pooled": lines.index[lines.pooled].tolist(),
+            "a_se": lines.a_se.to_dict(),
+            "b_se": lines.b_se.to_dict(),
+        },
+    )
+
+
+def _statistics(sites: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    tables = []
+    for number, part in sites.groupby("cell"):
+        table = describe_sites(part, -lines.b).assign(delta=lambda t: np.ptp(t.mean_delta_n))
+        tables.append(table.join(lines.drop(columns="count"), on="species").assign(cell=number))
+    return pd.concat(tables, ignore_index=True)
