@@ -36,8 +36,7 @@ def closed_form(
     mean, covariance, shape = model.engine.moments(species)
     if not overall:
         return labels.assign(**line_statistics(mean, covariance, shape))
-    weights = species.concentration * np.array(species.sites)[species.sublattice]
-    mean, covariance = pooled(weights, mean, covariance)
+    mean, covariance = pooled(species.site_shares, mean, covariance)
     return overall_labels(model.engine.mean_energy(species)).assign(
         **line_statistics(mean[None], covariance[None])
     )

@@ -66,15 +66,19 @@ class Ensemble:
     def chunks(
         self, start: int, threads: int, client: "Client | None"
     ) -> Generator[Chunk, None, None]:
-        starts = range(start, self.sampling.realizations, self.sampler.chunk_size)
-        batch = self.sampler.chunks_per_task(len(starts))
+        size = self.sampler.chunk_size  # an earlier release's checkpoint may lie inside a chunk
+        edges = range(start - start % size, self.sampling.realizations, size)
+        starts = (max(edge, start) for edge in edges if start < self.sampling.realizations)
+        batch = self.sampler.chunks_per_task(len(edges))
         return ordered_map(
             Ensemble.chunk, self, starts, threads=threads, client=client, batch=batch
         )
 
     def chunk(self, start: int) -> Chunk:
-        stop = min(start + self.sampler.chunk_size, self.sampling.realizations)
-        return self.sampler.sample(start, stop)
+        size = self.sampler.chunk_size
+        return self.sampler.sample(
+            start, min(start - start % size + size, self.sampling.realizations)
+        )
 
     def site_table(self, start: int, rows: Rows) -> pd.DataFrame:
         species, count = rows.species.ravel(), len(rows.species)

@@ -203,12 +203,13 @@ def _transform_plane(
 def _multiply(
     fields: np.ndarray, at: int, volume: int, blocks: np.ndarray, k: int, scratch: np.ndarray
 ) -> None:
-    """At one wavevector, replace the source by the two products blocks[k, field] · source."""
-    atoms = blocks.shape[2]
+    """At one wavevector, replace the source by the products blocks[k, field] · source."""
+    atoms, has_second = blocks.shape[2], blocks.shape[1] == 2
     if atoms == 1:
         source = load(fields, at)
         store(fields, at, _rotate(source, blocks[k, 0, 0, 0], 1.0))
-        store(fields, at + volume, _rotate(source, blocks[k, 1, 0, 0], 1.0))
+        if has_second:
+            store(fields, at + volume, _rotate(source, blocks[k, 1, 0, 0], 1.0))
         return
     for b in range(atoms):
         store(scratch, b, load(fields, at + b * volume))
@@ -217,22 +218,25 @@ def _multiply(
         for b in range(atoms):
             source = load(scratch, b)
             first = first + _rotate(source, blocks[k, 0, a, b], 1.0)
-            second = second + _rotate(source, blocks[k, 1, a, b], 1.0)
+            if has_second:
+                second = second + _rotate(source, blocks[k, 1, a, b], 1.0)
         store(fields, at + a * volume, first)
-        store(fields, at + (atoms + a) * volume, second)
+        if has_second:
+            store(fields, at + (atoms + a) * volume, second)
 
 
 @kernel
 def convolve_spectral(
     fields: np.ndarray, axes: tuple[Axis, Axis, Axis], blocks: np.ndarray
 ) -> None:
-    """Replace the source in fields[0] by its two convolutions, fields[0] and fields[1].
+    """Replace the source in fields[0] by its one or two convolutions, fields[0] and fields[1].
 
     ``blocks[k, field, target atom, source atom]`` is the normalised spectrum, with k running over
     (y, x, z), each digit-reversed.
     """
     _, atoms, nx, rows, pitch, _ = fields.shape
     ny, nz, area = len(axes[1][1]), len(axes[2][1]), rows * pitch
+    results = blocks.shape[1]
     volume, scratch = nx * area, np.empty((max(atoms, nx, ny, nz), WIDTH))
     for plane in range(atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], FORWARD, scratch)
@@ -246,10 +250,10 @@ def convolve_spectral(
                 for line in range(lines):
                     k = (y * nx + x) * nz + z + line
                     _multiply(fields, start + x * area + line, volume, blocks, k, scratch)
-            for atom in range(2 * atoms):
+            for atom in range(results * atoms):
                 at = atom * volume + start
                 _transform_lines(fields, at, area, lines, _NEXT, axes[0], INVERSE, scratch)
-    for plane in range(2 * atoms * nx):
+    for plane in range(results * atoms * nx):
         _transform_plane(fields, plane, axes[1], axes[2], INVERSE, scratch)
 
 

@@ -116,12 +116,12 @@ def _fold(slices: np.ndarray, period: int) -> tuple[np.ndarray, Groups]:
 class SpectralConvolution(LaneConvolution):
     """The same sums by the convolution theorem."""
 
-    def __init__(self, first: np.ndarray, second: np.ndarray) -> None:
-        super().__init__(first)
+    def __init__(self, *kernels: np.ndarray) -> None:
+        super().__init__(kernels[0])
         x, y, z = axes = plan_axis(self.grid[0]), plan_axis(self.grid[1]), plan_axis(self.grid[2])
         order = np.ix_(*map(digit_reversal, (y, x, z)))
-        blocks = np.empty((math.prod(self.grid), 2, self.atoms, self.atoms), complex)
-        for field, kernel in enumerate((first, second)):
+        blocks = np.empty((math.prod(self.grid), len(kernels), self.atoms, self.atoms), complex)
+        for field, kernel in enumerate(kernels):
             spectrum = scipy.fft.fftn(kernel, axes=periodic.CELL_AXES, norm="forward")
             blocks[:, field] = spectrum.swapaxes(0, 1)[order].reshape(-1, *kernel.shape[3:])
         self.plan = axes, blocks

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import cached_property, partial
 from types import MappingProxyType
 
 import numpy as np
@@ -9,16 +10,17 @@ import numpy as np
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Sampler
+from hartree_sim.ensembles.samplers.mean_medium import LARGEST_CELL, MeanMediumSampler
 from hartree_sim.ensembles.samplers.one_by_one import SolverSampler
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.kernels.lanes import WORD
-from hartree_sim.lattice.coulomb.transform import TransformCoulomb
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.interface import AlloyModel, Engine
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.parameters import Parameters, lines_of, terms_of
+from hartree_sim.theory.uniform_medium import FittedLattice
 
 
 class FittedModel(AlloyModel):
@@ -75,12 +77,17 @@ class FittedEngine(Engine):
 
     def sampler(self, draws: Configurations, sampling: Sampling) -> Sampler:
         terms, b = terms_of(self.parameters, draws.species.names), -self.energies(draws.species)
-        coulomb, centres = TransformCoulomb(self.cell), np.column_stack([b, np.zeros_like(b)])
-        chunk_size = max(1, min(WORD, 2**16 // self.cell.n_sites))
+        lattice, centres = self.lattice, np.column_stack([b, np.zeros_like(b)])
+        is_definite = terms.a[draws.species.concentration > 0].min() + lattice.interaction.floor > 0
+        if is_definite and self.cell.n_sites <= LARGEST_CELL:
+            return MeanMediumSampler(draws, centres, sampling, lattice, terms)
+        # This solver tests each configuration for stability.
+        solve = partial(solve_charges, lattice.coulomb, terms)
         return SolverSampler(
-            draws,
-            centres,
-            sampling,
-            lambda rows: solve_charges(coulomb, terms, rows),
-            chunk_size,
+            draws, centres, sampling, solve, max(1, min(WORD, 2**16 // self.cell.n_sites))
         )
+
+    @cached_property
+    def lattice(self) -> FittedLattice:
+        terms = terms_of(self.parameters, self.parameters.species)
+        return FittedLattice(self.cell, terms.K, terms.next_shell)

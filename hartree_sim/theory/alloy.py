@@ -134,6 +134,7 @@ class SpeciesTable:
             self.counts = np.concatenate(counts)
             shares = [count / count.sum() for count in counts]
         self.concentration = np.concatenate(shares)
+        self.site_shares = self.concentration * np.divide(self.sites, cell.n_sites)[self.sublattice]
         if self.composition == "exact":
             self._refuse_lost_species()
 

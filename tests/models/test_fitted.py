@@ -1,7 +1,18 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from tests.systems import E_SQUARED, assert_close, assert_same_fields
+from tests import dense
+from tests.systems import (
+    COINAGE,
+    E_SQUARED,
+    PARAMETERS,
+    assert_close,
+    assert_same_fields,
+    noise,
+    with_neighbours,
+)
 
 
 def test_equal_hardnesses_are_the_semiclassical_theory():
@@ -15,3 +26,44 @@ def test_equal_hardnesses_are_the_semiclassical_theory():
         runs.append(hs.simulate(hs.FittedModel(cell, parameters), alloy, 20, sites="all"))
     assert_same_fields(runs[0].sites, runs[1].sites, 1e-9)
     assert_close(runs[1].statistics.slope, hs.closed_form(model, alloy).slope, 1e-9)
+
+
+TWO_SUBLATTICES = hs.Crystal(3.1 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5, 0.5))], [])
+
+
+@pytest.mark.parametrize("composition", ["random", "exact"])
+@pytest.mark.parametrize(
+    ("cell", "parameters", "alloy"),
+    [
+        (COINAGE.supercell((2, 1, 3)), COINAGE, hs.Alloy({"Ag": 0.25, "Cu": 0.5, "Au": 0.25})),
+        (COINAGE.supercell(2), COINAGE, hs.Alloy({"Au": 1})),
+        (
+            hs.Supercell(TWO_SUBLATTICES, (3, 2, 4)),
+            with_neighbours([21, 60, 12], [3, -2, 0], -0.4, noise(3, 3), "bcc"),
+            {"P": hs.Alloy({"Cu": 0.5, "Au": 0.5}), "Q": hs.Alloy({"Ag": 0.75, "Cu": 0.25})},
+        ),
+    ],
+    ids=["ternary", "pure", "sublattices"],
+)
+def test_every_lane_matches_a_dense_solve(cell, parameters, alloy, composition):
+    model = hs.FittedModel(cell, parameters)
+    solve = dense.fitted_solver(parameters.neighbours, cell.vectors, cell.positions)
+    run = hs.simulate(model, alloy, 75, sites="all", composition=composition)
+    for index, rows in run.sites.groupby("realization"):
+        assert list(rows.species) == list(run.realization(index).species)
+        assert_close([rows.delta_n, rows.phi], solve(list(rows.species)), 1e-8)
+    origin = hs.simulate(model, alloy, 75, composition=composition).sites
+    assert_close(origin.phi, run.sites.phi[run.sites.site.isin(origin.site)], 0)
+    streamed = hs.simulate(model, alloy, **run.options | {"keep_sites": False})
+    pd.testing.assert_frame_equal(streamed.statistics, run.statistics, check_exact=True)
+
+
+def test_a_soft_species_is_solved_while_dilute_and_refused_once_it_orders():
+    soft = hs.Parameters({"Cu": 25, "Zn": 8}, {"Cu": 0, "Zn": 1})
+    model = hs.FittedModel(PARAMETERS.supercell(3), soft)
+    run = hs.simulate(
+        model, hs.Alloy({"Cu": 0.98, "Zn": 0.02}), 5, sites="all", composition="exact"
+    )
+    assert run.statistics.mean_delta_n[1] > 1 / 8
+    with pytest.raises(hs.UnstableError, match="indefinite"):
+        hs.simulate(model, hs.Alloy({"Cu": 0.02, "Zn": 0.98}), 5)

@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 class Sampler(ABC):
     """Sums are measured from ``centres``, each species' rough (φ, δn).
 
-    ``chunk_size`` and ``centres`` depend on the problem alone, and give a checkpoint its meaning.
+    ``chunk_size`` depends on the problem alone. So do the centres, which a checkpoint relies on.
     """
 
     chunk_size: int

@@ -40,6 +40,8 @@ class LaneSampler(Sampler):
         if threading.get_ident() not in self._fields:
             self._fields[threading.get_ident()] = self._new_fields()
         fields, count = self._fields[threading.get_ident()], stop - start
+        if start % WIDTH:
+            return self._chunk_of(start, self._rows_between(start, stop, fields))
         sums, parts, done = self._new_sums(count), [], 0
         # Lanes share the rounding of a complex transform, so a last group is still drawn whole.
         for masks, first, lanes in self.draws.blocks(start, start + len(sums) * WIDTH):
@@ -56,6 +58,16 @@ class LaneSampler(Sampler):
                     self._add_sums(parts[-1], out[None])
         rows = (np.concatenate(arrays)[:count] for arrays in zip(*parts, strict=True))
         return Chunk(start, Moments.of(sums, count), Rows(*rows) if self.keep_sites else None)
+
+    def _rows_between(self, start: int, stop: int, fields: np.ndarray) -> Rows:
+        """For a range that begins inside a group."""
+        skipped, parts = start % WIDTH, []
+        for masks, first, lanes in self.draws.blocks(start - skipped, stop + -stop % WIDTH):
+            for group in range(first // WIDTH, (first + lanes) // WIDTH):
+                self._solve(masks, group, fields)
+                parts.append(self._rows(masks, group, fields))
+        wanted = slice(skipped, skipped + stop - start)
+        return Rows(*(np.concatenate(arrays)[wanted] for arrays in zip(*parts, strict=True)))
 
     def _rows(self, masks: np.ndarray, group: int, fields: np.ndarray) -> Rows:
         values = (by_site(field, self.cell.size).reshape(WIDTH, -1) for field in fields[:2])
