@@ -65,7 +65,9 @@ def neighbour_matrix(vectors, positions):
 
 def fitted_solver(terms, vectors, positions):
     """A function from the atoms' names to δn and φ under the neighbour ``terms``."""
-    coulomb, bonds = 14.399645 * ewald(vectors, positions, 4), neighbour_matrix(vectors, positions)
+    reach = 8 if len(positions) < 30 else 4  # the small cells are the elongated ones
+    coulomb = 14.399645 * ewald(vectors, positions, reach)
+    bonds = neighbour_matrix(vectors, positions)
 
     def solve(names):
         s = np.array([[terms.s[own][other] for other in names] for own in names])

@@ -78,6 +78,9 @@ def test_descriptions_are_immutable():
         ("simulate --coupling 9", "charge-density wave"),
         ("simulate --method exact --size 30", "Use method 'local'"),
         ("simulate --parameters AuPd --filling 0.3", "no role for filling"),
+        ("scan --parameters AuPd --vary w=1,2", "Unknown parameter to vary"),
+        ("scan --parameters AuPd --vary concentration.Au=0,1 --filling-range .1,.2", "no filling"),
+        ("validate --parameters AuPd --nonlinear exact", "no higher orders"),
         ("simulate --resume", "no run to resume"),
         ("simulate papr", "Did you mean 'paper'"),
         (

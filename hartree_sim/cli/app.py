@@ -34,13 +34,15 @@ COMMANDS = {
         "ensembles", "Measure qV statistics in random supercells.", extras=("resume", "scheduler")
     ),
     "response": Command("models", "Compute the response functions chi, M and Mtilde."),
-    "validate": Command("models", "Check the three routes against each other."),
+    "validate": Command("models", "Check independent routes against each other."),
     "scan": Command(
         "ensembles", "Tabulate the statistics over a grid of parameters.", extras=("scheduler",)
     ),
     "medium": Command("models", "Solve the CPA, qV-corrected CPA or static EDMFT."),
     "reproduce": Command("models", "Write the paper's model figures, tables and claims."),
-    "fit": Command("alloys", "Fit each species' qV line to one or more DFT runs.", ("dft_output",)),
+    "fit": Command(
+        "alloys", "Fit qV lines and neighbour terms to one or more DFT runs.", ("dft_output",)
+    ),
     "predict": Command(
         "alloys",
         "Predict charges and potentials from fitted parameters.",

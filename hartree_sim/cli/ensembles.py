@@ -11,7 +11,7 @@ from hartree_sim.experiments.ensemble import Ensemble
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
-from hartree_sim.storage.builders import build_alloy, build_model, build_system, pick
+from hartree_sim.storage.builders import build_system, pick
 from hartree_sim.storage.descriptions import describe, units_of
 
 _DEFAULT_ROWS = 3_000_000
@@ -58,12 +58,14 @@ def simulate(request: Request) -> None:
         show(run.comparison[run.comparison.quantity.isin(brief)].round({"z": 2}))
         if ensemble.sampling.method in NONLINEAR_METHODS:
             note("The closed form is linear, so z measures the effect of higher orders.")
+        elif model.engine.tolerance:
+            note("The closed form is approximate, so z grows with the run; see validate.")
     request.finish()
 
 
 def scan(request: Request) -> None:
     settings = request.settings
-    model, alloy = build_model(settings), build_alloy(settings)
+    model, alloy = build_system(settings)
     options = {"vary": settings.get("vary", {}), **request.arguments_for(scans.scan)}
     threads = options.pop("threads", None)  # no input: the results do not depend on it
     if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
@@ -81,6 +83,8 @@ def scan(request: Request) -> None:
         save(plot_scan(table, unit=model.engine.energy_unit), stage / request.figure("scan"))
     varied = table.columns[: len(options["vary"])]
     show_statistics(table.drop(columns=["var_delta_n", "concentration"]), *varied, "status")
+    if model.engine.tolerance and "realizations" not in options:
+        note("The closed form is approximate; validate measures its error.")
     if flagged := int(table.status.isin(["unstable", "unconverged"]).sum()):
         note(f"{flagged} rows are unstable or unconverged, and have no statistics.")
     request.finish()

@@ -9,17 +9,17 @@ from hartree_sim.errors import InputError
 from hartree_sim.experiments import validation
 from hartree_sim.experiments.media import effective_medium, medium_green_function
 from hartree_sim.formats.spreadsheets import write_csv
-from hartree_sim.storage.builders import build_alloy, build_model
+from hartree_sim.storage.builders import build_alloy, build_medium, build_model, build_system
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy
 
 
 def response(request: Request) -> None:
-    model = build_model(request.settings)
+    model, alloy = build_medium(request.settings)
     folder = request.folder(
-        describe(model), ["summary.csv", "response.csv", request.figure("response")]
+        describe(model, alloy), ["summary.csv", "response.csv", request.figure("response")]
     )
-    names, result = model.cell.crystal.sublattices, model.response()
+    names, result = model.cell.crystal.sublattices, model.engine.response(alloy)
     summary = pd.DataFrame([result.summary(name) for name in names])
     table = pd.concat([result.table(name) for name in names], ignore_index=True)
     with folder.publishing(units=units_of(model)) as stage:
@@ -32,7 +32,7 @@ def response(request: Request) -> None:
 
 
 def validate(request: Request) -> None:
-    model, alloy = build_model(request.settings), build_alloy(request.settings)
+    model, alloy = build_system(request.settings)
     options = request.arguments_for(validation.validate)
     folder = request.folder(
         describe(model, alloy) | options, ["validation.csv", request.figure("validation")]

@@ -112,7 +112,7 @@ def show(table: pd.DataFrame) -> None:
 
 def show_statistics(table: pd.DataFrame, *extra: str) -> None:
     columns = [*extra, "sublattice", "species", "concentration", "mean_delta_n", "mean_phi"]
-    columns += ["var_delta_n", "var_phi", "slope", "energy_unit"]
+    columns += ["var_delta_n", "var_phi", "slope", "screening_constant", "energy_unit"]
     show(table[[name for name in dict.fromkeys(columns) if name in table]])
 
 

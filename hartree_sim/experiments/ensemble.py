@@ -1,6 +1,7 @@
 """A model, an alloy and their sampling, cut into chunks and summed into tables."""
 
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.ensembles.moments import Moments, compare
 from hartree_sim.ensembles.samplers.interface import Chunk, Rows, Sampler
 from hartree_sim.ensembles.sampling import Sampling
+from hartree_sim.errors import HartreeError
 from hartree_sim.experiments.realizations import species_columns
 from hartree_sim.kernels.threads import thread_count
 from hartree_sim.models.interface import AlloyModel, engine_of
@@ -97,7 +99,8 @@ class Ensemble:
         statistics = self.species.labels(self.energies).join(moments.by_species(centres))
         overall = overall_labels(engine.mean_energy(self.species)).join(moments.overall(centres))
         comparison = pd.DataFrame(columns=COMPARISON_COLUMNS)
-        if expected := engine.moments(self.species, self.sampling.sites == "origin"):
+        with suppress(HartreeError):  # a closed form can fail where the sampled cells did not
+            expected = engine.moments(self.species, self.sampling.sites == "origin")
             comparison = compare(statistics, pd.DataFrame(line_statistics(*expected)))
         return {
             "statistics": statistics.assign(**engine.unit_columns),

@@ -28,7 +28,8 @@ class Run(Summarised):
     overall
         The same for all sampled sites together.
     comparison
-        Simulated against linear closed-form values, with z-scores; empty for a ``FittedModel``.
+        Simulated against closed-form values, with z-scores. The closed form of a ``FittedModel``
+        is approximate, so there a long run resolves its error.
     model, alloy, options
         ``simulate(run.model, run.alloy, **run.options)`` gives the same numbers again.
     """
@@ -78,7 +79,7 @@ class Run(Summarised):
         if len(self.comparison):
             by_species = self.comparison.closed_form.to_numpy().reshape(len(lines), -1)
             lines = lines.assign(**dict(zip(QUANTITIES, by_species.T, strict=True)))
-            origin = "linear closed form"
+            origin = self.model.engine.theory_name
         lines = lines.assign(energy_unit=self.model.engine.energy_unit)
         sites = None if sites is None else sites[:_PLOTTED_ROWS]
         return plot_qv(sites, lines, title=f"{self._extent}; lines: {origin}")

@@ -13,13 +13,21 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.ensembles.sampling import Sampling
-from hartree_sim.errors import ConvergenceError, HartreeWarning, InputError, TooLargeError
+from hartree_sim.errors import (
+    ConvergenceError,
+    HartreeWarning,
+    InputError,
+    TooLargeError,
+    UnstableError,
+)
 from hartree_sim.experiments.closed_forms import closed_form
 from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.simulation import simulate
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
-from hartree_sim.models.band import MODEL_KEYS, Model
-from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable, alloys_by_sublattice
+from hartree_sim.models.alternatives import overridden
+from hartree_sim.models.band import Model
+from hartree_sim.models.interface import AlloyModel, Engine, engine_of
+from hartree_sim.theory.alloy import Alloy, Alloys, alloys_by_sublattice
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
@@ -33,7 +41,7 @@ Point = tuple[int, dict[str, Any], dict[str, Alloy]]
 
 
 def scan(
-    model: Model,
+    model: AlloyModel,
     alloy: Alloys,
     vary: Mapping[str, Iterable[object]],
     *,
@@ -53,7 +61,8 @@ def scan(
 
     vary
         Values for any arguments of ``Model`` and ``Supercell``, for ``"concentration.A"`` and
-        ``"energy.A"`` of a species A, or for the disorder strength ``"w"``.
+        ``"energy.A"`` of a species A, or for the disorder strength ``"w"``. A ``FittedModel``
+        has only its cell and the concentrations to vary.
     balance
         The species that makes room when a concentration changes: the paper's bispecific doping.
         By default all the others do, in proportion. Either way the doping is isoelectronic,
@@ -70,12 +79,15 @@ def scan(
     >>> table.status.tolist()
     ['ok', 'ok', 'unstable', 'unstable']
     """
-    sublattices = checks.instance("model", model, Model).cell.crystal.sublattices
+    engine = engine_of(model)
+    sublattices = model.cell.crystal.sublattices
     alloys = alloys_by_sublattice(alloy, sublattices)
     species = list(dict.fromkeys(name for a in alloys.values() for name in a.species))
-    grid = _checked_grid(vary, species)
+    grid = _checked_grid(vary, species, engine)
     balance = balance and checks.choice("balance species", balance, species)
     doped = [key for key in grid if key.startswith("concentration.")]
+    if filling_range is not None and "mu" not in engine.variables:
+        raise InputError("Fitted parameters have no filling. Leave filling_range out.")
     if filling_range is not None and (
         len(doped) != 1 or {"filling", "mu", "electrons"} & set(grid)
     ):
@@ -90,11 +102,11 @@ def scan(
         raise InputError("method and radius apply to simulated points. Give realizations too.")
 
     # Every point is checked before any is computed, and those that share a model share its task.
-    tasks: dict[str, tuple[Model, list[Point]]] = {}
+    tasks: dict[str, tuple[AlloyModel, list[Point]]] = {}
     band_ends: dict[str, np.ndarray] = {}
     for number, values in enumerate(itertools.product(*grid.values())):
         point = dict(zip(grid, values, strict=True))
-        changes = {key: point[key] for key in point if key in CELL_KEYS + MODEL_KEYS}
+        changes = {key: point[key] for key in point if key in CELL_KEYS + engine.variables}
         changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
         if filling_range is not None:
             if repr(changes) not in band_ends:
@@ -105,7 +117,7 @@ def scan(
         own, points = tasks[repr(changes)]
         if "lattice" in changes:  # a named lattice has one sublattice, named after it
             changed = dict.fromkeys(own.cell.crystal.sublattices, changed[sublattices[0]])
-        SpeciesTable(own.cell, changed, composition).energies()
+        own.engine.energies(own.engine.species(changed, composition))
         if realizations is not None:
             Ensemble(own, changed, Sampling(**options))
         points.append((number, point, changed))
@@ -128,19 +140,22 @@ def scan(
 
 
 def _tasks(
-    groups: dict[str, tuple[Model, list[Point]]], split: bool
-) -> Iterable[tuple[Model, list[Point]]]:
+    groups: dict[str, tuple[AlloyModel, list[Point]]], split: bool
+) -> Iterable[tuple[AlloyModel, list[Point]]]:
     """Hand the groups out one by one, so that finished responses are freed."""
     for key in list(groups):
         model, points = groups.pop(key)
         yield from ((model, [point]) for point in points) if split else [(model, points)]
 
 
-def _checked_grid(vary: Mapping[str, Iterable[object]], species: list[str]) -> dict[str, list[Any]]:
+def _checked_grid(
+    vary: Mapping[str, Iterable[object]], species: list[str], engine: Engine
+) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary. Give values, such as filling = [0.25, 0.5].")
-    keys = [*CELL_KEYS, *MODEL_KEYS, "w"]
-    keys += [f"{kind}.{name}" for kind in ("concentration", "energy") for name in species]
+    keys = [*CELL_KEYS, *engine.variables, *(f"concentration.{name}" for name in species)]
+    if "energies" in engine.alloy_keys:
+        keys += ["w", *(f"energy.{name}" for name in species)]
     grid = {}
     for key, values in vary.items():
         is_list = isinstance(values, Iterable) and not isinstance(values, str)
@@ -153,20 +168,24 @@ def _checked_grid(vary: Mapping[str, Iterable[object]], species: list[str]) -> d
     return grid
 
 
-def _changed_model(model: Model, changes: dict[str, Any]) -> Model:
+def _changed_model(model: AlloyModel, changes: dict[str, Any]) -> AlloyModel:
     if not changes:
         return model
     cell = {key: changes.get(key, getattr(model.cell, key)) for key in CELL_KEYS}
-    return model.replace(
-        cell=Supercell(**cell), **{k: v for k, v in changes.items() if k not in cell}
-    )
+    own = {key: value for key, value in changes.items() if key not in cell}
+    return model.engine.with_changes(Supercell(**cell), own)
 
 
-def _mu_range(model: Model, filling_range: Sequence[float]) -> np.ndarray:
+def _mu_range(model: AlloyModel, filling_range: Sequence[float]) -> np.ndarray:
     fillings = checks.real_array("filling_range", filling_range)
     if fillings.shape != (2,):
         raise InputError("filling_range needs two fillings: at concentration 0, and at 1.")
-    return np.array([model.replace(filling=filling).mu for filling in fillings])
+    return np.array(
+        [
+            Model(model.cell, **overridden(model.engine.arguments, {"filling": n})).mu
+            for n in fillings
+        ]
+    )
 
 
 def _changed_alloy(alloy: Alloy, point: dict[str, Any], balance: str | None) -> Alloy:
@@ -198,23 +217,30 @@ def _changed_alloy(alloy: Alloy, point: dict[str, Any], balance: str | None) -> 
     return Alloy(shares, {name: e * w / changed.w for name, e in changed.energies.items()})
 
 
-def _compute(options: dict[str, Any], task: tuple[Model, list[Point]]) -> dict[int, pd.DataFrame]:
+def _compute(
+    options: dict[str, Any], task: tuple[AlloyModel, list[Point]]
+) -> dict[int, pd.DataFrame]:
     model, points = task
-    margin, tables = model.stability_margin, {}
+    engine, tables = model.engine, {}
     for number, point, alloy in points:
-        status = "ok" if margin >= MARGINAL else "marginal" if margin > 0 else "unstable"
-        table = None
-        if status != "unstable" and "realizations" not in options:
-            table = closed_form(model, alloy, **options)
-        elif status != "unstable":
-            try:
+        species = engine.species(alloy, options["composition"])
+        context, table = engine.context(species), None
+        margin = context["stability_margin"]
+        status = "ok" if margin >= MARGINAL and not engine.doubts(species) else "marginal"
+        try:
+            if margin <= 0:
+                status = "unstable"
+            elif "realizations" in options:
                 table = simulate(model, alloy, **options).statistics
-            except ConvergenceError:
-                status = "unconverged"
+            else:
+                table = closed_form(model, alloy, **options)
+        except UnstableError:
+            status = "unstable"
+        except ConvergenceError:
+            status = "unconverged"
         if table is None:
-            species = SpeciesTable(model.cell, alloy, options["composition"])
-            table = species.labels(species.energies()).assign(**dict.fromkeys(QUANTITIES, np.nan))
-        context = {"filling": model.filling, "mu": model.mu, "stability_margin": margin}
+            empty = dict.fromkeys(QUANTITIES, np.nan)
+            table = species.labels(engine.energies(species)).assign(**empty, **engine.unit_columns)
         leading = pd.DataFrame([point | context | {"status": status}] * len(table))
         tables[number] = leading.join(table)
     return tables

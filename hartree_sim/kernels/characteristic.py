@@ -1,4 +1,4 @@
-"""The characteristic function of a weighted sum of independent site energies."""
+"""The characteristic function of a sum over independently occupied sites."""
 
 import math
 
@@ -10,19 +10,18 @@ from hartree_sim.kernels.compiler import kernel
 @kernel
 def multiply_characteristic(
     frequencies: np.ndarray,
-    weights: np.ndarray,
+    values: np.ndarray,
     multiplicities: np.ndarray,
-    energies: np.ndarray,
     concentrations: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Multiply out[s] by Π_j (Σ_β p_β exp(i s weight_j ε_β))^multiplicity_j."""
+    """Multiply out[s] by Π_j (Σ_β p_β exp(i s values[j, β]))^multiplicity_j."""
     for i in range(len(frequencies)):
-        for j in range(len(weights)):
+        for j in range(len(values)):
             if abs(out[i]) < 1e-18:  # no factor can make it grow again
                 break
             factor = 0j
-            for species in range(len(energies)):
-                angle = frequencies[i] * weights[j] * energies[species]
+            for species in range(len(concentrations)):
+                angle = frequencies[i] * values[j, species]
                 factor += concentrations[species] * complex(math.cos(angle), math.sin(angle))
             out[i] *= factor ** multiplicities[j]

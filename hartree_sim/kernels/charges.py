@@ -17,7 +17,6 @@ from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store, where_bits
 # Field 0 is what gets convolved. The last two are the products of the direction.
 SOURCE, RESIDUAL, CONTRAST, IN_MEDIUM, BY_CONTRAST = range(1, 6)
 N_FIELDS = 6
-_ROUNDING = 1e-15
 
 
 @kernel
@@ -74,53 +73,57 @@ def fill_drives(
 
 
 @kernel
-def _begin(work: np.ndarray, lines: np.ndarray, nz: int, sums: np.ndarray) -> None:
-    """From δn = 0. ``sums`` gets the drive's mean, and the sums of r and r²."""
+def _begin(work: np.ndarray, lines: np.ndarray, nz: int, squares: np.ndarray) -> None:
+    """From δn = 0, with the neutral part of the drive as the residual r. Fills Σ r²."""
     field = work.size // (N_FIELDS * WIDTH)
-    total = squares = mean = zero = splat(0.0)
+    first = load(work, SOURCE * field)  # measured from it, equal drives give exact zeros
+    total = mean = zero = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
-            mean = mean + load(work, SOURCE * field + at)
+            mean = mean + (load(work, SOURCE * field + at) - first)
     mean = mean / splat(len(lines) * nz)
     for line in lines:
         for at in range(line, line + nz):
-            r = load(work, SOURCE * field + at) - mean
+            r = load(work, SOURCE * field + at) - first - mean
             store(work, RESIDUAL * field + at, r)
             store(work, at, r)
             store(work, IN_MEDIUM * field + at, zero)
             store(work, BY_CONTRAST * field + at, zero)
-            total, squares = total + r, fma(r, r, squares)
-    store(sums, 0, total)
-    store(sums, 1, squares)
-    store(sums, 2, mean)
+            total = fma(r, r, total)
+    store(squares, 0, total)
 
 
 @kernel
 def _overlaps(work: np.ndarray, lines: np.ndarray, nz: int, out: np.ndarray) -> None:
-    """r·z and z·dz, where z = X r."""
+    """r·z, z·dz and Σ dz, where z = X r."""
     field = work.size // (N_FIELDS * WIDTH)
-    plain = weighted = splat(0.0)
+    plain = weighted = total = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
             z = load(work, at)
+            dz = z * load(work, CONTRAST * field + at)
             plain = fma(z, load(work, RESIDUAL * field + at), plain)
-            weighted = fma(z * z, load(work, CONTRAST * field + at), weighted)
+            weighted, total = fma(z, dz, weighted), total + dz
     store(out, 0, plain)
     store(out, 1, weighted)
+    store(out, 2, total)
 
 
 @kernel
 def _advance(
-    work: np.ndarray, lines: np.ndarray, nz: int, lengths: np.ndarray, sums: np.ndarray
+    work: np.ndarray, lines: np.ndarray, nz: int, lengths: np.ndarray, squares: np.ndarray
 ) -> None:
-    """Turn the direction by lengths[1] and step back along it by lengths[0]."""
+    """Turn the direction by lengths[1] and step back along it by lengths[0]. Fills Σ r².
+
+    lengths[2] is the change of the shift c that keeps r neutral.
+    """
     field = work.size // (N_FIELDS * WIDTH)
-    back, turn = load(lengths, 0), load(lengths, 1)
-    total = squares = splat(0.0)
+    back, turn, shift = load(lengths, 0), load(lengths, 1), load(lengths, 2)
+    total = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
             r = load(work, RESIDUAL * field + at)
-            in_medium = fma(turn, load(work, IN_MEDIUM * field + at), r)
+            in_medium = fma(turn, load(work, IN_MEDIUM * field + at), r + shift)
             by_contrast = load(work, CONTRAST * field + at) * load(work, at)
             by_contrast = fma(turn, load(work, BY_CONTRAST * field + at), by_contrast)
             r = fma(back, in_medium + by_contrast, r)
@@ -131,9 +134,8 @@ def _advance(
             )
             store(work, RESIDUAL * field + at, r)
             store(work, at, r)
-            total, squares = total + r, fma(r, r, squares)
-    store(sums, 0, total)
-    store(sums, 1, squares)
+            total = fma(r, r, total)
+    store(squares, 0, total)
 
 
 @kernel
@@ -152,16 +154,15 @@ def solve_sources(
     for i in range(len(lines)):
         lines[i] = (i // ny * rows + i % ny) * pitch
     n_sites = len(lines) * nz
-    sums, overlaps, lengths = np.empty((3, WIDTH)), np.empty((2, WIDTH)), np.zeros((2, WIDTH))
-    goal, previous, is_open = np.empty(WIDTH), np.empty(WIDTH), np.ones(WIDTH, np.bool_)
-    _begin(work, lines, nz, sums)
+    squares, overlaps, lengths = np.empty(WIDTH), np.empty((3, WIDTH)), np.empty((3, WIDTH))
+    goal, previous = np.empty(WIDTH), np.empty(WIDTH)
+    _begin(work, lines, nz, squares)
     for lane in range(WIDTH):
-        goal[lane] = tol**2 * sums[1, lane] + n_sites * (_ROUNDING * sums[2, lane]) ** 2
+        goal[lane] = tol**2 * squares[lane]
     for iteration in range(max_iterations + 1):
         remaining = 0
         for lane in range(WIDTH):
-            is_open[lane] &= not sums[1, lane] - sums[0, lane] ** 2 / n_sites <= goal[lane]
-            remaining += is_open[lane]
+            remaining += not squares[lane] <= goal[lane]
         if remaining == 0:
             for line in lines:
                 for at in range(line, line + nz):
@@ -171,7 +172,7 @@ def solve_sources(
         _overlaps(work, lines, nz, overlaps)
         for lane in range(WIDTH):
             back = turn = 0.0
-            if is_open[lane]:
+            if squares[lane] > goal[lane]:  # a finished lane stands still
                 overlap = overlaps[0, lane]
                 curvature = overlap + overlaps[1, lane]
                 if iteration:
@@ -179,5 +180,6 @@ def solve_sources(
                     curvature += turn * overlap / lengths[0, lane]
                 back, previous[lane] = -overlap / curvature, overlap
             lengths[0, lane], lengths[1, lane] = back, turn
-        _advance(work, lines, nz, lengths, sums)
+            lengths[2, lane] = -overlaps[2, lane] / n_sites
+        _advance(work, lines, nz, lengths, squares)
     return False

@@ -1,9 +1,9 @@
 """The disordered Hartree model of a supercell, before any disorder is drawn."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -22,17 +22,19 @@ from hartree_sim.errors import InputError
 from hartree_sim.lattice.convolution import refuse_large_direct
 from hartree_sim.lattice.crystal import Crystal
 from hartree_sim.lattice.supercell import Supercell, displacements_from
-from hartree_sim.models.interface import AlloyModel, Engine
+from hartree_sim.models.alternatives import overridden
+from hartree_sim.models.band_checks import band_checks
+from hartree_sim.models.interface import AlloyModel, Check, Engine
 from hartree_sim.models.response import Response
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS, HartreeSolver, refuse_unused_radius
-from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.alloy import Alloys, SpeciesTable
+from hartree_sim.theory.distributions import Environment, linear_environments
 from hartree_sim.theory.electrons import Electrons, spins_of
 from hartree_sim.theory.response import LINEAR_METHODS
 from hartree_sim.theory.smearing import FermiDirac, Lorentzian
-from hartree_sim.theory.statistics import SiteMoments, species_moments
+from hartree_sim.theory.statistics import SiteMoments, linear_site_moments, species_moments
 
 APPROXIMATIONS = ("quantum", "semiclassical", "classical")
-ALTERNATIVES = (("filling", "mu", "electrons"), ("eta", "temperature"))
 
 
 class Model(AlloyModel):
@@ -140,7 +142,7 @@ class Model(AlloyModel):
 
     def response(self) -> Response:
         """χ, M and M̃, computed once. Raises ``UnstableError`` past a charge-density wave."""
-        return self._response
+        return self.engine.response(None)
 
     def green_function(self, energies: ArrayLike, sites: Sequence[int] = (0,)) -> pd.DataFrame:
         """G_j0(ω + iη) from the origin's first orbital to that of each site j.
@@ -165,18 +167,14 @@ class Model(AlloyModel):
             }
         )
 
-    @cached_property
-    def _response(self) -> Response:
-        return Response(
-            self.engine.electrons.response, self.mu, self.filling, self.engine.energy_unit
-        )
-
 
 MODEL_KEYS = checks.argument_names(Model)[1:]  # all but the cell
 
 
 class BandEngine(Engine):
     alloy_keys = ("concentrations", "energies")
+    variables = MODEL_KEYS
+    theory_name = "linear closed form"
 
     def __init__(self, electrons: Electrons, arguments: dict[str, Any]) -> None:
         cell = electrons.cell
@@ -190,7 +188,29 @@ class BandEngine(Engine):
         return 0.0
 
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
-        return species_moments(self.electrons.response, species, origin_only)
+        at_atom = partial(linear_site_moments, self.electrons.response, species, species.energies())
+        return species_moments(at_atom, species, origin_only)
+
+    def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> Model:
+        return Model(cell, **overridden(self.arguments, changes))
+
+    def context(self, species: SpeciesTable) -> dict[str, float]:
+        own = self.electrons
+        return {"filling": own.filling, "mu": own.mu, "stability_margin": own.screening.margin}
+
+    def response(self, alloy: Alloys | None) -> Response:
+        own = self.electrons
+        return Response(own.response, own.mu, own.filling, self.energy_unit)
+
+    def environments(
+        self, species: SpeciesTable, atom: int, quantity: str
+    ) -> Iterator[Environment]:
+        return linear_environments(self.electrons.response, species, atom, quantity)
+
+    def site_checks(
+        self, draws: Configurations, sampling: Sampling, nonlinear: str | None
+    ) -> Iterator[Check]:
+        return band_checks(self, self.electrons, draws, sampling, nonlinear)
 
     def checked(self, sampling: Sampling) -> Sampling:
         method = checks.choice("method", sampling.method, LINEAR_METHODS + NONLINEAR_METHODS)
@@ -223,16 +243,6 @@ class BandEngine(Engine):
 def electrons_of(model: Model) -> Electrons:
     """For the calculations that only bands allow."""
     return checks.instance("model", model, Model).engine.electrons
-
-
-def overridden(
-    settings: Mapping[str, Any],
-    changes: Mapping[str, Any],
-    alternatives: Sequence[Sequence[str]] = ALTERNATIVES,
-) -> dict[str, Any]:
-    """``settings`` with ``changes``, each of which also displaces its alternatives."""
-    displaced = {name for group in alternatives if set(group) & set(changes) for name in group}
-    return {**{k: v for k, v in settings.items() if k not in displaced}, **changes}
 
 
 def _at_most_one(options: Mapping[str, Any]) -> dict[str, Any]:

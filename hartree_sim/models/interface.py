@@ -4,27 +4,54 @@ A model is a small, immutable description. Its ``engine`` does the work: it give
 energy, states the theory's moments, and supplies a sampler that solves batches of configurations.
 """
 
+import math
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Sampler
-from hartree_sim.ensembles.sampling import Sampling
-from hartree_sim.errors import InputError
+from hartree_sim.ensembles.sampling import SITE_CHOICES, Sampling
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.models.response import Response
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
+from hartree_sim.theory.distributions import Environment
+from hartree_sim.theory.response import Fields
 from hartree_sim.theory.statistics import SiteMoments
+
+SITE_TOLERANCE = 1e-9
+
+
+class Check(NamedTuple):
+    """A row of ``validate``. Without a tolerance it only informs."""
+
+    check: str
+    error: float
+    tolerance: float = math.nan
+
+
+class Tolerance(NamedTuple):
+    """For the means as a share of the largest, and for each standard deviation."""
+
+    means: float
+    spreads: float
 
 
 class Engine(ABC):
     """``arguments`` rebuild the model on a cell, and are what a stored run records of it."""
 
     alloy_keys: ClassVar[tuple[str, ...]]  # the arguments of an Alloy that this kind reads
-    unit_columns: ClassVar[Mapping[str, str]] = {}  # appended to its tables of statistics
+    variables: ClassVar[tuple[str, ...]] = ()  # its own arguments that a scan may vary
+    theory_name: ClassVar[str]  # of its closed form, for a figure's title
+    tolerance: ClassVar[Tolerance | None] = None  # of its closed form, unless that is exact
+    unit_columns: ClassVar[Mapping[str, str]] = {}  # appended to its simulated statistics
+    theory_columns: ClassVar[Mapping[str, str]] = {}  # appended to its closed forms
 
     def __init__(self, cell: Supercell, arguments: dict[str, Any], energy_unit: str | None) -> None:
         self.cell, self.arguments, self.energy_unit = cell, arguments, energy_unit
@@ -41,8 +68,44 @@ class Engine(ABC):
         """The mean of ε over all sites."""
 
     @abstractmethod
-    def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments | None:
-        """The closed form for each row of ``species``, if there is one."""
+    def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> "AlloyModel":
+        """The model on another cell, with some of ``variables`` changed."""
+
+    @abstractmethod
+    def context(self, species: SpeciesTable) -> dict[str, float]:
+        """The columns that say where a scan's point lies; the last is ``stability_margin``."""
+
+    def doubts(self, species: SpeciesTable) -> list[str]:
+        """Reasons to take a second look at the closed form of a stable alloy."""
+        return []
+
+    def warn_of_doubts(self, species: SpeciesTable) -> None:
+        for doubt in self.doubts(species):
+            warnings.warn(doubt, HartreeWarning, stacklevel=3)
+
+    @abstractmethod
+    def response(self, alloy: Alloys | None) -> Response:
+        """The response of the uniform medium, which may depend on the alloy."""
+
+    @abstractmethod
+    def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
+        """The closed form for each row of ``species``."""
+
+    def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
+        """What else ``closed_form`` reports of each species."""
+        return {}
+
+    @abstractmethod
+    def environments(
+        self, species: SpeciesTable, atom: int, quantity: str
+    ) -> Iterator[Environment]:
+        """The law of one field at ``atom``, for each species that it may hold."""
+
+    @abstractmethod
+    def site_checks(
+        self, draws: Configurations, sampling: Sampling, nonlinear: str | None
+    ) -> Iterator[Check]:
+        """Independent routes compared on the first few configurations, for ``validate``."""
 
     @abstractmethod
     def checked(self, sampling: Sampling) -> Sampling:
@@ -55,6 +118,20 @@ class Engine(ABC):
     @abstractmethod
     def sampler(self, draws: Configurations, sampling: Sampling) -> Sampler:
         """The way to solve batches of configurations."""
+
+    def sampled_errors(
+        self, draws: Configurations, sampling: Sampling, expected: Fields
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """How the samplers' fields differ from ``expected``, for each choice of sites."""
+        for sites in SITE_CHOICES:
+            own = replace(sampling, sites=sites)
+            rows = self.sampler(draws, own).sample(0, own.realizations).rows
+            assert rows is not None
+            at = np.s_[: own.realizations, own.sampled_sites(self.cell)]
+            yield (
+                sites,
+                np.array([rows.delta_n - expected.delta_n[at], rows.phi - expected.phi[at]]),
+            )
 
 
 class AlloyModel(checks.Frozen):

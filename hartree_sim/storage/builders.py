@@ -37,7 +37,9 @@ def build_cell(settings: Settings) -> Supercell:
 
 def build_model(settings: Settings) -> Model:
     if "parameters" in settings:
-        raise InputError("Fitted parameters have no band model. Use them with simulate or predict.")
+        raise InputError(
+            "Fitted parameters have no bands. Leave them out, or use simulate or scan."
+        )
     return Model(build_cell(settings), **pick(settings, MODEL_KEYS))
 
 
@@ -46,7 +48,9 @@ def build_parameters(settings: Settings) -> Parameters:
     if isinstance(source, dict):
         return parameters_from(source, "parameters")
     if not isinstance(source, str):
-        raise InputError("No parameters are given. Name a parameters.toml, or AuPd or CuZn.")
+        raise InputError(
+            "No parameters are given. Name a parameters.toml, or a preset such as CuZn."
+        )
     return load_parameters(source)
 
 
@@ -75,8 +79,13 @@ def _equal_shares(energies: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def build_medium(settings: Settings) -> tuple[AlloyModel, Alloys | None]:
+    """A model, and its alloy only if the response depends on that."""
+    return build_system(settings) if "parameters" in settings else (build_model(settings), None)
+
+
 def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
-    """What ``simulate`` takes: a band model or a fitted one, and its alloy."""
+    """A band model or a fitted one, and its alloy."""
     if "parameters" not in settings:
         return build_model(settings), build_alloy(settings)
     if unused := pick(settings, (*MODEL_KEYS, "energies")):

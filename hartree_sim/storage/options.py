@@ -44,6 +44,7 @@ _ALLOY = "simulate validate scan medium"
 _MODEL = f"{_ALLOY} response"
 _ENSEMBLE = "simulate scan"
 _DRAWS = f"{_ENSEMBLE} validate"
+_PRESETS = "AuPd, CoCrFeNi, CoNi, CuAu, CuZn"
 _ENERGIES = ",".join(f"{name}={energy:g}" for name, energy in defaults.ENERGIES.items())
 
 # fmt: off
@@ -53,8 +54,8 @@ OPTIONS = (
         "fit": "extxyz with charges, o_n*, MadelungShiftTable, info_evec_out, ACF.dat, a plain "
         "table, or a shipped cell such as CuZn_54."}),
     Option("parameters", Kind(notation.name_or_table, "FILE"), {
-        "predict export": "A parameters.toml from fit, or the preset AuPd or CuZn.",
-        "simulate": "Fitted parameters or a preset (AuPd, CuZn), instead of a band model."}),
+        "predict export": f"A parameters.toml from fit, or a preset: {_PRESETS}.",
+        f"{_DRAWS} response": f"Instead of a band model: a parameters.toml, or {_PRESETS}."}),
     Option("structure", FILES, {
         "fit": "The run's structure; one for each DFT output.",
         "predict": "POSCAR, CIF, extxyz, LAMMPS data or position.dat. Default: a random cell."}),
@@ -105,6 +106,7 @@ OPTIONS = (
     # The alloy
     Option("concentrations", BY_NAME, {
         _ALLOY: _default("Share of each species: A=0.3,B=0.7.", "equal"),
+        "response": "With --parameters: another composition, as in Cu=0.7,Zn=0.3.",
         "predict": "Without a structure: another composition, as in Cu=0.7,Zn=0.3."}),
     Option("energies", BY_NAME, {_ALLOY: _default("Site energy of each species.", _ENERGIES)}),
 

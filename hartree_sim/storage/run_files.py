@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, create_model
 
 from hartree_sim.bundled import locate, locate_cell
 from hartree_sim.formats.text import PathLike
-from hartree_sim.models.band import ALTERNATIVES, overridden
+from hartree_sim.models.alternatives import ALTERNATIVES, overridden
 from hartree_sim.storage import notation
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.notation import items

@@ -143,6 +143,18 @@ class SpeciesTable:
         pairs = zip(self.alloys, self.rows, strict=True)
         return np.concatenate([_centred_energies(a, self.concentration[rows]) for a, rows in pairs])
 
+    def others(self, sublattice: int, home: int) -> tuple[int, np.ndarray]:
+        """The count of a sublattice's sites beside one of ``home``, and their shares.
+
+        The shares have a row for each species that the one site may hold.
+        """
+        rows, own = self.rows[sublattice], self.rows[home]
+        count = self.sites[sublattice] - (sublattice == home)
+        if self.composition == "exact" and sublattice == home and count:
+            left = self.counts[rows] - np.diag(self.counts[rows] > 0)  # one sits on the site itself
+            return count, left / left.sum(axis=1, keepdims=True)
+        return count, np.tile(self.concentration[rows], (own.stop - own.start, 1))
+
     def labels(self, energies: np.ndarray) -> pd.DataFrame:
         """The columns that begin every table of statistics."""
         table = pd.DataFrame(

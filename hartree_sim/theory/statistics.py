@@ -1,5 +1,6 @@
 """Closed-form statistics of (x, y) = (φ, δn), and the qV line that they imply."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +64,9 @@ def pooled(
     return mean, np.tensordot(weights, covariances + apart[..., None] * apart[..., None, :], 1)
 
 
-def _site_moments(
-    response: ResponseKernels, species: SpeciesTable, atom: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def linear_site_moments(
+    response: ResponseKernels, species: SpeciesTable, energies: np.ndarray, atom: int
+) -> SiteMoments:
     """Means, covariances and line shapes at one atom, given each species that it may hold.
 
     The other n sites of a sublattice have energies of mean m and variance v. For weights u and u'
@@ -75,7 +76,7 @@ def _site_moments(
     kernels = np.stack(response.rows(atom)[::-1])
     own = kernels[:, 0, atom].copy()
     kernels[:, 0, atom] = 0
-    energies, home = species.energies(), species.cell.crystal.layout.sublattice_of[atom]
+    home = species.cell.crystal.layout.sublattice_of[atom]
     held = energies[species.rows[home]]
     means = held[:, None] * own
     covariances, shape = np.zeros((len(held), 2, 2)), np.zeros((2, 2))
@@ -83,30 +84,26 @@ def _site_moments(
         weights = kernels[:, :, atoms].reshape(2, -1)
         totals = weights.sum(axis=1)
         products = np.array([[(u * v).sum() for v in weights] for u in weights])
-        shares = np.tile(species.concentration[rows], (len(held), 1))
+        others, shares = species.others(sublattice, home)
         if species.composition == "exact":
-            others = species.sites[sublattice] - (sublattice == home)
             if others == 0:
                 continue
-            if sublattice == home:  # one of the counts sits on the atom itself
-                left = species.counts[rows] - np.diag(species.counts[rows] > 0)
-                shares = left / left.sum(axis=1, keepdims=True)
             products = (others * products - np.outer(totals, totals)) / max(others - 1, 1)
             means += np.outer(shares @ energies[rows], totals)
         deviations = energies[rows] - (shares @ energies[rows])[:, None]
         covariances += (shares * deviations**2).sum(axis=1)[:, None, None] * products
         shape += products
     has_spread = covariances.any(axis=(1, 2), keepdims=True)
-    return means, covariances, np.where(has_spread, covariances, shape)
+    return SiteMoments(means, covariances, np.where(has_spread, covariances, shape))
 
 
 def species_moments(
-    response: ResponseKernels, species: SpeciesTable, origin_only: bool = False
+    site_moments: Callable[[int], SiteMoments], species: SpeciesTable, origin_only: bool
 ) -> SiteMoments:
-    """``_site_moments`` for every row of ``species``, pooled over its sublattice's atoms."""
+    """``site_moments`` for every row of ``species``, pooled over its sublattice's atoms."""
     results = []
     for atoms in species.atoms:
-        parts = [_site_moments(response, species, a) for a in (atoms[:1] if origin_only else atoms)]
+        parts = [site_moments(a) for a in (atoms[:1] if origin_only else atoms)]
         means, covariances, shapes = (np.array(part) for part in zip(*parts, strict=True))
         mean, covariance = pooled(np.ones(len(parts)), means, covariances)
         has_spread = covariances.any(axis=(0, 2, 3)).reshape(-1, 1, 1)

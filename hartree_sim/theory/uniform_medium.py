@@ -21,7 +21,6 @@ class FittedLattice:
         if next_shell:
             self.interaction = self.coulomb.with_bonds(K, next_shell)
             self.bonds = self.coulomb.bonds(next_shell).spectrum
-        self.K = K
 
     def charge_spectrum(self, hardness: np.ndarray) -> np.ndarray:
         """X_k."""

@@ -53,6 +53,12 @@ def test_flags_override_the_run_file_and_its_alternatives(cli):
             "simulate cscl --size 3 --method local --no-keep-sites",
             "comparison.csv overall.csv qv.png run.json statistics.csv",
         ),
+        ("response --parameters CuZn --size 3", "response.csv response.png run.json summary.csv"),
+        ("validate --parameters CuZn --size 4", "run.json validation.csv validation.png"),
+        (
+            "scan --parameters AuPd --size 3 --vary concentration.Au=0:1:3",
+            "run.json scan.csv scan.png",
+        ),
         ("export AuPd", "must_qv.txt run.json"),
         (
             "predict CuZn --size 3 --units ry",

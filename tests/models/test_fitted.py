@@ -67,3 +67,14 @@ def test_a_soft_species_is_solved_while_dilute_and_refused_once_it_orders():
     assert run.statistics.mean_delta_n[1] > 1 / 8
     with pytest.raises(hs.UnstableError, match="indefinite"):
         hs.simulate(model, hs.Alloy({"Cu": 0.02, "Zn": 0.98}), 5)
+
+
+@pytest.mark.parametrize("size", [1, (1, 1, 2), 2])
+def test_tiny_cells_converge_although_their_iteration_ends_abruptly(size):
+    parameters = with_neighbours([22, 20], [2, -2], 0.1, [[0.02, -0.02]] * 2, "bcc", 2.9)
+    model, alloy = (
+        hs.FittedModel(parameters.supercell(size), parameters),
+        hs.Alloy({"Cu": 0.5, "Au": 0.5}),
+    )
+    sites = hs.simulate(model, alloy, 100_000, sites="all").sites
+    assert_close(sites.groupby("realization").delta_n.sum(), 0, 1e-12)
