@@ -1,6 +1,7 @@
 """The fit, predict and export commands."""
 
 import hashlib
+from contextlib import suppress
 from typing import Any
 
 import typer
@@ -8,16 +9,19 @@ import typer
 from hartree_sim import checks, defaults
 from hartree_sim.bundled import locate_cell
 from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
-from hartree_sim.errors import InputError
+from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.experiments import prediction
+from hartree_sim.experiments.closed_forms import closed_form
 from hartree_sim.experiments.fitting import fit as fitting
 from hartree_sim.experiments.fitting.result import Fit
 from hartree_sim.formats.dft import read_dft
 from hartree_sim.formats.must_qv import must_qv_block
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.formats.structures import read_structure
+from hartree_sim.models.fitted import FittedModel
 from hartree_sim.storage.builders import build_parameters, pick
 from hartree_sim.storage.parameter_files import parameter_table, save_parameters
+from hartree_sim.theory.alloy import Alloy
 from hartree_sim.units import UNITS
 
 
@@ -81,6 +85,14 @@ def _report(result: Fit, has_structures: bool) -> None:
     error = f"{result.cross_validated_rms:.2g} e rms"
     typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
     show(result.errors)
+    if (parameters := result.parameters).lattice and parameters.concentrations:
+        with suppress(HartreeError):  # the fit stands, even where its mean medium does not
+            model = FittedModel(parameters.supercell(8), parameters)
+            table = closed_form(model, Alloy(parameters.concentrations))
+            values = ", ".join(
+                f"{r.species} {r.screening_constant:.3f}" for r in table.itertuples()
+            )
+            typer.echo(f"\nScreening constant for single-site CPA, approximate: {values}")
 
 
 def predict(request: Request) -> None:
@@ -128,4 +140,6 @@ def export(request: Request) -> None:
     typer.echo(block, nl=False)
     order = ", ".join(options.get("species", parameters.species))
     note(f"In Ry, for species in the order {order}: it must be that of the CPA line.")
+    if not options.get("zero_slopes"):
+        note("Keep MuST's Broyden mixing (Mixing algorithm :: 2); simple mixing runs away.")
     request.finish()

@@ -148,6 +148,8 @@ OPTIONS = (
         "fit predict": _default(
             "Of the results: eV (with angstrom) or Ry (with bohr).", defaults.UNITS)}),
     Option("species", NAMES, {"export": "Their order in the CPA line of position.dat: Cu,Zn."}),
+    Option("zero_slopes", SWITCH, {
+        "export": "Fix each species' Vmad at its mean, which converges faster."}),
     Option("potential_offset", NUMBER, {
         "export": _default("Cell average of MuST's Vmad, in eV.", "the fitted run's")}),
 )

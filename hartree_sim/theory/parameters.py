@@ -130,10 +130,6 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None and value != {}}
 
 
-def lines_alone(parameters: Parameters) -> Parameters:
-    return Parameters(**arguments_of(parameters) | {"neighbours": None})
-
-
 class Terms(NamedTuple):
     """The coefficients of the equations, as arrays by species. Without ``next_shell``, W is 0."""
 

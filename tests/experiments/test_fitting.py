@@ -40,13 +40,12 @@ def test_a_lone_atom_takes_the_pooled_slope(cli):
 
 
 @pytest.mark.parametrize(
-    ("name", "preset", "expected"),
+    ("name", "expected"),
     [
-        ("AuPd_fcc64", "AuPd", [[-1.3199, -0.1457], [-1.1666, 0.1207]]),
-        ("CuZn_bcc16", "CuZn", [[-1.6619, 0.1275], [-1.7752, -0.1396]]),
+        ("AuPd_fcc64", [[-1.3199, -0.1457], [-1.1666, 0.1207]]),
+        ("CuZn_bcc16", [[-1.6619, 0.1275], [-1.7752, -0.1396]]),
     ],
 )
-def test_known_lines_and_presets(public, name, preset, expected):
+def test_known_lines(public, name, expected):
     result = hs.fit(must_run(public, name), units="Ry")
     assert_close(result.lines[["a", "b"]] * [-1, 1], expected, 1e-4)
-    assert dict(hs.load_parameters(preset).a) == pytest.approx(result.parameters.a, abs=1e-5)

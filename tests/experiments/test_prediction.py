@@ -59,9 +59,10 @@ def test_charges_follow_from_positions_alone(public):
     assert np.sqrt(((predicted.delta_n - dft.sites.delta_n) ** 2).mean()) < 0.003
 
 
-def test_ordered_brass_from_the_random_cells_parameters():
+def test_ordered_brass_from_the_random_cells_lines(public):
+    lines = hs.fit(must_run(public, "CuZn_bcc16"), neighbours=False).parameters
     atoms = ase.Atoms("CuZn", scaled_positions=[[0] * 3, [0.5] * 3], cell=[5.53 * 0.529177] * 3)
-    assert_close(hs.predict(hs.load_parameters("CuZn"), atoms).sites.delta_n, [0.136, -0.136], 5e-4)
+    assert_close(hs.predict(lines, atoms).sites.delta_n, [0.136, -0.136], 5e-4)
 
 
 @pytest.mark.parametrize(
