@@ -45,6 +45,14 @@ def _predict(size: int, displacement: float) -> str:
     return f"{result.iterations} iterations"
 
 
+def _fit(size: int) -> str:
+    """Four species with noisy charges; the time includes making them."""
+    atoms = hs.predict(hs.load_parameters("CoCrFeNi"), size=size).to_atoms()
+    noise = np.random.default_rng(0).normal(0, 0.001, len(atoms))
+    atoms.arrays["delta_n"] = atoms.arrays["delta_n"] + noise - noise.mean()
+    return f"{hs.fit(hs.read_dft(atoms, potential='ewald')).cross_validated_rms:.4f} e rms"
+
+
 def _stream(size: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         hs.simulate_to(folder, hs.Model(hs.Supercell("sc", 15)), BINARY, realizations=10**size)
@@ -69,6 +77,7 @@ def growth() -> Iterator[list[str]]:
         ("`local`, fcc 15³ (13,500 sites)", _local, 15, "fcc"),
         ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
         ("`predict`, 16,384 displaced atoms", _predict, 16, 0.05),
+        *((f"`fit`, {4 * n**3:,} atoms of four species", _fit, n) for n in (6, 15)),
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
     ]
     for name, *case in cases:

@@ -10,9 +10,12 @@ import numpy as np
 import pyfftw
 import scipy.fft
 from scipy.integrate import quad_vec
+from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import erfc
 
 import hartree_sim as hs
+from hartree_sim.theory.parameters import terms_of
+from hartree_sim.theory.uniform_medium import FittedLattice
 
 compiled = numba.njit(nogil=True, fastmath=True)
 
@@ -212,3 +215,46 @@ def paper_recipe(size: int, mu: float, eta: float) -> np.ndarray:
         potential = coulomb * charge
     charge[0, 0, 0], potential[0, 0, 0] = 0, -1
     return scipy.fft.ifftn([charge, potential], axes=(1, 2, 3)).real
+
+
+class ScipyGradients:
+    """One worker: SciPy's CG on scipy.fft, preconditioned by the mean medium, as ours is."""
+
+    batch = 1
+
+    def __init__(self, model: hs.FittedModel, lattice: FittedLattice) -> None:
+        self.terms = terms_of(model.parameters, model.parameters.species)
+        self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
+        self.n_sites, self.random = model.cell.n_sites, np.random.default_rng(0)
+        medium, _ = lattice.spectra(np.full(self.atoms, self.terms.a.mean()))
+        spectra = (lattice.coulomb.spectrum, lattice.interaction.spectrum, lattice.bonds, medium)
+        self.coulomb, self.interaction, self.bonds, self.medium = (
+            np.ascontiguousarray(np.moveaxis(spectrum, (3, 4), (0, 1))) for spectrum in spectra
+        )
+
+    def convolve(self, blocks: np.ndarray, values: np.ndarray) -> np.ndarray:
+        source = scipy.fft.rfftn(values.reshape(self.atoms, *self.grid), axes=(1, 2, 3))
+        products = sum(blocks[:, b] * source[b] for b in range(self.atoms))
+        return scipy.fft.irfftn(products, self.grid, (1, 2, 3), overwrite_x=True).ravel()
+
+    def fields(self, species: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """δn and φ of a binary, with sites stored atom by atom."""
+        a, b, _, s, _ = self.terms
+        hardness, second = a[species], self.convolve(self.bonds, species.astype(float))
+        coordination = self.bonds[0, :, 0, 0, 0].real.sum()
+        drive = b[species] + s[species, 0] * (coordination - second) + s[species, 1] * second
+
+        def stiffness(charges: np.ndarray) -> np.ndarray:
+            image = hardness * charges + self.convolve(self.interaction, charges)
+            return image - image.mean()
+
+        operator, inverse = (
+            LinearOperator((self.n_sites,) * 2, function, dtype=float)
+            for function in (stiffness, lambda residual: self.convolve(self.medium, residual))
+        )
+        delta_n, _ = cg(operator, drive - drive.mean(), rtol=1e-10, M=inverse)
+        return delta_n, self.convolve(self.coulomb, delta_n) + (drive - hardness * delta_n).mean()
+
+    def step(self) -> None:
+        species = self.random.integers(0, 2, self.n_sites)
+        binary_sums(2.0 * species[None] - 1, *(field[None] for field in self.fields(species)))

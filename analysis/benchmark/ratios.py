@@ -32,13 +32,23 @@ def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def row(job: str, peer: str, times: Sequence[float], unit: str, target: float) -> list[str]:
+def row(
+    job: str, peer: str, times: Sequence[float], unit: str, target: float, at_most: bool = False
+) -> list[str]:
     """``times`` are ours, the peer's, and for an ensemble the peer's with compiled glue."""
     scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
     ours, theirs = (f"{float(f'{scale * value:.3g}'):g} {unit}" for value in times[:2])
     ratio, *harder = (f"{value / times[0]:.3g}×" for value in times[1:])
-    verdict = "" if times[1] / times[0] >= target else ", missed"
-    return [job, peer, ours, theirs, ratio, f"{target:g}×{verdict}", "".join(harder)]
+    verdict = "" if (times[1] / times[0] >= target) != at_most else ", missed"
+    return [
+        job,
+        peer,
+        ours,
+        theirs,
+        ratio,
+        f"{'≤ ' * at_most}{target:g}×{verdict}",
+        "".join(harder),
+    ]
 
 
 def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], None], int]:
@@ -105,6 +115,27 @@ def all_sites() -> Iterator[list[str]]:
         yield row(f"all sites, `{method}`, {lattice} {size}³", name, times, "ns", target)
 
 
+def fitted() -> Iterator[list[str]]:
+    brass = hs.load_parameters("CuZn")
+    model, alloy = hs.FittedModel(brass.supercell(16), brass), hs.Alloy(brass.concentrations)
+    band, options = hs.Model(hs.Supercell("bcc", 16)), {"sites": "all", "keep_sites": False}
+    workers = [peers.ScipyGradients(model, model.engine.lattice) for _ in range(THREADS)]
+    check = hs.simulate(model, alloy, 1, sites="all").sites
+    by_atom = check.iloc[np.argsort(check.site % 2, kind="stable")]
+    fields = workers[0].fields(by_atom.species.cat.codes.to_numpy())
+    np.testing.assert_allclose(fields, by_atom[["delta_n", "phi"]].T, rtol=0, atol=1e-8)
+    with threadpool_limits(1):
+        job, count = peer_job(workers, SECONDS)
+        times = medians(
+            lambda: hs.simulate(model, alloy, 2**12, threads=THREADS, **options),
+            job,
+            lambda: hs.simulate(band, BINARY, 2**15, threads=THREADS, **options),
+        )
+    ours, theirs, linear = np.array(times) / [2**12, count, 2**15] / model.cell.n_sites
+    yield row("fitted CuZn, all sites, bcc 16³", "SciPy CG on scipy.fft", [ours, theirs], "ns", 10)
+    yield row("band model, the same cell", "fitted CuZn", [linear, ours], "ns", 12, at_most=True)
+
+
 def response() -> Iterator[list[str]]:
     def ours() -> hs.Model:
         model = hs.Model(hs.Supercell("sc", 15), filling=0.5)  # nothing is reused; μ is found too
@@ -158,4 +189,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, response, ewald, threads)
+JOBS = (origin, all_sites, fitted, response, ewald, threads)

@@ -39,7 +39,7 @@ COMMANDS = {
         "ensembles", "Tabulate the statistics over a grid of parameters.", extras=("scheduler",)
     ),
     "medium": Command("models", "Solve the CPA, qV-corrected CPA or static EDMFT."),
-    "reproduce": Command("models", "Write the paper's model figures, tables and claims."),
+    "reproduce": Command("models", "Write the paper's figures, tables and claims."),
     "fit": Command(
         "alloys", "Fit qV lines and neighbour terms to one or more DFT runs.", ("dft_output",)
     ),
