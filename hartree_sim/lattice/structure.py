@@ -1,7 +1,7 @@
 """Explicit atoms in a periodic cell, in Å and in the user's own order."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -22,24 +22,32 @@ if TYPE_CHECKING:
 
 
 VACANCY = "Va"
+Boundaries = tuple[bool, bool, bool]
+PERIODIC = (True, True, True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure(Summarised):
     """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
 
-    ``places`` tells where in its file each species first stands, for error messages.
+    ``pbc`` says which of the vectors are periodic, as the source states it; one that does not say
+    is periodic. ``places`` tells where in its file each species first stands, for error messages.
     """
 
     vectors: np.ndarray
     positions: np.ndarray
     kinds: np.ndarray
     occupancies: tuple[Mapping[str, float], ...]
+    pbc: Boundaries = PERIODIC
     places: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, vectors: ArrayLike, positions: ArrayLike, sites: Sequence[str | Mapping[str, float]]
+        cls,
+        vectors: ArrayLike,
+        positions: ArrayLike,
+        sites: Sequence[str | Mapping[str, float]],
+        pbc: Iterable[object] = PERIODIC,
     ) -> "Structure":
         """From a species name, or a mapping of partial occupancies, for each site."""
         if not len(sites):
@@ -49,7 +57,8 @@ class Structure(Summarised):
         kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
         points = checks.real_array("positions", positions)
-        return cls(geometry.cell_vectors(vectors), points, kinds, tuple(occupancies))
+        x, y, z = map(bool, pbc)
+        return cls(geometry.cell_vectors(vectors), points, kinds, tuple(occupancies), (x, y, z))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -88,7 +97,7 @@ class Structure(Summarised):
         positions = tile_positions(self.vectors, self.positions, grid)
         vectors = np.array(grid)[:, None] * self.vectors
         kinds = np.tile(self.kinds, len(positions) // len(self))
-        return Structure(vectors, positions, kinds, self.occupancies)
+        return Structure(vectors, positions, kinds, self.occupancies, self.pbc)
 
 
 def _filled(occupancy: dict[str, float]) -> dict[str, float]:
@@ -123,4 +132,4 @@ def as_structure(structure: "Structure | Atoms") -> Structure:
         kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
         shares = [occupancy.get(str(kind), {}) for kind in kinds]
         sites = [share or name for name, share in zip(sites, shares, strict=True)]
-    return Structure.of(structure.cell.array, structure.positions, sites)
+    return Structure.of(structure.cell.array, structure.positions, sites, structure.pbc)
