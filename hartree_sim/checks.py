@@ -4,16 +4,13 @@ import difflib
 import inspect
 import math
 import numbers
-import os
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from hartree_sim.errors import InputError, TooLargeError
+from hartree_sim.machine import machine_memory, readable_size
 
 T = TypeVar("T")
 _LARGEST = 1e30  # standard errors need its eighth power
@@ -115,21 +112,10 @@ def site_values(epsilon: object, n_sites: int) -> np.ndarray:
     return array
 
 
-@cache
-def machine_memory() -> float:
-    """Bytes of memory that this process may use: the machine's, or its container's limit."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
-
-
 def require_memory(n_bytes: float, job: str, remedy: str) -> None:
     available = machine_memory()
     if n_bytes > 0.8 * available:
         raise TooLargeError(
-            f"{job} needs about {n_bytes / 2**30:,.1f} GiB of memory, and this machine has "
-            f"{available / 2**30:,.1f} GiB. {remedy}"
+            f"{job} needs about {readable_size(n_bytes)}, and this process may use "
+            f"{readable_size(available)} of memory. {remedy}"
         )

@@ -1,18 +1,18 @@
 """Where independent pieces of work run: on this machine's threads, or on a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
+from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from hartree_sim import __version__
 from hartree_sim.errors import HartreeError, InputError
-from hartree_sim.kernels.threads import as_worker, in_order, thread_map
+from hartree_sim.kernels.threads import as_worker, in_order, serial_blas, thread_map
 
 if TYPE_CHECKING:
     from distributed import Client, Future
-
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -30,52 +30,64 @@ def ordered_map(
 ) -> Generator[Result, None, None]:
     """``work(shared, item)`` for each item, lazily and in order.
 
-    BLAS keeps to one thread meanwhile: its rounding depends on its thread count. On a cluster,
-    ``batch`` items make one task.
+    On a cluster, ``batch`` items make one task. Tasks travel as bytes, so the scheduler needs
+    nothing of this package, and a worker can say that it lacks it.
     """
     if client is None:
-        with threadpool_limits(1, "blas"):
+        with serial_blas:
             yield from thread_map(lambda item: work(shared, item), items, threads)
         return
     if not hasattr(client, "nthreads"):
         raise InputError(f"client is a {type(client).__name__}. Pass a dask.distributed.Client.")
+    from distributed import CancelledError, KilledWorker
+    from distributed.comm import CommClosedError
+
     # A task, unlike scattered data, is run again when its worker dies.
-    remote = client.submit(_identity, _Sealed(shared), pure=False)
-    source = iter(items)
+    job = client.submit(bytes, pickle.dumps((work, shared)), pure=False)
+    source, gate = iter(items), _version_gate(__version__)
     batches = iter(lambda: list(islice(source, batch)), [])
     ahead = 2 * max(8, sum(client.nthreads().values()))
 
     def submit(part: list[Item]) -> "Future":
-        return client.submit(_work_on_batch, work, remote, _Sealed(part), pure=False)
-
-    from distributed import CancelledError, KilledWorker
-    from distributed.comm import CommClosedError
+        return client.submit(gate, job, pickle.dumps(part), pure=False)
 
     try:
         with closing(in_order(submit, batches, ahead)) as results:
             for result in results:
+                if isinstance(result, str):
+                    raise HartreeError(
+                        f"A Dask worker {result}, and this is {__version__}. Install the same "
+                        "version of hartree_sim on every worker."
+                    )
                 yield from result
     except (CancelledError, CommClosedError, KilledWorker) as error:
         raise HartreeError(
             f"The cluster dropped a task ({type(error).__name__}). Check that the scheduler is up, "
-            "and that workers have enough memory and this version of hartree_sim."
+            "and that its workers have enough memory."
         ) from error
 
 
-class _Sealed(Generic[Item]):
-    """Keeps Dask from searching a value for tasks."""
+def _version_gate(version: str) -> Callable[[bytes, bytes], object]:
+    """The task. Being local, it is sent as code, and runs where the package is missing."""
 
-    def __init__(self, value: Item) -> None:
-        self.value = value
+    def run(job: bytes, items: bytes) -> object:
+        try:
+            from hartree_sim import __version__ as own
+
+            if own != version:
+                return f"has hartree_sim {own}"
+            from hartree_sim.ensembles.execution import work_on_batch
+        except ImportError as error:
+            return f"cannot import hartree_sim ({error})"
+        return work_on_batch(job, items)
+
+    return run
 
 
-def _identity(sealed: _Sealed[Shared]) -> _Sealed[Shared]:
-    return sealed
+_loaded_job = lru_cache(maxsize=2)(pickle.loads)  # a worker prepares each job once
 
 
-def _work_on_batch(
-    work: Callable[[Shared, Item], Result], shared: _Sealed[Shared], items: _Sealed[list[Item]]
-) -> list[Result]:
-    threadpool_limits(1, "blas")  # not restored: the worker's other threads may be mid-task
-    with as_worker():
-        return [work(shared.value, item) for item in items.value]
+def work_on_batch(job: bytes, items: bytes) -> list[object]:
+    work, shared = _loaded_job(job)
+    with serial_blas, as_worker():
+        return [work(shared, item) for item in pickle.loads(items)]

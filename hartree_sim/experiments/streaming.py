@@ -13,6 +13,7 @@ from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.run import Run
 from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text import PathLike
+from hartree_sim.machine import readable_size
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.builders import build_system
 from hartree_sim.storage.checkpoints import Checkpoint
@@ -112,9 +113,9 @@ def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
     needed = n_rows * (_DISK_BYTES_PER_ROW + as_csv * _CSV_BYTES_PER_ROW)
     if needed > folder.free_bytes:
         raise TooLargeError(
-            f"{n_rows:,} site rows need about {needed / 2**30:,.1f} GiB of disk, and {folder.path} "
-            f"has {folder.free_bytes / 2**30:,.1f} GiB free. Ask for fewer realizations, or do not "
-            "keep the sites (--no-keep-sites)."
+            f"{n_rows:,} site rows need about {readable_size(needed)}, and {folder.path} has "
+            f"{readable_size(folder.free_bytes)} of disk free. Ask for fewer realizations, or do "
+            "not keep the sites (--no-keep-sites)."
         )
 
 

@@ -9,10 +9,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import numba
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,6 +41,31 @@ def as_worker() -> Iterator[None]:
         yield
     finally:
         _this_thread.is_worker = before
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while anyone needs that: its rounding depends on its thread count.
+
+    The limit is the whole process's, so the last thread to leave restores the user's setting.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits.enter_context(threadpool_limits(1, "blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.close()
+
+
+serial_blas = _SerialBlas()
 
 
 def in_order(

@@ -1,9 +1,13 @@
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hartree_sim as hs
 from tests.systems import BINARY, TERNARY, cubic
@@ -57,3 +61,37 @@ def test_a_killed_worker_changes_nothing(client):
     remote = hs.simulate(cubic(15), BINARY, client=client, progress=kill_one, **options)
     assert not victims
     assert remote.statistics.equals(hs.simulate(cubic(15), BINARY, **options).statistics)
+
+
+@pytest.mark.parametrize(
+    ("package", "complaint"),
+    [
+        ("__version__ = '0.1'", "has hartree_sim 0.1"),
+        ("raise ImportError('absent')", "cannot import"),
+    ],
+)
+def test_a_worker_without_this_version_is_named(package, complaint, cli, tmp_path):
+    (tmp_path / "hartree_sim.py").write_text(package)
+    shadowed = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    script = (
+        "import sys, distributed as d\n"
+        "with d.LocalCluster(n_workers=1, processes=False, host='127.0.0.1', protocol='tcp://',"
+        " scheduler_port=0, dashboard_address='127.0.0.1:0') as cluster:\n"
+        "    print(cluster.scheduler_address, flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **shadowed, **pipes) as cluster:
+        address = cluster.stdout.readline()
+        assert complaint in cli(f"simulate --size 3 --out run --scheduler {address}", status=2)
+    assert not Path("run").exists()
+
+
+def test_an_in_process_client_leaves_blas_as_it_was():
+    def blas_threads():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    options = {"processes": False, "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+    with threadpool_limits(2, "blas"), Client(**options) as client:
+        before = blas_threads()
+        hs.simulate(cubic(4), BINARY, 300_000, client=client)
+        assert blas_threads() == before == [2] * len(before)

@@ -1,3 +1,12 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hartree_sim as hs
 from tests.systems import run_python
 
 
@@ -9,3 +18,49 @@ def test_kernels_compile_where_no_cache_can_be_written():
         "import hartree_sim as hs; print(hs.Supercell('sc', 2).positions.sum())"
     )
     assert run_python(script) == "12.0\n"
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """Runs a copy of the package, with a kernel that calls one in another file."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    kernels = (
+        shutil.copytree(Path(hs.__file__).parent, tmp_path / "hartree_sim", ignore=ignored)
+        / "kernels"
+    )
+    head = "from hartree_sim.kernels.compiler import kernel\n"
+    (kernels / "inner.py").write_text(f"{head}@kernel\ndef inner():\n    return 1\n")
+    (kernels / "outer.py").write_text(
+        f"{head}from .inner import inner\n@kernel\ndef outer():\n    return inner()\n"
+    )
+    script = (
+        f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+        "from hartree_sim.kernels.outer import outer\n"
+        "print(outer(), 'cached' if outer.stats.cache_hits else 'compiled')"
+    )
+    return kernels, lambda: run_python(script, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip()
+
+
+def test_a_change_to_any_kernel_is_compiled(installed):
+    kernels, run = installed
+    assert [run(), run()] == ["1 compiled", "1 cached"]
+    inner = kernels / "inner.py"
+    inner.write_text(inner.read_text().replace("return 1", "return 22"))
+    assert run() == "22 compiled"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_written_again(installed, tmp_path, suffix):
+    _, run = installed
+    run()
+    for path in tmp_path.glob(f"cache/**/*.{suffix}"):
+        content = path.read_bytes()
+        path.write_bytes(content[:100] + b"?" * 300 + content[400:])
+    assert [run(), run()] == ["1 compiled", "1 cached"]
+
+
+def test_disabled_compilation_is_named(tmp_path):
+    command = [sys.executable, "-m", "hartree_sim", "simulate", "--out", tmp_path / "run"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (result.returncode, result.stderr[:31]) == (2, "Error: NUMBA_DISABLE_JIT is set")

@@ -7,10 +7,9 @@ each charge, which makes the result independent of the splitting parameter α.
 import math
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hartree_sim.kernels import ewald
-from hartree_sim.kernels.threads import over_ranges
+from hartree_sim.kernels.threads import over_ranges, serial_blas
 from hartree_sim.lattice import geometry, periodic
 from hartree_sim.lattice.supercell import Supercell
 
@@ -77,7 +76,7 @@ def coulomb_matrix(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
         matrix[start:stop, :stop] = rows
         matrix[:start, start:stop] = rows[:, :start].T
 
-    with threadpool_limits(1, "blas"):  # the threads here already fill the cores
+    with serial_blas:  # the threads here already fill the cores
         over_ranges(fill_rows, len(positions), _ROWS)
     return matrix
 
