@@ -9,6 +9,7 @@ from pathlib import Path
 import ase.io
 import numpy as np
 import pandas as pd
+import pytest
 
 import hartree_sim as hs
 from hartree_sim.formats.dft import DFTResult
@@ -114,3 +115,7 @@ def with_neighbours(a, b, K, s, lattice="fcc", lattice_constant=3.87):
 COINAGE = with_neighbours(
     [21, 18, 19.5], [3, -2.5, 0.4], -0.5, [[0.1, -0.2, 0.05], [0.15, -0.05, 0], [0.2, -0.1, -0.1]]
 )
+
+
+# For toy crystals whose disorder is too strong for the linear theory to be physical.
+overfills = pytest.mark.filterwarnings("ignore:The linear theory fills")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from tests.systems import BINARY, COINAGE, PARAMETERS, cubic, lopsided_model
+from tests.systems import BINARY, COINAGE, PARAMETERS, brass, cubic, lopsided_model
 
 ATOM = [("X", (0, 0, 0))]
 
@@ -41,9 +41,22 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: hs.simulate_to("out", cubic(), BINARY, realisations=9), "mean 'realizations'"),
         (lambda: hs.effective_medium(lopsided_model(), BINARY), "one band"),
         (lambda: hs.scan(cubic(), BINARY, {"filing": [0.1]}), "Did you mean 'filling'"),
-        (lambda: hs.predict(PARAMETERS, ase.Atoms("Cu")), "no periodic cell"),
-        (lambda: hs.predict(PARAMETERS, ase.Atoms("Ag", cell=[3] * 3)), "cover Cu, Zn only"),
-        (lambda: hs.predict(PARAMETERS, ase.Atoms("CuZn", cell=[3] * 3)), "0 Å apart"),
+        (lambda: hs.predict(PARAMETERS, ase.Atoms("Cu", pbc=True)), "no periodic cell"),
+        (
+            lambda: hs.predict(PARAMETERS, ase.Atoms("Ag", cell=[3] * 3, pbc=True)),
+            "cover Cu, Zn only",
+        ),
+        (lambda: hs.predict(PARAMETERS, ase.Atoms("CuZn", cell=[3] * 3, pbc=True)), "0 Å apart"),
+        (
+            lambda: hs.predict(PARAMETERS, ase.Atoms("Cu99999", cell=[99] * 3, pbc=True)),
+            "0 Å apart",
+        ),
+        (
+            lambda: hs.predict(PARAMETERS, ase.Atoms("Cu", cell=[9, 9, 1e-4], pbc=True)),
+            "almost no volume",
+        ),
+        (lambda: hs.predict(PARAMETERS, ase.Atoms("Cu", cell=[3] * 3, pbc=[0, 0, 1])), "wires"),
+        (lambda: hs.predict(PARAMETERS, brass(), periodic="xy", size=(1, 1, 2)), "not periodic"),
         (lambda: hs.save_parameters(PARAMETERS, "absent/p.toml"), "folder that exists"),
         (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": 0.1}, 1.4), "every pair of A"),
         (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": {"A": 0}}, 2.9), "no ratio"),
@@ -81,6 +94,7 @@ def test_descriptions_are_immutable():
         ("scan --parameters AuPd --vary w=1,2", "Unknown parameter to vary"),
         ("scan --parameters AuPd --vary concentration.Au=0,1 --filling-range .1,.2", "no filling"),
         ("validate --parameters AuPd --nonlinear exact", "no higher orders"),
+        ("simulate paper --concentrations Co=0.5,Ni=0.5", "energies for these species"),
         ("simulate --resume", "no run to resume"),
         ("simulate papr", "Did you mean 'paper'"),
         (

@@ -36,7 +36,9 @@ COMMANDS = {
     "response": Command("models", "Compute the response functions chi, M and Mtilde."),
     "validate": Command("models", "Check independent routes against each other."),
     "scan": Command(
-        "ensembles", "Tabulate the statistics over a grid of parameters.", extras=("scheduler",)
+        "ensembles",
+        "Tabulate the statistics over a grid of parameters.",
+        extras=("resume", "scheduler"),
     ),
     "medium": Command("models", "Solve the CPA, qV-corrected CPA or static EDMFT."),
     "reproduce": Command("models", "Write the paper's figures, tables and claims."),
@@ -111,7 +113,8 @@ def _register(name: str, command: Command) -> None:
 
         with guarded(can_resume="resume" in values):
             handler = getattr(import_module(f"hartree_sim.cli.{command.module}"), name)
-            handler(Request(name, values))
+            with Request(name, values) as request:
+                handler(request)
 
     flags = _invocation_flags(name, command)
     flags |= {key: _flag(option, name, command) for key, option in options_of(name).items()}

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import typer
+
 from hartree_sim import defaults
 from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import scans, streaming
 from hartree_sim.experiments.ensemble import Ensemble
+from hartree_sim.experiments.scans import Scan
 from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
@@ -39,18 +42,11 @@ def simulate(request: Request) -> None:
         if not ensemble.sampling.keep_sites:
             raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
         extras["sites.csv"] = streaming.write_sites_csv
+    folder, threads = request.folder(*streaming.contents(ensemble, extras)), settings.get("threads")
     with request.client() as client, progress_bar("Sampling") as progress:
-        threads = settings.get("threads")
-        run = streaming.record(
-            request.out,
-            ensemble,
-            extras,
-            request.resume,
-            request.overwrite,
-            threads,
-            client,
-            progress,
-        )
+        run = streaming.record(folder, ensemble, extras, request.resume, threads, client, progress)
+    shares = ", ".join(f"{r.species} {r.concentration:.6g}" for r in run.statistics.itertuples())
+    typer.echo(f"Concentrations: {shares}\n")
     if run.comparison.empty:
         show_statistics(run.statistics)
     else:
@@ -70,11 +66,12 @@ def scan(request: Request) -> None:
     threads = options.pop("threads", None)  # no input: the results do not depend on it
     if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
         options.setdefault("sites", "all")
+    grid = Scan(model, alloy, **options)
     folder = request.folder(describe(model, alloy) | options, ["scan.csv", request.figure("scan")])
+    if request.resume and folder.is_finished and not folder.is_resumed:
+        return note(f"The scan in {request.out} is finished already.")
     with request.client() as client, progress_bar("Scanning") as progress:
-        table = scans.scan(
-            model, alloy, **options, threads=threads, client=client, progress=progress
-        )
+        table = streaming.record_scan(folder, grid, threads, client, progress)
 
     from hartree_sim.plots.trends import plot_scan
 
@@ -82,9 +79,9 @@ def scan(request: Request) -> None:
         write_csv(table, stage / "scan.csv")
         save(plot_scan(table, unit=model.engine.energy_unit), stage / request.figure("scan"))
     varied = table.columns[: len(options["vary"])]
-    show_statistics(table.drop(columns=["var_delta_n", "concentration"]), *varied, "status")
+    show_statistics(table.drop(columns=["var_delta_n"]), *varied, "status")
     if model.engine.tolerance and "realizations" not in options:
         note("The closed form is approximate; validate measures its error.")
-    if flagged := int(table.status.isin(["unstable", "unconverged"]).sum()):
-        note(f"{flagged} rows are unstable or unconverged, and have no statistics.")
+    for status, count in table.status[table.status != "ok"].value_counts().items():
+        note(f"{count} rows are {status!r}: {scans.STATUSES[status]}.")
     request.finish()

@@ -4,7 +4,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +18,15 @@ from hartree_sim import checks, defaults
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
 from hartree_sim.storage.builders import pick
 from hartree_sim.storage.options import options_of
-from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder
-from hartree_sim.storage.run_files import read_run_file, with_flags
+from hartree_sim.storage.output_folders import (
+    RECORD,
+    WORK,
+    OutputFolder,
+    output_folder,
+    read_record,
+    require_command,
+)
+from hartree_sim.storage.run_files import files_named, locate_run_file, read_run_file, with_flags
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,10 +38,14 @@ BAD_INPUT, FAILED_VALIDATION, INTERRUPTED = 2, 1, 130
 _MOST_ROWS = 30
 
 
-class Request:
-    """One invocation: the run file's settings with the flags laid over them."""
+class Request(ExitStack):
+    """One invocation: the run file's settings with the flags laid over them.
+
+    Leaving it as a context releases its output folder.
+    """
 
     def __init__(self, command: str, values: dict[str, Any]) -> None:
+        super().__init__()
         self.command = command
         self.out = Path(values.pop("out") or f"results/{command}").expanduser()
         self.overwrite, self.resume = (
@@ -49,8 +60,10 @@ class Request:
             )
             if run is None and not any(value is not None for value in values.values()):
                 raise InputError(f"{self.out} holds no run to resume. Check --out.")
+            require_command(read_record(run) if run else None, command, self.out)
         flags = {key: value for key, value in values.items() if value not in (None, [], ())}
         self.settings = with_flags(read_run_file(run) if run else {}, flags)
+        self._run_file = run
 
     def arguments_for(self, function: Callable[..., object]) -> dict[str, Any]:
         """This command's options that ``function`` takes as keyword-only arguments."""
@@ -64,7 +77,13 @@ class Request:
         return f"{stem}.{checks.choice('figure format', wanted, _FIGURE_FORMATS)}"
 
     def folder(self, inputs: Mapping[str, Any], names: Iterable[str]) -> OutputFolder:
-        return OutputFolder(self.out, self.command, inputs, names, overwrite=self.overwrite)
+        sources = files_named(self.settings)
+        if self._run_file:
+            sources.append(locate_run_file(self._run_file))
+        how = {"overwrite": self.overwrite, "resume": self.resume}
+        return self.enter_context(
+            output_folder(self.out, self.command, inputs, names, **how, sources=sources)
+        )
 
     @contextmanager
     def client(self) -> Iterator["Client | None"]:

@@ -63,6 +63,7 @@ class Ensemble:
             f"An ensemble of {n_sites:,} sites on {threads} threads",
             "Use fewer threads or a smaller size, or do not keep the sites.",
         )
+        self.engine.warn_of_doubts(self.species, self.sampling.method)
         return threads
 
     def chunks(

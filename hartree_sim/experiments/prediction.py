@@ -1,6 +1,7 @@
 """Charges and potentials of any configuration of a fitted alloy."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,13 +11,17 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.display import Summarised, brief
 from hartree_sim.ensembles.disorder.choice import configurations_of
-from hartree_sim.errors import InputError
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
+from hartree_sim.lattice.boundaries import settled
+from hartree_sim.lattice.census import census_of
 from hartree_sim.lattice.coulomb.choice import coulomb_of
+from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
-from hartree_sim.lattice.supercell import Size, Supercell, grid_of
+from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of, layering_doubt
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
+from hartree_sim.theory.coverage import spacing_doubt, surface_doubt
 from hartree_sim.theory.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.units import UNITS
 
@@ -68,7 +73,11 @@ class Prediction(Summarised):
 
         names = self.sites.species.cat
         numbers = np.array([atomic_numbers.get(name, 0) for name in names.categories])
-        atoms = Atoms(numbers=numbers[names.codes], positions=self._structure.positions, pbc=True)
+        atoms = Atoms(
+            numbers=numbers[names.codes],
+            positions=self._structure.positions,
+            pbc=self._structure.pbc,
+        )
         atoms.cell = self._structure.vectors
         atoms.set_initial_charges(-self.sites.delta_n.to_numpy())
         for column in ("delta_n", "phi"):
@@ -86,6 +95,7 @@ def predict(
     *,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
+    periodic: str | None = None,
     seed: int = defaults.SEED,
     units: str = defaults.UNITS,
     tol: float = 1e-10,
@@ -97,6 +107,9 @@ def predict(
     sites. Without a structure, the parameters' own lattice is filled at random, with their own or
     other ``concentrations``. ``units="Ry"`` gives Ry and bohr.
 
+    Boundaries follow the structure's ``pbc``, or ``periodic``: ``"xyz"``, ``"xy"`` (or another
+    pair) for an isolated slab, or ``"none"`` for a free cluster.
+
     >>> import hartree_sim as hs
     >>> result = predict(hs.load_parameters("CuZn"), size=10)
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
@@ -104,20 +117,22 @@ def predict(
     """
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
-    unit_cell = _unit_cell(parameters, structure, concentrations)
+    unit_cell = settled(_unit_cell(parameters, structure, concentrations), periodic)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
         known_species(parameters, [name], unit_cell.places.get(name))
-    if size is None:
-        size = (
-            1
-            if unit_cell.is_ordered
-            else max(1, round((_SAMPLED_SITES / len(unit_cell)) ** (1 / 3)))
-        )
-    n_sites = len(unit_cell) * math.prod(grid_of(size))
+    grid = _repeats(unit_cell, size, is_given=structure is not None)
+    n_sites = len(unit_cell) * math.prod(grid)
     checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
-    cell = unit_cell.repeated(grid_of(size))
+    cell = unit_cell.repeated(grid)
     names, codes = _sample(cell, checks.whole("seed", seed, least=0))
     _, b = lines_of(parameters, names)
+    refuse_impossible(cell)
+    census = census_of(cell, parameters.lattice)
+    doubts = [spacing_doubt(parameters, census.bond_length), surface_doubt(parameters, census)]
+    if not unit_cell.is_ordered and all(cell.pbc):
+        doubts.append(layering_doubt(cell.vectors, grid))
+    for doubt in filter(None, doubts):
+        warnings.warn(doubt, HartreeWarning, stacklevel=2)
     coulomb = coulomb_of(cell)
     solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol)
 
@@ -137,6 +152,20 @@ def predict(
         units,
         cell,
     )
+
+
+def _repeats(unit_cell: Structure, size: Size | None, is_given: bool) -> Grid:
+    """A given slab or cluster is not repeated where it is open; a lattice is, to make one."""
+    repeatable = np.array(unit_cell.pbc) | (not is_given)
+    if size is None:
+        wanted = 1 if unit_cell.is_ordered else _SAMPLED_SITES / len(unit_cell)
+        size = max(1, round(wanted ** (1 / max(repeatable.sum(), 1)))) if repeatable.any() else 1
+    grid = np.array(grid_of(size))
+    if np.ndim(size) == 0 and repeatable.any():
+        grid[~repeatable] = 1
+    if grid[~repeatable].max(initial=1) > 1:
+        raise InputError(f"size = {size} repeats a direction that is not periodic. Give 1 there.")
+    return grid_of(grid.tolist())
 
 
 def _unit_cell(

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +36,16 @@ if TYPE_CHECKING:
 
 
 _MOST_POINTS = 100_000
+_POINTS_IN_A_TASK = 64  # of the closed form
+STATUSES = {
+    "marginal": "close to a charge-density wave, or beyond what the closed form does well",
+    "overfilled": "the linear theory fills or empties sites past their capacity",
+    "extrapolated": "the spacing is not that of the fit",
+    "layered": "the cell is one layer thick, so its layers are identical",
+    "unstable": "past a charge-density wave, and without statistics",
+    "unconverged": "without statistics",
+    "no states": "nothing screens at this chemical potential, so there are no statistics",
+}
 
 Point = tuple[int, dict[str, Any], dict[str, Alloy]]
 
@@ -71,7 +81,8 @@ def scan(
     realizations
         Simulate each point, with the options that follow, instead of using the closed form.
 
-    ``status`` is ok, marginal, unstable or unconverged; the last two have no statistics.
+    ``status`` is ok; or marginal, overfilled, extrapolated or layered, where one call would warn;
+    or unstable, unconverged or "no states", which have no statistics.
 
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
@@ -79,73 +90,113 @@ def scan(
     >>> table.status.tolist()
     ['ok', 'ok', 'unstable', 'unstable']
     """
-    engine = engine_of(model)
-    sublattices = model.cell.crystal.sublattices
-    alloys = alloys_by_sublattice(alloy, sublattices)
-    species = list(dict.fromkeys(name for a in alloys.values() for name in a.species))
-    grid = _checked_grid(vary, species, engine)
-    balance = balance and checks.choice("balance species", balance, species)
-    doped = [key for key in grid if key.startswith("concentration.")]
-    if filling_range is not None and "mu" not in engine.variables:
-        raise InputError("Fitted parameters have no filling. Leave filling_range out.")
-    if filling_range is not None and (
-        len(doped) != 1 or {"filling", "mu", "electrons"} & set(grid)
-    ):
-        raise InputError(
-            "filling_range ties μ to one concentration. Vary exactly one, and not filling or mu."
-        )
-    options: dict[str, Any] = {"composition": composition}
-    if realizations is not None:
-        options |= {"realizations": realizations, "seed": seed, "sites": sites, "method": method}
-        options |= {"radius": radius, "keep_sites": False}
-    elif method != defaults.METHOD or radius is not None:
-        raise InputError("method and radius apply to simulated points. Give realizations too.")
+    sampling = {
+        "seed": seed,
+        "sites": sites,
+        "composition": composition,
+        "method": method,
+        "radius": radius,
+    }
+    grid, parts = (
+        Scan(model, alloy, vary, balance, filling_range, realizations, **sampling),
+        dict[int, pd.DataFrame](),
+    )
+    with closing(grid.tables(set(), threads, client)) as results:
+        for tables in results:
+            parts |= tables
+            if progress:
+                progress(len(parts), grid.n_points)
+    return joined(parts)
 
-    # Every point is checked before any is computed, and those that share a model share its task.
-    tasks: dict[str, tuple[AlloyModel, list[Point]]] = {}
-    band_ends: dict[str, np.ndarray] = {}
-    for number, values in enumerate(itertools.product(*grid.values())):
-        point = dict(zip(grid, values, strict=True))
-        changes = {key: point[key] for key in point if key in CELL_KEYS + engine.variables}
-        changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
-        if filling_range is not None:
-            if repr(changes) not in band_ends:
-                band_ends[repr(changes)] = _mu_range(_changed_model(model, changes), filling_range)
-            changes["mu"] = float(np.interp(point[doped[0]], [0, 1], band_ends[repr(changes)]))
-        if repr(changes) not in tasks:
-            tasks[repr(changes)] = (_changed_model(model, changes), [])
-        own, points = tasks[repr(changes)]
-        if "lattice" in changes:  # a named lattice has one sublattice, named after it
-            changed = dict.fromkeys(own.cell.crystal.sublattices, changed[sublattices[0]])
-        own.engine.energies(own.engine.species(changed, composition))
+
+def joined(tables: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
+
+
+class Scan:
+    """The numbered points of a grid, with the arguments of ``scan``."""
+
+    def __init__(
+        self,
+        model: AlloyModel,
+        alloy: Alloys,
+        vary: Mapping[str, Iterable[object]],
+        balance: str | None = None,
+        filling_range: Sequence[float] | None = None,
+        realizations: int | None = None,
+        **sampling: Any,
+    ) -> None:
+        engine = engine_of(model)
+        sublattices = model.cell.crystal.sublattices
+        alloys = alloys_by_sublattice(alloy, sublattices)
+        species = list(dict.fromkeys(name for a in alloys.values() for name in a.species))
+        grid = _checked_grid(vary, species, engine)
+        balance = balance and checks.choice("balance species", balance, species)
+        doped = [key for key in grid if key.startswith("concentration.")]
+        if filling_range is not None and "mu" not in engine.variables:
+            raise InputError("Fitted parameters have no filling. Leave filling_range out.")
+        if filling_range is not None and (
+            len(doped) != 1 or {"filling", "mu", "electrons"} & set(grid)
+        ):
+            raise InputError(
+                "filling_range ties μ to one concentration. Vary just one, and not filling or mu."
+            )
+        self.options: dict[str, Any] = {
+            "composition": sampling.get("composition", defaults.COMPOSITION)
+        }
         if realizations is not None:
-            Ensemble(own, changed, Sampling(**options))
-        points.append((number, point, changed))
+            self.options |= sampling | {"realizations": realizations, "keep_sites": False}
+        elif (
+            sampling.get("method", defaults.METHOD) != defaults.METHOD
+            or sampling.get("radius") is not None
+        ):
+            raise InputError("method and radius apply to simulated points. Give realizations too.")
 
-    total, parts = math.prod(map(len, grid.values())), dict[int, pd.DataFrame]()
-    threads = None if threads is None else checks.whole("threads", threads)
-    work = _tasks(tasks, split=realizations is not None and client is not None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HartreeWarning)  # the status column says it
-        if realizations is not None and client is None:  # each ensemble is threaded already
-            results = (_compute(options | {"threads": threads}, task) for task in work)
-        else:
-            results = ordered_map(_compute, options, work, threads=threads, client=client)
-        with closing(results):
-            for result in results:
-                parts |= result
-                if progress:
-                    progress(len(parts), total)
-    return pd.concat([parts[number] for number in range(total)], ignore_index=True)
+        # Every point is checked before any is computed. Those that share a model share its tasks.
+        tasks: dict[str, tuple[AlloyModel, list[Point]]] = {}
+        band_ends: dict[str, np.ndarray] = {}
+        for number, values in enumerate(itertools.product(*grid.values())):
+            point = dict(zip(grid, values, strict=True))
+            changes = {key: point[key] for key in point if key in CELL_KEYS + engine.variables}
+            changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
+            if filling_range is not None:
+                if repr(changes) not in band_ends:
+                    band_ends[repr(changes)] = _mu_range(
+                        _changed_model(model, changes), filling_range
+                    )
+                changes["mu"] = float(np.interp(point[doped[0]], [0, 1], band_ends[repr(changes)]))
+            if repr(changes) not in tasks:
+                tasks[repr(changes)] = (_changed_model(model, changes), [])
+            own, points = tasks[repr(changes)]
+            if "lattice" in changes:  # a named lattice has one sublattice, named after it
+                changed = dict.fromkeys(own.cell.crystal.sublattices, changed[sublattices[0]])
+            own.engine.energies(own.engine.species(changed, self.options["composition"]))
+            if realizations is not None:
+                Ensemble(own, changed, Sampling(**self.options))
+            points.append((number, point, changed))
 
+        self._groups, self.n_points = tasks, math.prod(map(len, grid.values()))
 
-def _tasks(
-    groups: dict[str, tuple[AlloyModel, list[Point]]], split: bool
-) -> Iterable[tuple[AlloyModel, list[Point]]]:
-    """Hand the groups out one by one, so that finished responses are freed."""
-    for key in list(groups):
-        model, points = groups.pop(key)
-        yield from ((model, [point]) for point in points) if split else [(model, points)]
+    def tables(
+        self, done: set[int], threads: int | None, client: "Client | None"
+    ) -> Generator[dict[int, pd.DataFrame], None, None]:
+        """The table of each point that is not ``done``, a few at a time. It can run once."""
+        threads = None if threads is None else checks.whole("threads", threads)
+        is_simulated = "realizations" in self.options
+        work = self._tasks(done, 1 if is_simulated else _POINTS_IN_A_TASK)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HartreeWarning)  # the status column says it
+            if is_simulated and client is None:  # each ensemble is threaded already
+                yield from (_compute(self.options | {"threads": threads}, task) for task in work)
+            else:
+                yield from ordered_map(_compute, self.options, work, threads=threads, client=client)
+
+    def _tasks(self, done: set[int], size: int) -> Iterator[tuple[AlloyModel, list[Point]]]:
+        """Hand the groups out one by one, so that finished responses are freed."""
+        for key in list(self._groups):
+            model, points = self._groups.pop(key)
+            points = [point for point in points if point[0] not in done]
+            yield from ((model, points[i : i + size]) for i in range(0, len(points), size))
 
 
 def _checked_grid(
@@ -226,14 +277,18 @@ def _compute(
         species = engine.species(alloy, options["composition"])
         context, table = engine.context(species), None
         margin = context["stability_margin"]
-        status = "ok" if margin >= MARGINAL and not engine.doubts(species) else "marginal"
         try:
-            if margin <= 0:
-                status = "unstable"
+            if not margin > 0:
+                status = "unstable" if margin <= 0 else "no states"
             elif "realizations" in options:
                 table = simulate(model, alloy, **options).statistics
             else:
                 table = closed_form(model, alloy, **options)
+            if table is not None:
+                doubts = engine.doubts(
+                    species, options.get("method", "auto") if "realizations" in options else None
+                )
+                status = "marginal" if margin < MARGINAL else next(iter(doubts), "ok")
         except UnstableError:
             status = "unstable"
         except ConvergenceError:

@@ -1,4 +1,4 @@
-"""Ensembles that stream to a folder, survive interruption, and load back."""
+"""Ensembles and scans that stream to a folder, survive interruption, and load back."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -6,11 +6,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from hartree_sim import checks
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
 from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.run import Run
+from hartree_sim.experiments.scans import Scan, joined
 from hartree_sim.formats.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text import PathLike
 from hartree_sim.machine import readable_size
@@ -18,8 +21,15 @@ from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.builders import build_system
 from hartree_sim.storage.checkpoints import Checkpoint
 from hartree_sim.storage.descriptions import describe, units_of
-from hartree_sim.storage.output_folders import RECORD, WORK, OutputFolder, read_record
+from hartree_sim.storage.output_folders import (
+    RECORD,
+    WORK,
+    OutputFolder,
+    output_folder,
+    read_record,
+)
 from hartree_sim.storage.run_files import parse_settings
+from hartree_sim.storage.scan_points import PointLog
 from hartree_sim.storage.site_rows import copy_to_csv, read_stored
 from hartree_sim.theory.alloy import Alloys
 
@@ -55,23 +65,28 @@ def simulate_to(
     """
     options = {checks.choice("option", key, SAMPLING_KEYS): value for key, value in options.items()}
     ensemble = Ensemble(model, alloy, Sampling(**options))
-    return record(out, ensemble, {}, resume, overwrite, threads, client, progress)
+    with output_folder(
+        out, "simulate", *contents(ensemble, {}), overwrite=overwrite, resume=resume
+    ) as folder:
+        return record(folder, ensemble, {}, resume, threads, client, progress)
+
+
+def contents(ensemble: Ensemble, extras: Extras) -> tuple[dict[str, Any], list[str]]:
+    """The inputs that a folder records of an ensemble, and the names of its files."""
+    inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
+    return inputs, [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
 
 
 def record(
-    out: PathLike,
+    folder: OutputFolder,
     ensemble: Ensemble,
     extras: Extras,
     resume: bool,
-    overwrite: bool,
     threads: int | None,
     client: "Client | None",
     progress: Progress | None,
 ) -> Run:
     """Run an ensemble into a folder. Each of ``extras`` writes one more file from the run."""
-    inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
-    names = [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
-    folder = OutputFolder(out, "simulate", inputs, names, overwrite=overwrite, resume=resume)
     if resume and folder.is_finished and not folder.is_resumed:
         return load_run(folder.path)
     threads = ensemble.prepare(threads)
@@ -144,3 +159,25 @@ def load_run(folder: PathLike) -> Run:
     tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
     model, alloy = build_system(inputs)
     return Run(model, alloy, options, tables, _sites_in(path, inputs["keep_sites"]))
+
+
+def record_scan(
+    folder: OutputFolder,
+    scan: Scan,
+    threads: int | None,
+    client: "Client | None",
+    progress: Progress,
+) -> pd.DataFrame:
+    """The scan's table, with each point kept in the folder as it is finished."""
+    folder.begin()
+    log = PointLog(folder.work)
+    try:
+        with closing(scan.tables(set(log.tables), threads, client)) as results:
+            for tables in results:
+                log.add(tables)
+                progress(len(log.tables), scan.n_points)
+    except HartreeError:
+        if not log.tables:
+            folder.discard()
+        raise
+    return joined(log.tables)

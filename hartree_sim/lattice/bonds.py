@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2)}
+NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
 _POWER = 3.5  # of Harrison's s–d matrix elements
 _SHORTEST = 0.8  # W grows no further below this u
 _LATTICE_BY_COUNT = {6: "sc", 12: "fcc", 14: "bcc"}  # of the atoms inside the widest gap

@@ -58,7 +58,9 @@ class Structure(Summarised):
         occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
         points = checks.real_array("positions", positions)
         x, y, z = map(bool, pbc)
-        return cls(geometry.cell_vectors(vectors), points, kinds, tuple(occupancies), (x, y, z))
+        return cls(
+            _checked_vectors(vectors, (x, y, z)), points, kinds, tuple(occupancies), (x, y, z)
+        )
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -73,6 +75,11 @@ class Structure(Summarised):
         )
         edges = " × ".join(f"{edge:.5g}" for edge in np.linalg.norm(self.vectors, axis=1))
         return f"Structure of {len(self):,} sites in a cell of {edges} Å", table
+
+    @property
+    def has_cell(self) -> bool:
+        """False where an open direction has no vector."""
+        return bool(self.vectors.any(axis=1).all())
 
     @property
     def is_ordered(self) -> bool:
@@ -91,13 +98,25 @@ class Structure(Summarised):
     @cached_property
     def ideal_lattice(self) -> IdealLattice | None:
         """The lattice that the sites fill, unless they are displaced from any."""
-        return recognise(self.vectors, self.positions)
+        return recognise(self.vectors, self.positions) if all(self.pbc) else None
 
     def repeated(self, grid: Grid) -> "Structure":
         positions = tile_positions(self.vectors, self.positions, grid)
         vectors = np.array(grid)[:, None] * self.vectors
         kinds = np.tile(self.kinds, len(positions) // len(self))
         return Structure(vectors, positions, kinds, self.occupancies, self.pbc)
+
+
+def _checked_vectors(value: ArrayLike, pbc: Boundaries) -> np.ndarray:
+    vectors = checks.real_array("vectors", value)
+    if vectors.shape != (3, 3) or vectors.any(axis=1).all():
+        return geometry.cell_vectors(vectors)
+    if np.linalg.matrix_rank(vectors[list(pbc)] if any(pbc) else 0) < sum(pbc):
+        raise InputError(
+            "The structure has no periodic cell, although its pbc asks for one. Give its lattice "
+            "vectors, such as the Lattice entry of an extxyz file."
+        )
+    return checks.read_only(vectors)
 
 
 def _filled(occupancy: dict[str, float]) -> dict[str, float]:
@@ -121,11 +140,6 @@ def as_structure(structure: "Structure | Atoms") -> Structure:
         raise InputError(
             f"structure is a {type(structure).__name__}. "
             "Pass an ase.Atoms, or the result of hartree_sim.read_structure(path)."
-        )
-    if structure.cell.rank < 3:
-        raise InputError(
-            "The structure has no periodic cell, which the Ewald sum needs. "
-            "Give three lattice vectors, such as the Lattice entry of an extxyz file."
         )
     sites = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
     if occupancy := structure.info.get("occupancy"):

@@ -14,6 +14,7 @@ from hartree_sim.lattice.crystal import LATTICES, Crystal, cubic_crystal
 
 Grid = tuple[int, int, int]
 Size = int | Sequence[int]
+_WIDE = 16  # unit cells; below this a cell is a toy in every direction
 
 
 def grid_of(size: Size) -> Grid:
@@ -84,6 +85,18 @@ CELL_KEYS = checks.argument_names(Supercell)
 def displacements_from(cell: Supercell, atom: int) -> np.ndarray:
     """The minimum-image vector to every site from ``atom`` of the first cell."""
     return geometry.minimum_image(cell.positions - cell.positions[atom], cell.vectors)
+
+
+def layering_doubt(vectors: np.ndarray, size: Grid) -> str | None:
+    """A warning if random sites fill a cell that is wide, but only one unit thick."""
+    heights = 1 / geometry.index_reach(vectors, 1.0)
+    thin = [axis for axis in range(3) if size[axis] == 1 and 3 * heights[axis] < heights.max()]
+    if not thin or math.prod(size) < _WIDE:
+        return None
+    return (
+        f"The cell is periodic and one unit thick along {' and '.join('xyz'[i] for i in thin)}, so "
+        "it stacks identical layers: neither a random alloy nor a film. Use more units along it."
+    )
 
 
 def tile_positions(vectors: np.ndarray, basis: np.ndarray, grid: Grid) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from types import MappingProxyType
@@ -31,10 +32,14 @@ from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment, linear_environments
 from hartree_sim.theory.electrons import Electrons, spins_of
 from hartree_sim.theory.response import LINEAR_METHODS
+from hartree_sim.theory.screening import NoStatesError
 from hartree_sim.theory.smearing import FermiDirac, Lorentzian
 from hartree_sim.theory.statistics import SiteMoments, linear_site_moments, species_moments
 
 APPROXIMATIONS = ("quantum", "semiclassical", "classical")
+
+
+_SPREADS = 2  # from a species' mean charge; a few percent of its sites lie beyond
 
 
 class Model(AlloyModel):
@@ -195,8 +200,30 @@ class BandEngine(Engine):
         return Model(cell, **overridden(self.arguments, changes))
 
     def context(self, species: SpeciesTable) -> dict[str, float]:
-        own = self.electrons
-        return {"filling": own.filling, "mu": own.mu, "stability_margin": own.screening.margin}
+        own, margin = self.electrons, math.nan
+        with suppress(NoStatesError):
+            margin = own.screening.margin
+        return {"filling": own.filling, "mu": own.mu, "stability_margin": margin}
+
+    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+        doubts = super().doubts(species, method)
+        if method in NONLINEAR_METHODS:
+            return doubts
+        clean, capacity = self.electrons.atom_occupations
+        origins = np.array(self.cell.crystal.layout.origins)[species.sublattice]
+        mean, covariance, _ = self.moments(species, origin_only=True)
+        reach = _SPREADS * np.sqrt(covariance[:, 1, 1].clip(min=0)) * np.array([[-1], [1]])
+        filled = (clean[origins] + mean[:, 1] + reach) / capacity[origins]
+        excess = np.where(species.concentration > 0, np.abs(filled - 0.5), 0)
+        side, row = np.unravel_index(excess.argmax(), excess.shape)
+        if excess[side, row] <= 0.5:
+            return doubts
+        doubt = (
+            f"The linear theory fills sites of {species.names[row]} to {filled[side, row]:.2g} of "
+            "their capacity, outside [0, 1]. Weaken the disorder, or go beyond first order with "
+            "method 'exact' or 'local', or an effective medium."
+        )
+        return {"overfilled": doubt} | doubts
 
     def response(self, alloy: Alloys | None) -> Response:
         own = self.electrons
@@ -273,7 +300,8 @@ def _checked_occupation(crystal: Crystal, **options: float | None) -> dict[str, 
         if name in given and not 0 < given[name] < full:
             raise InputError(
                 f"{name} = {given[name]:g} leaves the bands empty or full, so nothing "
-                f"responds. Give a value strictly between 0 and {full}."
+                f"responds. The theory is for metals: give a value strictly between 0 and {full}, "
+                "and for an insulator include the bands that doping would fill."
             )
     return given or {"filling": defaults.FILLING}
 

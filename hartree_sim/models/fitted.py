@@ -19,6 +19,7 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.kernels.lanes import WORD
 from hartree_sim.lattice import geometry
+from hartree_sim.lattice.bonds import NEXT_SHELL, bond_length
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.fitted_checks import fitted_checks
 from hartree_sim.models.interface import AlloyModel, Check, Engine, Tolerance
@@ -27,6 +28,7 @@ from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
 from hartree_sim.theory.cluster_expansion import ClusterExpansion
 from hartree_sim.theory.coherent_medium import CoherentMedium
+from hartree_sim.theory.coverage import spacing_doubt
 from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.parameters import Parameters, lines_of, terms_of
 from hartree_sim.theory.screening import MARGINAL
@@ -100,22 +102,14 @@ class FittedEngine(Engine):
     def context(self, species: SpeciesTable) -> dict[str, float]:
         return {"stability_margin": self._medium(species).margin}
 
-    def doubts(self, species: SpeciesTable) -> list[str]:
-        medium = self._medium(species)
-        present = medium.terms.a[species.concentration > 0]
-        if medium.margin <= 0:
-            return []
-        if medium.margin < MARGINAL:
-            doubt = (
-                f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
-            )
-        elif soft := medium.unstable_in_clusters:
-            doubt = f"Large clusters of {' or '.join(soft)} would form a charge-density wave"
-        elif present.max() > _WIDEST_CONTRAST * present.min():
-            doubt = f"The hardnesses differ {present.max() / present.min():.2g}-fold"
-        else:
-            return []
-        return [f"{doubt}, so the closed form may be poor. Check it with validate."]
+    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+        layout = self.cell.crystal.layout
+        length = bond_length(layout.vectors, layout.basis, NEXT_SHELL["bcc"])
+        doubts = {
+            "extrapolated": spacing_doubt(self.parameters, length),
+            "marginal": None if method else _medium_doubt(self._medium(species)),
+        }
+        return {status: text for status, text in doubts.items() if text} | super().doubts(species)
 
     def response(self, alloy: Alloys | None) -> Response:
         if alloy is None and self.parameters.concentrations is None:
@@ -188,3 +182,18 @@ class FittedEngine(Engine):
     def lattice(self) -> FittedLattice:
         terms = terms_of(self.parameters, self.parameters.species)
         return FittedLattice(self.cell, terms.K, terms.next_shell)
+
+
+def _medium_doubt(medium: CoherentMedium) -> str | None:
+    present = medium.terms.a[medium.species.concentration > 0]
+    if medium.margin <= 0:
+        return None
+    if medium.margin < MARGINAL:
+        doubt = f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
+    elif soft := medium.unstable_in_clusters:
+        doubt = f"Large clusters of {' or '.join(soft)} would form a charge-density wave"
+    elif present.max() > _WIDEST_CONTRAST * present.min():
+        doubt = f"The hardnesses differ {present.max() / present.min():.2g}-fold"
+    else:
+        return None
+    return f"{doubt}, so the closed form may be poor. Check it with validate."

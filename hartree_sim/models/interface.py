@@ -18,7 +18,7 @@ from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Sampler
 from hartree_sim.ensembles.sampling import SITE_CHOICES, Sampling
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.lattice.supercell import Supercell, layering_doubt
 from hartree_sim.models.response import Response
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment
@@ -75,12 +75,16 @@ class Engine(ABC):
     def context(self, species: SpeciesTable) -> dict[str, float]:
         """The columns that say where a scan's point lies; the last is ``stability_margin``."""
 
-    def doubts(self, species: SpeciesTable) -> list[str]:
-        """Reasons to take a second look at the closed form of a stable alloy."""
-        return []
+    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+        """Reasons to distrust a result, each under the status that it gives a scan's row.
 
-    def warn_of_doubts(self, species: SpeciesTable) -> None:
-        for doubt in self.doubts(species):
+        ``method`` is that of a simulation, or None for the closed form.
+        """
+        doubt = layering_doubt(self.cell.vectors, self.cell.size)
+        return {"layered": doubt} if doubt and len(species.names) > len(species.alloys) else {}
+
+    def warn_of_doubts(self, species: SpeciesTable, method: str | None = None) -> None:
+        for doubt in self.doubts(species, method).values():
             warnings.warn(doubt, HartreeWarning, stacklevel=3)
 
     @abstractmethod

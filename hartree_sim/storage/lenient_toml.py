@@ -10,6 +10,7 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats.text import UNREADABLE, read_text
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w."'-]+\s*=\s*)([^#\[{]*?)\s*(#.*)?""")
+_BARE_FRACTION = re.compile(r"""(?<![\w."'])[\d.]+\s*(/\s*[\d.]+|%)(?=\s*[,}\]])""")
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
@@ -46,6 +47,8 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def _quoted(row: str) -> str:
     """Quote a bare value such as 15x15x16, .5 or True, for the field's own parser to judge."""
+    if _BARE_FRACTION.search(row):
+        return _BARE_FRACTION.sub(r'"\g<0>"', row)
     found = _ASSIGNMENT.fullmatch(row)
     if not found or not found[2]:
         return row

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from hartree_sim.formats.text import is_number, to_number
+from hartree_sim.formats.text import to_number
 
 _LONGEST_RANGE = 100_000
 _YES, _NO = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0")
@@ -17,9 +18,12 @@ def number(value: object) -> float:
             raise ValueError
         if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", str(value).strip()):
             raise ValueError  # thousands, or decimals?
-        return to_number(str(value))
-    except ValueError:
-        raise ValueError("is not a finite number. Write it as in 0.25 or 1e-3") from None
+        top, slash, bottom = str(value).strip().partition("/")
+        if top.endswith("%") and not slash:
+            return to_number(top[:-1]) / 100
+        return to_number(top) / to_number(bottom) if slash else to_number(top)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError("is not a finite number. Write it as in 0.25, 1e-3, 1/3 or 25%") from None
 
 
 def count(value: object) -> int:
@@ -73,7 +77,9 @@ def size(value: object) -> int | list[int]:
 
 
 def number_or_word(value: object) -> float | str:
-    return value.strip() if isinstance(value, str) and not is_number(value) else number(value)
+    with suppress(*([ValueError] if isinstance(value, str) else [])):
+        return number(value)
+    return str(value).strip()
 
 
 def number_or_table(value: object) -> float | dict[str, Any]:

@@ -60,6 +60,8 @@ OPTIONS = (
         "fit": "The run's structure; one for each DFT output.",
         "predict": "POSCAR, CIF, extxyz, LAMMPS data or position.dat. Default: a random cell."}),
     Option("types", NAMES, {"fit predict": "Species of LAMMPS types 1, 2, ...: Fe,Ni,Cr."}),
+    Option("periodic", NAME, {
+        "fit predict": _default("xyz, xy (a slab) or none (a cluster).", "the file's, or xyz")}),
     Option("valence", BY_NAME, {"fit": "Valence electrons, for Bader charges: Cu=11,Zn=12."}),
     Option("input_units", NAME, {
         "fit": _default("eV or Ry, for a plain table that does not say.", defaults.UNITS)}),

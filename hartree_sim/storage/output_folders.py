@@ -16,7 +16,9 @@ from hartree_sim import __version__
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text import PathLike
 from hartree_sim.storage.atomic import atomic, sync
+from hartree_sim.storage.fingerprints import fingerprint, is_edited
 from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.locks import locked
 from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
 
 RECORD = "run.json"
@@ -31,26 +33,32 @@ def read_record(path: Path) -> dict[str, Any]:
     return record | {"inputs": current_inputs(record)}
 
 
+def require_command(record: Mapping[str, Any] | None, command: str, folder: Path) -> None:
+    if record and record["command"] != command:
+        raise InputError(
+            f"{folder} holds a {record['command']} run, which {command} cannot resume. "
+            "Choose another folder, or leave --resume out."
+        )
+
+
+def _is_same_entry(one: Path, other: Path) -> bool:
+    """Also where the file system ignores letter case; a hard link elsewhere is another entry."""
+    is_alike = str(one).lower() == str(other).lower() and one.exists() and other.exists()
+    return one == other or (is_alike and one.samefile(other))
+
+
 def _write_record(record: Mapping[str, Any], path: Path) -> None:
     with atomic(path) as draft:
         draft.write_text(json.dumps(record, indent=1, default=str) + "\n")
 
 
 class OutputFolder:
-    """Checks at once that ``names`` may be written to ``path``, and writes nothing until asked."""
+    """Where a run writes the files ``names``. Get it from ``output_folder``."""
 
     def __init__(
-        self,
-        path: PathLike,
-        command: str,
-        inputs: Mapping[str, Any],
-        names: Iterable[str],
-        *,
-        overwrite: bool = False,
-        resume: bool = False,
+        self, path: Path, command: str, inputs: Mapping[str, Any], names: Iterable[str]
     ) -> None:
-        self.path, self.names = Path(path).expanduser(), list(names)
-        self.work = self.path / WORK
+        self.path, self.work, self.names = path, path / WORK, list(names)
         packages = {name: version(name) for name in ("numba", "numpy", "scipy", "pandas")}
         self.record: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -62,16 +70,21 @@ class OutputFolder:
                 **packages,
             },
         }
-        existing = next(p for p in (self.path, *self.path.absolute().parents) if p.exists())
-        if not existing.is_dir():
-            raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
-        self.free_bytes = shutil.disk_usage(existing).free
+        self.free_bytes = shutil.disk_usage(path).free
+
+    def claim(self, overwrite: bool, resume: bool, sources: Iterable[Path]) -> None:
+        """Refuse now whatever would lose something later."""
         finished, unfinished = (
             self._stored(folder, overwrite) for folder in (self.path, self.work)
         )
         self.is_finished = finished is not None and not self._changes(finished)
         self.is_resumed = resume and unfinished is not None
         self._old_names = [Path(name).name for name in (finished or {}).get("files", [])]
+        if resume:
+            require_command(unfinished or finished, self.record["command"], self.path)
+            if self.is_finished and not self.is_resumed:
+                return  # nothing will be written
+        self._refuse_lost_sources(sources)
         if self.is_resumed and unfinished:
             self._refuse_changes(unfinished, "Resume with its inputs, or choose another folder.")
         elif overwrite:
@@ -84,7 +97,32 @@ class OutputFolder:
         else:
             if finished:
                 self._refuse_changes(finished, "Choose another folder, or pass --overwrite.")
+                self._refuse_edits(finished)
             self._refuse_strangers()
+
+    def _refuse_lost_sources(self, sources: Iterable[Path]) -> None:
+        # A record that is written again with the same inputs is not lost.
+        own_record = self.is_finished or self.is_resumed
+        names = [*self.names, *self._old_names, *([] if own_record else [RECORD])]
+        folder = self.path.resolve()
+        for source in sources:
+            for place in (source.resolve(), source.parent.resolve() / source.name):
+                is_staged = place.is_relative_to(folder / WORK) and not self.is_resumed
+                if is_staged or any(_is_same_entry(place, folder / name) for name in names):
+                    raise InputError(
+                        f"{source} is an input, and writing to {self.path} would remove or "
+                        "replace it. Choose another output folder."
+                    )
+
+    def _refuse_edits(self, finished: Mapping[str, Any]) -> None:
+        for name in self._old_names:
+            if is_edited(
+                self.path / name, finished.get("fingerprints", {}).get(name), self.path / RECORD
+            ):
+                raise InputError(
+                    f"{self.path / name} has changed since it was written, and would be replaced. "
+                    "Move it, choose another folder, or pass --overwrite."
+                )
 
     def _stored(self, folder: Path, overwrite: bool) -> dict[str, Any] | None:
         with suppress(*([InputError] if overwrite else [])):
@@ -126,8 +164,6 @@ class OutputFolder:
 
     def discard(self) -> None:
         shutil.rmtree(self.work, ignore_errors=True)
-        with suppress(OSError):
-            self.path.rmdir()  # only if nothing else is in it
 
     @contextmanager
     def publishing(self, **details: object) -> Iterator[Path]:
@@ -140,7 +176,9 @@ class OutputFolder:
             written = sorted(path.name for path in stage.iterdir())
             for name in written:
                 sync(stage / name)
-            _write_record(self.record | details | {"files": written}, stage / RECORD)
+            prints = {name: fingerprint(stage / name) for name in written}
+            files = {"files": written, "fingerprints": prints}
+            _write_record(self.record | details | files, stage / RECORD)
         except BaseException:
             shutil.rmtree(stage, ignore_errors=True)
             if not (self.work / RECORD).exists():
@@ -152,3 +190,25 @@ class OutputFolder:
             (stage / name).replace(self.path / name)
         (self.work / RECORD).unlink(missing_ok=True)  # first, so that no half-removed run resumes
         shutil.rmtree(self.work)
+
+
+@contextmanager
+def output_folder(
+    path: PathLike,
+    command: str,
+    inputs: Mapping[str, Any],
+    names: Iterable[str],
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    sources: Iterable[Path] = (),
+) -> Iterator[OutputFolder]:
+    """The folder, locked and checked. ``sources`` are the files that the run reads."""
+    place = Path(path).expanduser()
+    existing = next(p for p in (place, *place.absolute().parents) if p.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
+    with locked(place):
+        folder = OutputFolder(place, command, inputs, names)
+        folder.claim(overwrite, resume, sources)
+        yield folder

@@ -41,6 +41,8 @@ class _ParameterFile(Document):
     concentrations: ByName | None = None
     potential_offset: Number | None = None
     mean_phi: ByName | None = None
+    bond_length: Number | None = None
+    least_coordination: Count | None = None
     neighbours: _NeighbourTable | None = None
     notes: dict[str, Any] | None = None
 
@@ -54,7 +56,7 @@ def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, 
             return {name: times(factor, entry) for name, entry in value.items()}
         return factor * value if isinstance(value, int | float) else value
 
-    scales = dict.fromkeys(_ENERGIES, energy) | {"lattice_constant": length}
+    scales = dict.fromkeys(_ENERGIES, energy) | {"lattice_constant": length, "bond_length": length}
     table = {key: times(scales[key], v) if key in scales else v for key, v in table.items()}
     nested = [key for key in ("neighbours", "notes") if isinstance(table.get(key), dict)]
     return table | {key: _rescaled(table[key], energy, length) for key in nested}

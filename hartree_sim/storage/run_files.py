@@ -54,9 +54,22 @@ def parse_settings(table: Mapping[str, Any], source: object = None) -> dict[str,
     return settings
 
 
+def locate_run_file(name: PathLike) -> Path:
+    return Path(name) / "run.json" if (Path(name) / "run.json").is_file() else locate(name)
+
+
+def files_named(settings: Mapping[str, Any]) -> list[Path]:
+    """The values of every option that names files."""
+    values = [settings.get(option.name) for option in OPTIONS if option.kind.metavar == "FILE"]
+    entries = (
+        entry for value in values for entry in (value if isinstance(value, list) else [value])
+    )
+    return [Path(entry).expanduser() for entry in entries if isinstance(entry, str)]
+
+
 def read_run_file(name: PathLike) -> dict[str, Any]:
     """The settings of a TOML run file, a stored ``run.json`` or a bundled example."""
-    path = Path(name) / "run.json" if (Path(name) / "run.json").is_file() else locate(name)
+    path = locate_run_file(name)
     table = read_document(path)
     if isinstance(table.get("inputs"), dict):
         require_known_format(table.get("format_version"), path)

@@ -17,6 +17,7 @@ COMPOSITIONS = ("random", "exact")
 class Alloy(checks.Frozen):
     """Species with their concentrations and site energies.
 
+    Concentrations may be percentages, or rounded; they are kept as fractions that sum to 1.
     Only differences of energies matter: tables hold them shifted to Σ p ε = 0. ``energies`` may
     be left out for a pure species, or where fitted parameters supply them.
 
@@ -31,11 +32,7 @@ class Alloy(checks.Frozen):
         for name, share in shares.items():
             if share < 0:
                 raise InputError(f"The concentration of {name} is {share:g}. Give 0 or more.")
-        total = math.fsum(shares.values())
-        if abs(total - 1) > 1e-6 * len(shares):
-            raise InputError(
-                f"The concentrations {shares} sum to {total:.9g}. Give fractions that sum to 1."
-            )
+        shares = _summing_to_one(shares)
         self.concentrations = MappingProxyType(shares)
         self.species = tuple(shares)
         if energies is None and len(shares) == 1:
@@ -55,9 +52,15 @@ class Alloy(checks.Frozen):
         return math.sqrt(shares @ _centred_energies(self, shares) ** 2)
 
     def _checked_energies(self, energies: Mapping[str, float]) -> Mapping[str, float]:
+        named = _by_species("energy", energies)
+        if not {name.lower() for name in named} & {name.lower() for name in self.species}:
+            raise InputError(
+                f"The energies are those of {', '.join(named)}, but the alloy holds "
+                f"{', '.join(self.species)}. Give energies for these species too."
+            )
         given = {
             checks.choice("species in energies:", name, self.species): energy
-            for name, energy in _by_species("energy", energies).items()
+            for name, energy in named.items()
         }
         missing = [name for name in self.species if name not in given]
         if missing:
@@ -68,6 +71,24 @@ class Alloy(checks.Frozen):
 Alloys = Alloy | Mapping[str, Alloy]
 
 
+def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
+    """Percentages and rounded fractions, such as 0.333 three times, rescaled."""
+    total = math.fsum(shares.values())
+    if abs(total - 1) <= 1e-6 * len(shares):
+        return shares
+    whole = 100 if total > 10 else 1
+    digits = max(
+        len(f"{share / whole:.9f}".rstrip("0").partition(".")[2]) for share in shares.values()
+    )
+    rounding = max(0.4999 * 10.0 ** -max(digits, 2), 1e-6)
+    if abs(total / whole - 1) > rounding * len(shares):
+        raise InputError(
+            f"The concentrations {shares} sum to {total:.9g}. Give fractions that sum to 1, or "
+            "percentages that sum to 100."
+        )
+    return {name: share / total for name, share in shares.items()}
+
+
 def _shares(alloy: Alloy) -> np.ndarray:
     shares = np.array(list(alloy.concentrations.values()))
     return shares / shares.sum()
@@ -75,7 +96,11 @@ def _shares(alloy: Alloy) -> np.ndarray:
 
 def _centred_energies(alloy: Alloy, shares: np.ndarray) -> np.ndarray:
     if alloy.energies is None:
-        raise InputError(f"The alloy of {', '.join(alloy.species)} has no energies. Give each one.")
+        raise InputError(
+            f"The alloy of {', '.join(alloy.species)} has no energies. Give one for each, as in "
+            f"energies {','.join(f'{name}={i}' for i, name in enumerate(alloy.species))}, or use "
+            "fitted parameters."
+        )
     energies = np.array(list(alloy.energies.values()))
     energies -= energies[shares.argmax()]  # an alloy without disorder then gives exact zeros
     return energies - shares @ energies

@@ -75,6 +75,13 @@ class Electrons:
         spectra = self.screening.response_spectra()
         return ResponseKernels(self.cell, self.chi, spectra, self.screening.margin)
 
+    @cached_property
+    def atom_occupations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The electrons on each atom of the clean unit cell, and how many it can hold."""
+        atom_of = self.cell.crystal.layout.atom_of
+        held = np.bincount(atom_of, self.bands.orbital_occupations(self.smearing, self.mu))
+        return self.spins * held, self.spins * np.bincount(atom_of)
+
     def green_function(self, energies: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """G[energy, site] at ω + iη, from the origin's first orbital to that of each site."""
         crystal = self.cell.crystal

@@ -64,7 +64,8 @@ class Parameters(checks.Frozen):
     Zingales and Wang. ``neighbours``, if given, replaces these equations by more accurate ones.
     The rest describes the cell that they came from: its ``lattice``, ``lattice_constant`` (Å) and
     ``concentrations``, the ``potential_offset`` (eV) that was removed from its potentials, each
-    species' ``mean_phi`` (eV) after that, and free ``notes`` such as errors and credit.
+    species' ``mean_phi`` (eV) after that, its ``bond_length`` (Å), the ``least_coordination`` of
+    any atom that lacked neighbours, and free ``notes`` such as errors and credit.
 
     >>> Parameters(a={"Cu": 22.6, "Zn": 24.2}, b={"Cu": 1.7, "Zn": -1.9}).species
     ('Cu', 'Zn')
@@ -81,6 +82,8 @@ class Parameters(checks.Frozen):
         concentrations: Mapping[str, float] | None = None,
         potential_offset: float | None = None,
         mean_phi: Mapping[str, float] | None = None,
+        bond_length: float | None = None,
+        least_coordination: int | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
@@ -99,6 +102,12 @@ class Parameters(checks.Frozen):
         self.potential_offset = _optional(checks.finite, "potential_offset", potential_offset)
         self.mean_phi = mean_phi and MappingProxyType(
             {s: checks.finite("mean_phi", mean_phi[s]) for s in a}
+        )
+        self.bond_length = _optional(checks.positive, "bond_length", bond_length)
+        self.least_coordination = (
+            None
+            if least_coordination is None
+            else checks.whole("least_coordination", least_coordination, 0)
         )
         self.notes = MappingProxyType(dict(notes or {}))
 

@@ -14,6 +14,10 @@ MARGINAL = 0.1
 _GAMMA = (0, 0, 0)
 
 
+class NoStatesError(InputError):
+    """The chemical potential lies in a gap, or outside the bands."""
+
+
 class Screening:
     """The spectra of δn = χ(ε + φ + g δn) and φ = λV δn + c.
 
@@ -39,9 +43,10 @@ class Screening:
         if self.is_neutral:
             uniform = self.chi[_GAMMA].real.sum(axis=0)
             if not -uniform.sum() > 1e-11 / width:  # the rounding of χ
-                raise InputError(
+                raise NoStatesError(
                     "There are no states at the chemical potential, so nothing screens. "
-                    "Choose a filling inside a band, or raise eta or temperature."
+                    "The theory is for metals: choose a filling inside a band, or raise eta or "
+                    "temperature."
                 )
             # The weights with which c cancels a potential: c = −weights · (ε + λVδn + gδn).
             self._shift_weights = uniform / uniform.sum()

@@ -16,6 +16,7 @@ from tests.systems import (
     assert_close,
     cubic,
     lopsided_model,
+    overfills,
 )
 
 MANY = hs.Alloy({f"S{i}": (i + 1) / 78 for i in range(12)}, {f"S{i}": np.sin(i) for i in range(12)})
@@ -33,6 +34,7 @@ MANY = hs.Alloy({f"S{i}": (i + 1) / 78 for i in range(12)}, {f"S{i}": np.sin(i) 
         (lopsided_model(), {"P": hs.Alloy({"X": 1}), "Q": TERNARY}, "exact"),
     ],
 )
+@overfills
 def test_rows_regenerate_and_give_the_statistics(model, alloy, composition, sites, method):
     run = hs.simulate(model, alloy, 203, 7, sites, composition, method)
     for index in (0, 77, 202):

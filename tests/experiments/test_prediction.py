@@ -61,7 +61,9 @@ def test_charges_follow_from_positions_alone(public):
 
 def test_ordered_brass_from_the_random_cells_lines(public):
     lines = hs.fit(must_run(public, "CuZn_bcc16"), neighbours=False).parameters
-    atoms = ase.Atoms("CuZn", scaled_positions=[[0] * 3, [0.5] * 3], cell=[5.53 * 0.529177] * 3)
+    atoms = ase.Atoms(
+        "CuZn", scaled_positions=[[0] * 3, [0.5] * 3], cell=[5.53 * 0.529177] * 3, pbc=True
+    )
     assert_close(hs.predict(lines, atoms).sites.delta_n, [0.136, -0.136], 5e-4)
 
 
@@ -69,7 +71,7 @@ def test_ordered_brass_from_the_random_cells_lines(public):
     ("displacement", "method", "tolerance"), [(0, "transform", 1e-9), (1e-3, "matrix", 2e-3)]
 )
 def test_neighbour_terms_solve_their_equations(displacement, method, tolerance):
-    cell, random = hs.Supercell("fcc", (2, 2, 3), 3.7), np.random.default_rng(0)
+    cell, random = hs.Supercell("fcc", (2, 2, 3), 3.8), np.random.default_rng(0)
     names, sites = random.choice(COINAGE.species, 48), random.permutation(cell.positions)
     atoms = ase.Atoms(names, sites + displacement * noise(48, 3), cell=cell.vectors, pbc=True)
     result = hs.predict(COINAGE, atoms)

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.experiments import scans
 from hartree_sim.theory.lindhard import Bands
 from tests.systems import BINARY, BY_SUBLATTICE, assert_close, cubic, lopsided_model
 
@@ -51,3 +54,29 @@ def test_cells_sublattices_and_simulation():
     assert_close(table.slope, hs.simulate(cubic((2, 3, 4), "fcc"), BINARY, 500).statistics.slope, 0)
     doped = hs.scan(lopsided_model(), BY_SUBLATTICE, {"concentration.D": [0.1]})
     assert_close(doped.concentration, [0.2, 0.3, 0.5, 0.1, 0.9], 1e-15)
+
+
+def test_an_interrupted_scan_resumes_to_the_same_table(cli, monkeypatch):
+    command = "scan --vary size=3,3x3x4 --vary coupling=1,50 --vary w=0.5,1 --realizations 200"
+    cli(f"{command} --out whole")
+    calls, original = [], scans.simulate
+
+    def third_is_interrupted(*args, **options):
+        calls.append(1)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return original(*args, **options)
+
+    monkeypatch.setattr(scans, "simulate", third_is_interrupted)
+    assert "--resume" in cli(f"{command} --out parts", status=130)
+    with Path("parts/.partial/points.jsonl").open("a") as file:
+        file.write('{"point": 4, "tab')
+    cli("scan --resume --out parts")
+    assert len(calls) == 5  # of four stable points, only the interrupted one ran twice
+    assert Path("parts/scan.csv").read_text() == Path("whole/scan.csv").read_text()
+
+
+def test_points_without_states_or_past_the_linear_theory_are_flagged():
+    table = hs.scan(cubic(temperature=0.3), BINARY, {"mu": [-50, 0], "w": [1, 8]})[::2]
+    assert list(table.status) == ["no states", "no states", "ok", "overfilled"]
+    assert list(table.slope.isna()) == [True, True, False, False]

@@ -18,6 +18,7 @@ from tests.systems import (
     TERNARY,
     cubic,
     lopsided_model,
+    overfills,
 )
 
 
@@ -39,6 +40,7 @@ def frequent_checkpoints(monkeypatch):
         (hs.FittedModel(PARAMETERS.supercell(2), PARAMETERS), hs.Alloy({"Zn": 0.4, "Cu": 0.6})),
     ],
 )
+@overfills
 def test_a_stored_run_loads_and_its_record_alone_repeats_it(cli, model, alloy):
     options = {"realizations": 40, "seed": 2**70 + 1, "sites": "all"}
     hs.simulate_to("first", model, alloy, **options)

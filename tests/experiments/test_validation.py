@@ -2,7 +2,7 @@ import pytest
 
 import hartree_sim as hs
 from hartree_sim.lattice.convolution import DirectConvolution
-from tests.systems import BINARY, BY_SUBLATTICE, TERNARY, cubic, lopsided_model
+from tests.systems import BINARY, BY_SUBLATTICE, TERNARY, cubic, lopsided_model, overfills
 
 
 @pytest.mark.parametrize(
@@ -15,6 +15,7 @@ from tests.systems import BINARY, BY_SUBLATTICE, TERNARY, cubic, lopsided_model
         (lopsided_model(phase=1), BY_SUBLATTICE, "exact"),
     ],
 )
+@overfills
 def test_validate_passes(model, alloy, composition):
     assert set(hs.validate(model, alloy, composition=composition).verdict) == {"pass"}
 

@@ -39,7 +39,7 @@ TWO_SUBLATTICES = hs.Crystal(3.1 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5
         (COINAGE.supercell(2), COINAGE, hs.Alloy({"Au": 1})),
         (
             hs.Supercell(TWO_SUBLATTICES, (3, 2, 4)),
-            with_neighbours([21, 60, 12], [3, -2, 0], -0.4, noise(3, 3), "bcc"),
+            with_neighbours([21, 60, 12], [3, -2, 0], -0.4, noise(3, 3), "bcc", 3.1),
             {"P": hs.Alloy({"Cu": 0.5, "Au": 0.5}), "Q": hs.Alloy({"Ag": 0.75, "Cu": 0.25})},
         ),
     ],

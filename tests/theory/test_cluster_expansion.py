@@ -11,8 +11,8 @@ MOMENTS = ["mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n"]
 SHARES = hs.Alloy({"Cu": 0.5, "Au": 0.25, "Ag": 0.25})
 
 
-def equally_hard(s, lattice="fcc"):
-    return with_neighbours([19] * 3, [3, -2.5, 0.4], -0.5, s, lattice)
+def equally_hard(s, *cell):
+    return with_neighbours([19] * 3, [3, -2.5, 0.4], -0.5, s, *cell)
 
 
 def enumerated(model, alloys, composition):
@@ -54,7 +54,9 @@ def test_equal_hardnesses_are_exact_by_enumeration(cell, s, composition):
 
 def test_sublattices_by_enumeration():
     crystal = hs.Crystal(3.1 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5, 0.5))], [])
-    model = hs.FittedModel(hs.Supercell(crystal, (1, 1, 4)), equally_hard(0.3 * noise(3, 3), "bcc"))
+    model = hs.FittedModel(
+        hs.Supercell(crystal, (1, 1, 4)), equally_hard(0.3 * noise(3, 3), "bcc", 3.1)
+    )
     alloys = {"P": hs.Alloy({"Cu": 0.3, "Au": 0.7}), "Q": SHARES}
     weights, names, fields = enumerated(model, list(alloys.values()) * 4, "random")
     for _, row in hs.closed_form(model, alloys).iterrows():

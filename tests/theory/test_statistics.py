@@ -5,7 +5,15 @@ import pytest
 from scipy import stats
 
 import hartree_sim as hs
-from tests.systems import BINARY, BY_SUBLATTICE, TERNARY, assert_close, cubic, lopsided_model
+from tests.systems import (
+    BINARY,
+    BY_SUBLATTICE,
+    TERNARY,
+    assert_close,
+    cubic,
+    lopsided_model,
+    overfills,
+)
 
 MOMENTS = ["mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n"]
 
@@ -76,6 +84,7 @@ def test_cumulants_by_enumeration():
 @pytest.mark.parametrize(
     ("model", "alloy"), [(cubic(15), BINARY), (lopsided_model((5, 5, 5)), BY_SUBLATTICE)]
 )
+@overfills
 def test_exact_distributions_fit_a_histogram_that_the_gaussian_fails(model, alloy):
     sites = hs.simulate(model, alloy).sites.query("species == 'B'")
     for quantity in ("delta_n", "phi"):

@@ -1,17 +1,15 @@
 """One DFT cell as the fit sees it: its charges under any terms, and their derivatives."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.formats.dft import DFTResult
-from hartree_sim.lattice.bonds import bond_length, bond_matrix, first_shell
+from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_length, bond_matrix, first_shell
 from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
 from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.lattice.coulomb.transform import TransformCoulomb
-from hartree_sim.lattice.crystal import cubic_crystal
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.solvers.charges import interaction_of, neutral_solver
@@ -100,7 +98,6 @@ def _whole_lattice(structure: Structure, next_shell: float) -> TransformCoulomb 
     name = first_shell(structure.vectors, structure.positions).lattice
     if name is None:
         return None
-    unit = cubic_crystal(name, 1.0, primitive=True)
     edge = bond_length(structure.vectors, structure.positions, next_shell)
-    edge /= math.hypot(*unit.vectors[0])
+    edge /= NEAREST_DISTANCE[name]
     return TransformCoulomb(Supercell(name, _ZONE_POINTS, edge, primitive=True))

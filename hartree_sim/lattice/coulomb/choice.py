@@ -7,6 +7,7 @@ from hartree_sim.lattice.structure import Structure
 
 
 def coulomb_of(structure: Structure) -> Coulomb:
+    """``structure`` has its boundaries settled."""
     if structure.ideal_lattice:
         return TransformCoulomb(*structure.ideal_lattice)
     return MatrixCoulomb(structure)

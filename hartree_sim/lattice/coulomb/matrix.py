@@ -1,20 +1,22 @@
 """The Coulomb sum for atoms anywhere, as a stored matrix."""
 
+import math
+
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.errors import InputError, TooLargeError
+from hartree_sim.errors import TooLargeError
 from hartree_sim.kernels.krylov import multiply_rows
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.bonds import bond_matrix
-from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
+from hartree_sim.lattice.boundaries import box, open_directions
+from hartree_sim.lattice.coulomb.ewald import MATRIX_TOLERANCE, coulomb_matrix
 from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import E_SQUARED
 
 DISPLACED_LIMIT = 20_000  # atoms; their matrix takes 3.2 GB
-_CLOSEST_APPROACH = 0.1  # Å
 
 
 class MatrixCoulomb(Coulomb):
@@ -31,14 +33,13 @@ class MatrixCoulomb(Coulomb):
         checks.require_memory(
             8 * len(structure) * (len(structure) + 5000), "The Ewald matrix", "Use a smaller cell."
         )
-        _refuse_overlap(structure)
-        self.matrix = coulomb_matrix(structure.vectors, structure.positions)
+        self.matrix = structure_matrix(structure)
         self.matrix *= E_SQUARED
         self.structure, self._bonds = structure, dict[float, Operator]()
 
     def bonds(self, next_shell: float) -> Operator:
         if next_shell not in self._bonds:
-            matrix = bond_matrix(self.structure.vectors, self.structure.positions, next_shell)
+            matrix = bond_matrix(box(self.structure), self.structure.positions, next_shell)
             self._bonds[next_shell] = matrix.dot
         return self._bonds[next_shell]
 
@@ -48,18 +49,25 @@ class MatrixCoulomb(Coulomb):
         return out
 
 
-def _refuse_overlap(structure: Structure) -> None:
-    from scipy.spatial import KDTree
+def structure_matrix(structure: Structure) -> np.ndarray:
+    """V_ij under the structure's boundaries, up to terms that no neutral charge pattern feels."""
+    positions = structure.positions
+    if all(structure.pbc):
+        return coulomb_matrix(structure.vectors, positions)
+    if not any(structure.pbc):
+        from scipy.spatial.distance import cdist
 
-    vectors = geometry.reduction(structure.vectors) @ structure.vectors
-    wrapped = structure.positions @ np.linalg.inv(vectors) % 1 % 1
-    reach = geometry.index_reach(vectors, _CLOSEST_APPROACH).max()
-    pairs = KDTree(wrapped, boxsize=1).query_pairs(reach, p=np.inf, output_type="ndarray")
-    apart = structure.positions[pairs[:, 0]] - structure.positions[pairs[:, 1]]
-    distances = np.linalg.norm(geometry.minimum_image(apart, vectors), axis=1)
-    if distances.min(initial=np.inf) < _CLOSEST_APPROACH:
-        first, second = pairs[distances.argmin()]
-        raise InputError(
-            f"Sites {first} and {second} (counting from 0) are {distances.min():.3g} Å apart. "
-            "Remove the duplicate, or check the structure's units."
-        )
+        matrix = cdist(positions, positions)
+        np.fill_diagonal(matrix, np.inf)
+        return np.reciprocal(matrix, out=matrix)
+    # Across a vacuum, a slab's images feel one another as exp(−|G| gap), and through their
+    # dipoles, which is undone as by Yeh and Berkowitz, J. Chem. Phys. 111, 3155 (1999).
+    reciprocal = np.linalg.inv(box(structure)).T * [[1], [1], [1e6]]  # the last stays the longest
+    wavelength = 1 / np.linalg.norm(geometry.reduction(reciprocal) @ reciprocal, axis=1).min()
+    vectors = box(structure, -math.log(MATRIX_TOLERANCE) * wavelength / (2 * np.pi))
+    matrix = coulomb_matrix(vectors, positions)
+    heights = positions @ open_directions(structure)[0]
+    heights = (heights - heights.mean()) * math.sqrt(4 * np.pi / geometry.volume(vectors))
+    for row, height in zip(matrix, heights, strict=True):
+        row += height * heights
+    return matrix

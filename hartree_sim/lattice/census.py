@@ -1,0 +1,47 @@
+"""What the atoms of a structure have around them: the bond length, and who lacks neighbours."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hartree_sim.lattice.bonds import NEXT_SHELL, bond_length, first_shell
+from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.pairs import pairs_within
+from hartree_sim.lattice.structure import Structure
+
+# A bulk atom's count of neighbours inside the widest gap, and where that gap's middle lies in bond
+# lengths. It takes in bcc's second shell, which thermal motion mixes with the first.
+_WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "bcc": (14, 1.394)}
+
+
+class Census(NamedTuple):
+    bond_length: float  # Å; NaN for a lone atom
+    coordination: np.ndarray  # each atom's count of nearest neighbours
+    lacking: np.ndarray  # whether it has fewer neighbours than in the bulk
+
+
+def census_of(structure: Structure, expected: str | None = None) -> Census:
+    """``expected`` is the lattice to assume where there is too little interior to tell it."""
+    if len(structure) == 1 and not any(structure.pbc):
+        return Census(math.nan, np.zeros(1, np.int64), np.ones(1, bool))
+    vectors, positions = box(structure), structure.positions
+    if ideal := structure.ideal_lattice:
+        layout = ideal.cell.crystal.layout
+        vectors, positions = layout.vectors, layout.basis
+    shell = first_shell(vectors, positions)
+    lattice = shell.lattice if shell.lattice in ("fcc", "bcc") else expected or shell.lattice
+    next_shell = NEXT_SHELL[lattice] if lattice else min(shell.next_shell, 2)
+    length = bond_length(vectors, positions, next_shell)
+    first_gap = (1 + next_shell) / 2
+    bulk, reach = _WIDEST_GAP[lattice] if lattice else (0, first_gap)
+    pairs = pairs_within(vectors, positions, max(reach, first_gap) * length)
+    coordination, around = (
+        np.bincount(pairs.owners[pairs.distances < limit * length], minlength=len(positions))
+        for limit in (first_gap, reach)
+    )
+    if ideal:
+        return Census(
+            length, *(x[ideal.sites % len(positions)] for x in (coordination, around < bulk))
+        )
+    return Census(length, coordination, around < bulk)

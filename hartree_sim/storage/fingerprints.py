@@ -1,0 +1,23 @@
+"""Whether a result has been edited since it was written."""
+
+import hashlib
+from pathlib import Path
+
+_LARGEST_HASHED = 2**26  # bytes; a larger file is known by its size and time
+_CLOCK_SLACK = 2.0  # seconds; copying a folder spreads its files' times
+
+
+def fingerprint(path: Path) -> str:
+    status = path.stat()
+    if status.st_size > _LARGEST_HASHED:
+        return f"{status.st_size} bytes at {int(status.st_mtime)}"
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def is_edited(path: Path, recorded: str | None, record: Path) -> bool:
+    """Format version 1 recorded no fingerprints, but wrote its ``record`` last."""
+    if not path.is_file():
+        return False
+    if recorded is None:
+        return path.stat().st_mtime > record.stat().st_mtime + _CLOCK_SLACK
+    return fingerprint(path) != recorded

@@ -1,0 +1,40 @@
+"""Whether fitted parameters speak for a structure."""
+
+from hartree_sim.lattice.bonds import NEAREST_DISTANCE
+from hartree_sim.lattice.census import Census
+from hartree_sim.theory.parameters import Parameters
+from hartree_sim.units import BOHR
+
+_SPACING_TOLERANCE = 0.04
+
+
+def fitted_bond_length(parameters: Parameters) -> float | None:
+    if parameters.bond_length or not (parameters.lattice and parameters.lattice_constant):
+        return parameters.bond_length
+    return parameters.lattice_constant * NEAREST_DISTANCE[parameters.lattice]
+
+
+def spacing_doubt(parameters: Parameters, bond_length: float) -> str | None:
+    fitted = fitted_bond_length(parameters)
+    if not (fitted and abs((factor := bond_length / fitted) - 1) > _SPACING_TOLERANCE):
+        return None
+    remedy = "Check the structure's units, or fit a cell of this spacing."
+    for unit, cause in ((1 / BOHR, "bohr were taken for Å"), (BOHR, "Å were taken for bohr")):
+        if abs(factor / unit - 1) < 0.06:
+            remedy = f"It looks as if {cause}."
+    return (
+        f"The spacing is {factor:.3g} times the fit's: neighbours lie {bond_length:.3g} Å apart, "
+        f"against {fitted:.3g} Å, so the charges are an extrapolation. {remedy}"
+    )
+
+
+def surface_doubt(parameters: Parameters, census: Census) -> str | None:
+    least = parameters.least_coordination
+    unseen = census.lacking & (census.coordination < least) if least is not None else census.lacking
+    if not (fitted_bond_length(parameters) and unseen.any()):
+        return None
+    seen = "only bulk atoms" if least is None else f"no atom with fewer than {least}"
+    return (
+        f"{unseen.sum():,} of {len(unseen):,} atoms lack neighbours, as at a surface or a vacancy, "
+        f"and the fit saw {seen}. It cannot speak for their charges; fit a cell with such atoms."
+    )
