@@ -15,7 +15,7 @@ from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.lattice.boundaries import settled
 from hartree_sim.lattice.census import census_of
-from hartree_sim.lattice.coulomb.choice import coulomb_of
+from hartree_sim.lattice.coulomb.choice import COULOMB_METHODS, coulomb_of
 from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
 from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of, layering_doubt
@@ -38,13 +38,13 @@ class Prediction(Summarised):
     """The solution in one structure.
 
     sites
-        site, species, x, y, z, delta_n, phi and their units, in the structure's order.
+        site, species, x, y, z, delta_n, phi, their units and coordination, in the given order.
     statistics
         A row per species.
     electrostatic_energy
         ½ Σ δn_i V_ij δn_j for the whole cell.
     method
-        ``"transform"`` on an ideal lattice, ``"matrix"`` for displaced atoms.
+        ``"transform"`` on an ideal lattice, else ``"matrix"`` or ``"mesh"``.
     """
 
     sites: pd.DataFrame
@@ -96,6 +96,7 @@ def predict(
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
     periodic: str | None = None,
+    method: str = defaults.METHOD,
     seed: int = defaults.SEED,
     units: str = defaults.UNITS,
     tol: float = 1e-10,
@@ -108,7 +109,8 @@ def predict(
     other ``concentrations``. ``units="Ry"`` gives Ry and bohr.
 
     Boundaries follow the structure's ``pbc``, or ``periodic``: ``"xyz"``, ``"xy"`` (or another
-    pair) for an isolated slab, or ``"none"`` for a free cluster.
+    pair) for an isolated slab, or ``"none"`` for a free cluster. Off an ideal lattice, ``method``
+    takes the Ewald ``"matrix"`` for small cells and the ``"mesh"`` for large; either can be named.
 
     >>> import hartree_sim as hs
     >>> result = predict(hs.load_parameters("CuZn"), size=10)
@@ -117,6 +119,7 @@ def predict(
     """
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
+    method = checks.choice("method", method, COULOMB_METHODS)
     unit_cell = settled(_unit_cell(parameters, structure, concentrations), periodic)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
         known_species(parameters, [name], unit_cell.places.get(name))
@@ -133,7 +136,7 @@ def predict(
         doubts.append(layering_doubt(cell.vectors, grid))
     for doubt in filter(None, doubts):
         warnings.warn(doubt, HartreeWarning, stacklevel=2)
-    coulomb = coulomb_of(cell)
+    coulomb = coulomb_of(cell, method)
     solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol)
 
     columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
@@ -143,7 +146,7 @@ def predict(
     statistics = statistics.set_index("species").loc[names].reset_index()
     system = UNITS[units]
     return Prediction(
-        in_units(sites, system),
+        in_units(sites, system).assign(coordination=census.coordination),
         in_units(statistics, system),
         float((solution.delta_n * solution.phi).sum()) / 2 / system.energy,
         coulomb.method,

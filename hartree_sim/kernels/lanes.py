@@ -78,6 +78,29 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), emit
 
 
+def _element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load_from(_: Any, array: Any, index: Any) -> Any:
+    """The eight numbers from a flat ``index`` on, which counts numbers and not vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_element(context, builder, array, *args), align=8)
+
+    return _LANES(array, types.intp), emit
+
+
+@intrinsic
+def store_from(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _element(context, builder, array, *args[:2]), align=8)
+
+    return types.void(array, types.intp, _LANES), emit
+
+
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""

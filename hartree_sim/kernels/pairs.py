@@ -50,3 +50,27 @@ def find_pairs(
                                 distances[starts[n] + found] = math.sqrt(squared)
                             found += 1
         counts[n] = found
+
+
+@kernel
+def sum_pairs(
+    starts: np.ndarray,
+    partners: np.ndarray,
+    values: np.ndarray,
+    vector: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """The product of compressed rows with a vector; four sums hide the adder's latency."""
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for row in range(len(out)):
+        a = b = c = d = 0.0
+        at, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        while at + four <= stop:
+            a += values[at] * vector[np.uint32(partners[at])]
+            b += values[at + one] * vector[np.uint32(partners[at + one])]
+            c += values[at + two] * vector[np.uint32(partners[at + two])]
+            d += values[at + three] * vector[np.uint32(partners[at + three])]
+            at += four
+        for rest in range(at, stop):
+            a += values[rest] * vector[np.uint32(partners[rest])]
+        out[row] = (a + b) + (c + d)

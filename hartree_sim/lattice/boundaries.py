@@ -62,9 +62,7 @@ def _without_stated_boundaries(structure: Structure) -> Boundaries:
     """ASE leaves pbc false by default, also on cells that are meant to be periodic."""
     vectors, positions = structure.vectors, structure.positions
     bond = np.median(nearest_distances(vectors, positions, 1))
-    is_filled = [
-        _gaps(vectors, positions, axis)[1].max() < _SURFACE_GAP * bond for axis in range(3)
-    ]
+    is_filled = [widest_gap(vectors, positions, axis) < _SURFACE_GAP * bond for axis in range(3)]
     if all(is_filled):
         doubt = "its atoms fill its cell, so it is solved as periodic. Set pbc, or periodic 'none'."
     else:
@@ -77,6 +75,11 @@ def _without_stated_boundaries(structure: Structure) -> Boundaries:
             f"The structure's pbc is false everywhere; {doubt}", HartreeWarning, stacklevel=4
         )
     return CHOICES["xyz" if all(is_filled) else "none"]
+
+
+def widest_gap(vectors: np.ndarray, positions: np.ndarray, axis: int) -> float:
+    """The thickest layer without atoms across one of the vectors, in Å."""
+    return float(_gaps(vectors, positions, axis)[1].max())
 
 
 def _gaps(vectors: np.ndarray, positions: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from hartree_sim.solvers.solution import Solution
 from hartree_sim.theory.parameters import Terms
 
 _MOST_ITERATIONS = 1000
+_PROBE = 1e-7  # far below the share, 1/√N, that a random vector has in any one mode
 
 
 def solve_charges(
@@ -29,7 +30,7 @@ def solve_charges(
     try:
         if a.min() + interaction.floor <= 0:
             # An ordered drive can miss an unstable mode by symmetry; a random probe misses none.
-            solve(np.random.default_rng(0).standard_normal(len(a)))
+            neutral_solver(interaction, a, _PROBE)(np.random.default_rng(0).standard_normal(len(a)))
         delta_n, history = solve(drive)
     except NotPositiveDefinite:
         raise UnstableError(

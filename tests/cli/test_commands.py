@@ -93,7 +93,7 @@ def test_predictions_feed_a_fit_over_compositions(cli):
     assert files("fit") == "parameters.toml qv.png run.json sites.csv statistics.csv trends.png"
     cli("predict fit/parameters.toml rich/structure.extxyz --out again")
     again, atoms = pd.read_csv("again/sites.csv"), ase.io.read("rich/structure.extxyz")
-    assert " ".join(again) == "site species x y z delta_n phi energy_unit length_unit"
+    assert " ".join(again) == "site species x y z delta_n phi energy_unit length_unit coordination"
     assert_close(again.delta_n, -atoms.get_initial_charges(), 1e-7)
     cli("fit --run fit/run.json --out fit")
 

@@ -5,43 +5,28 @@ import math
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.errors import TooLargeError
 from hartree_sim.kernels.krylov import multiply_rows
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.bonds import bond_matrix
 from hartree_sim.lattice.boundaries import box, open_directions
 from hartree_sim.lattice.coulomb.ewald import MATRIX_TOLERANCE, coulomb_matrix
-from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
+from hartree_sim.lattice.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import E_SQUARED
 
-DISPLACED_LIMIT = 20_000  # atoms; their matrix takes 3.2 GB
 
-
-class MatrixCoulomb(Coulomb):
+class MatrixCoulomb(ScatteredCoulomb):
     """For atoms anywhere, by the full Ewald matrix."""
 
     method = "matrix"
 
     def __init__(self, structure: Structure) -> None:
-        if len(structure) > DISPLACED_LIMIT:
-            raise TooLargeError(
-                f"These {len(structure):,} atoms are not on an ideal lattice, and displaced atoms "
-                f"are limited to {DISPLACED_LIMIT:,}. Use unrelaxed positions or a smaller cell."
-            )
         checks.require_memory(
-            8 * len(structure) * (len(structure) + 5000), "The Ewald matrix", "Use a smaller cell."
+            8 * len(structure) * (len(structure) + 5000), "The Ewald matrix", "Use method 'mesh'."
         )
         self.matrix = structure_matrix(structure)
         self.matrix *= E_SQUARED
-        self.structure, self._bonds = structure, dict[float, Operator]()
-
-    def bonds(self, next_shell: float) -> Operator:
-        if next_shell not in self._bonds:
-            matrix = bond_matrix(box(self.structure), self.structure.positions, next_shell)
-            self._bonds[next_shell] = matrix.dot
-        return self._bonds[next_shell]
+        super().__init__(structure)
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         out = np.empty_like(charges)
