@@ -223,6 +223,8 @@ def _changed_model(model: AlloyModel, changes: dict[str, Any]) -> AlloyModel:
     if not changes:
         return model
     cell = {key: changes.get(key, getattr(model.cell, key)) for key in CELL_KEYS}
+    if "lattice" in changes and str(cell["lattice"]).lower() != "hcp":
+        cell["c_over_a"] = None
     own = {key: value for key, value in changes.items() if key not in cell}
     return model.engine.with_changes(Supercell(**cell), own)
 

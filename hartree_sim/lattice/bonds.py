@@ -17,7 +17,7 @@ from hartree_sim.lattice.supercell import Supercell
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2)}
+NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2), "hcp": math.sqrt(2)}
 NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
 _POWER = 3.5  # of Harrison's s–d matrix elements
 _SHORTEST = 0.8  # W grows no further below this u
@@ -34,10 +34,11 @@ class Shell(NamedTuple):
 def first_shell(vectors: np.ndarray, positions: np.ndarray) -> Shell:
     """Told from the widest gap in the distances, which survives displacements that blur bcc's."""
     distances = nearest_distances(vectors, positions, 17)
-    interior = np.quantile(distances, 0.25, axis=0, method="lower")  # surface atoms rank last
+    best_surrounded = np.argsort(distances.sum(axis=1), kind="stable")[: -(-len(distances) // 8)]
+    interior = np.median(distances[best_surrounded], axis=0)
     gaps = interior[1:] / interior[:-1]
     lattice = _LATTICE_BY_COUNT.get(int(gaps.argmax()) + 1)
-    return Shell(NEXT_SHELL[lattice] if lattice else float(gaps.max()), lattice)
+    return Shell(NEXT_SHELL[lattice] if lattice else min(float(gaps.max()), 2), lattice)
 
 
 def _step(u: np.ndarray, next_shell: float) -> np.ndarray:
@@ -66,6 +67,11 @@ def _bonded_pairs(
 
 def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
     return _bonded_pairs(vectors, positions, next_shell)[1]
+
+
+def crystal_bond_length(crystal: Crystal) -> float:
+    vectors, basis = crystal.vectors, crystal.layout.basis
+    return bond_length(vectors, basis, first_shell(vectors, basis).next_shell)
 
 
 def bond_matrix(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> "csr_array":

@@ -12,7 +12,8 @@ from hartree_sim.lattice.structure import Structure
 
 # A bulk atom's count of neighbours inside the widest gap, and where that gap's middle lies in bond
 # lengths. It takes in bcc's second shell, which thermal motion mixes with the first.
-_WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "bcc": (14, 1.394)}
+_WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "hcp": (12, 1.207), "bcc": (14, 1.394)}
+_TINY = 40  # atoms; a smaller cluster has no interior to speak of
 
 
 class Census(NamedTuple):
@@ -30,8 +31,9 @@ def census_of(structure: Structure, expected: str | None = None) -> Census:
         layout = ideal.cell.crystal.layout
         vectors, positions = layout.vectors, layout.basis
     shell = first_shell(vectors, positions)
-    lattice = shell.lattice if shell.lattice in ("fcc", "bcc") else expected or shell.lattice
-    next_shell = NEXT_SHELL[lattice] if lattice else min(shell.next_shell, 2)
+    is_told = shell.lattice in ("fcc", "bcc") and (any(structure.pbc) or len(structure) > _TINY)
+    lattice = shell.lattice if is_told else expected or shell.lattice
+    next_shell = NEXT_SHELL[lattice] if lattice else shell.next_shell
     length = bond_length(vectors, positions, next_shell)
     first_gap = (1 + next_shell) / 2
     bulk, reach = _WIDEST_GAP[lattice] if lattice else (0, first_gap)

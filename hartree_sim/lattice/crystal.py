@@ -1,6 +1,7 @@
 """A periodic tight-binding crystal: lattice vectors, atoms, orbitals and hoppings."""
 
 import cmath
+import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,7 +23,8 @@ _PRIMITIVE_VECTORS = {
     "bcc": 0.5 - np.eye(3),
     "fcc": 0.5 - 0.5 * np.eye(3),
 }
-LATTICES = tuple(_CUBIC_BASES)
+LATTICES = (*_CUBIC_BASES, "hcp")
+IDEAL_C_OVER_A = math.sqrt(8 / 3)
 
 
 class Atom(NamedTuple):
@@ -151,6 +153,16 @@ def cubic_crystal(lattice: str, lattice_constant: float, primitive: bool) -> Cry
         if (i, *cells[c]) < (j, *-cells[c])  # one direction of each bond
     ]
     return Crystal(lattice_constant * vectors, [Atom(lattice, p) for p in basis], hoppings)
+
+
+@lru_cache(maxsize=32)
+def hexagonal_crystal(a: float, c_over_a: float) -> Crystal:
+    """hcp, with hopping −1 to all twelve neighbours at any c/a."""
+    vectors = a * np.array([[1, 0, 0], [-0.5, math.sqrt(3) / 2, 0], [0, 0, c_over_a]])
+    atoms = [Atom("hcp", (0, 0, 0)), Atom("hcp", (1 / 3, 2 / 3, 1 / 2))]
+    in_plane = [(i, i, cell) for i in (0, 1) for cell in ((1, 0, 0), (0, 1, 0), (1, 1, 0))]
+    between = [(0, 1, (*cell, z)) for cell in ((0, 0), (0, -1), (-1, -1)) for z in (0, -1)]
+    return Crystal(vectors, atoms, [Hopping(*bond, -1.0) for bond in in_plane + between])
 
 
 def _checked_atom(entry: Atom) -> Atom:

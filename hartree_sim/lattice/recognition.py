@@ -1,11 +1,12 @@
 """Recognise an ideal lattice in a list of positions, in any cell shape and any order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.crystal import Atom, Crystal, cubic_crystal
+from hartree_sim.lattice.crystal import Atom, Crystal, cubic_crystal, hexagonal_crystal
+from hartree_sim.lattice.pairs import nearest_distances
 from hartree_sim.lattice.supercell import Supercell
 
 _LARGEST_BASIS = 32
@@ -62,6 +63,26 @@ def cubic_form(ideal: IdealLattice | None) -> tuple[str, float] | None:
         if np.allclose(shells(vectors), shells(cubic_crystal(name, 1.0, True).vectors), atol=1e-4):
             return name, (sites * geometry.volume(vectors)) ** (1 / 3)
     return None
+
+
+def lattice_arguments(ideal: IdealLattice | None) -> dict[str, Any]:
+    """The arguments with which ``Parameters`` remember this lattice: its name, or its unit cell."""
+    if ideal is None:
+        return {}
+    if cubic := cubic_form(ideal):
+        return {"lattice": cubic[0], "lattice_constant": cubic[1]}
+    layout = ideal.cell.crystal.layout
+    vectors = geometry.reduction(layout.vectors) @ layout.vectors
+    a, _, c = np.sort(np.linalg.norm(vectors, axis=1)).tolist()
+    if len(layout.basis) == 2:
+        own, hcp = (
+            nearest_distances(cell.vectors, cell.basis, 20)
+            for cell in (layout, hexagonal_crystal(a, c / a).layout)
+        )
+        if np.allclose(own, hcp, rtol=1e-4):
+            return {"lattice": "hcp", "lattice_constant": a, "c_over_a": c / a}
+    positions = layout.basis @ np.linalg.inv(vectors) % 1
+    return {"unit_cell": {"vectors": vectors.tolist(), "positions": positions.tolist()}}
 
 
 def _shortest_translations(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:

@@ -10,7 +10,13 @@ from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.kernels.sites import fill_positions
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.crystal import LATTICES, Crystal, cubic_crystal
+from hartree_sim.lattice.crystal import (
+    IDEAL_C_OVER_A,
+    LATTICES,
+    Crystal,
+    cubic_crystal,
+    hexagonal_crystal,
+)
 
 Grid = tuple[int, int, int]
 Size = int | Sequence[int]
@@ -27,10 +33,11 @@ def grid_of(size: Size) -> Grid:
 
 
 class Supercell(checks.Frozen):
-    """``size`` unit cells of ``"sc"``, ``"bcc"``, ``"fcc"`` or any ``Crystal``.
+    """``size`` unit cells of ``"sc"``, ``"bcc"``, ``"fcc"``, ``"hcp"`` or any ``Crystal``.
 
     For the named lattices ``size`` counts cubes of edge ``lattice_constant``, or primitive cells
-    with ``primitive=True``. Sites run over x, y, z and then the basis, the last fastest.
+    with ``primitive=True``. For hcp it counts hexagonal cells of two atoms, with the ideal
+    ``c_over_a`` by default. Sites run over x, y, z and then the basis, the last fastest.
 
     >>> Supercell("fcc", size=15).n_sites
     13500
@@ -44,21 +51,30 @@ class Supercell(checks.Frozen):
         size: Size = defaults.SIZE,
         lattice_constant: float = defaults.LATTICE_CONSTANT,
         primitive: bool = False,
+        *,
+        c_over_a: float | None = None,
     ) -> None:
         self.size = grid_of(size)
         self.lattice_constant = checks.positive("lattice_constant", lattice_constant)
         self.primitive = bool(primitive)
+        self.c_over_a = None if c_over_a is None else checks.positive("c_over_a", c_over_a)
         if isinstance(lattice, Crystal):
             if self.primitive or self.lattice_constant != 1:
                 raise InputError(
-                    "lattice_constant and primitive apply to sc, bcc and fcc only. "
+                    "lattice_constant and primitive apply to named lattices only. "
                     "A crystal's own vectors set its cell; leave both out."
                 )
             self.lattice: str | Crystal = lattice
             self.crystal = lattice
         else:
             name = self.lattice = checks.choice("lattice", lattice, LATTICES)
-            self.crystal = cubic_crystal(name, self.lattice_constant, self.primitive)
+            self.crystal = (
+                hexagonal_crystal(self.lattice_constant, self.c_over_a or IDEAL_C_OVER_A)
+                if name == "hcp"
+                else cubic_crystal(name, self.lattice_constant, self.primitive)
+            )
+        if self.c_over_a and self.lattice != "hcp":
+            raise InputError("c_over_a belongs to the lattice hcp. Choose that or leave it out.")
         self.n_sites = math.prod(self.size) * len(self.crystal.atoms)
         checks.require_memory(
             24 * self.n_sites, f"A supercell of {self.n_sites:,} sites", "Choose a smaller size."
@@ -66,9 +82,10 @@ class Supercell(checks.Frozen):
         self.vectors = checks.read_only(np.array(self.size)[:, None] * self.crystal.vectors)
 
     def __repr__(self) -> str:
+        ratio = f", c_over_a={self.c_over_a}" if self.c_over_a else ""
         return (
             f"Supercell({self.lattice!r}, size={self.size}, "
-            f"lattice_constant={self.lattice_constant}, primitive={self.primitive})"
+            f"lattice_constant={self.lattice_constant}, primitive={self.primitive}{ratio})"
         )
 
     @cached_property

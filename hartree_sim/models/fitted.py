@@ -19,7 +19,7 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.kernels.lanes import WORD
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.bonds import NEXT_SHELL, bond_length
+from hartree_sim.lattice.bonds import crystal_bond_length
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.fitted_checks import fitted_checks
 from hartree_sim.models.interface import AlloyModel, Check, Engine, Tolerance
@@ -103,10 +103,8 @@ class FittedEngine(Engine):
         return {"stability_margin": self._medium(species).margin}
 
     def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
-        layout = self.cell.crystal.layout
-        length = bond_length(layout.vectors, layout.basis, NEXT_SHELL["bcc"])
         doubts = {
-            "extrapolated": spacing_doubt(self.parameters, length),
+            "extrapolated": spacing_doubt(self.parameters, crystal_bond_length(self.cell.crystal)),
             "marginal": None if method else _medium_doubt(self._medium(species)),
         }
         return {status: text for status, text in doubts.items() if text} | super().doubts(species)

@@ -13,7 +13,7 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.parameters import Parameters, arguments_of
 
 Settings = Mapping[str, Any]
 
@@ -91,16 +91,24 @@ def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
     if unused := pick(settings, (*MODEL_KEYS, "energies")):
         raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
     parameters = build_parameters(settings)
-    if not {"crystal", "wannier"} & set(settings):
-        if (
-            parameters.lattice
-            and settings.get("lattice", parameters.lattice).lower() == parameters.lattice
-        ):
-            settings = {**pick(vars(parameters), ("lattice", "lattice_constant")), **settings}
-        if not {"lattice", "lattice_constant"} <= set(settings):
-            raise InputError(
-                "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
-            )
     shares = settings.get("concentrations") or parameters.concentrations
     alloy = build_alloy({"concentrations": shares or _equal_shares(parameters.a)})
-    return FittedModel(build_cell(settings), parameters), alloy
+    return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
+
+
+def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
+    """On the parameters' own lattice, unless the settings give another."""
+    if {"crystal", "wannier"} & set(settings):
+        return build_cell(settings)
+    if parameters.unit_cell and set(pick(settings, CELL_KEYS)) <= {"size"}:
+        return parameters.supercell(settings.get("size", defaults.SIZE))
+    if (
+        parameters.lattice
+        and settings.get("lattice", parameters.lattice).lower() == parameters.lattice
+    ):
+        settings = {**pick(arguments_of(parameters), CELL_KEYS), **settings}
+    if not {"lattice", "lattice_constant"} <= set(settings):
+        raise InputError(
+            "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
+        )
+    return build_cell(settings)

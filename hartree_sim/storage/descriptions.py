@@ -14,7 +14,9 @@ from hartree_sim.units import UNITS
 def describe(model: AlloyModel, alloy: Alloys | None = None) -> dict[str, Any]:
     """Self-contained settings from which the builders return equal objects."""
     cell = model.cell
-    settings: dict[str, Any] = {key: getattr(cell, key) for key in CELL_KEYS}
+    settings: dict[str, Any] = {
+        key: value for key in CELL_KEYS if (value := getattr(cell, key)) is not None
+    }
     if isinstance(cell.lattice, Crystal):
         settings = {"crystal": _describe_crystal(cell.lattice), "size": cell.size}
     for key, value in model.engine.arguments.items():

@@ -80,12 +80,13 @@ OPTIONS = (
         "scan": "Fillings at concentration 0 and 1, with mu linear between."}),
 
     # The cell
-    Option("lattice", NAME, {_MODEL: _default("sc, bcc or fcc.", defaults.LATTICE)}),
+    Option("lattice", NAME, {_MODEL: _default("sc, bcc, fcc or hcp.", defaults.LATTICE)}),
     Option("size", Kind(notation.size, "N"), {
         _MODEL: _default("Cubes along each axis: 15, or 15x15x16.", defaults.SIZE),
         "predict": "Repeat the structure, or the parameters' cube: 20, or 20x20x40."}),
     Option("lattice_constant", NUMBER, {
-        _MODEL: _default("Edge of a cube.", defaults.LATTICE_CONSTANT)}),
+        _MODEL: _default("Edge of a cube, or a of hcp.", defaults.LATTICE_CONSTANT)}),
+    Option("c_over_a", NUMBER, {_MODEL: _default("Axial ratio of hcp.", "the ideal 1.633")}),
     Option("primitive", SWITCH, {_MODEL: "Count primitive cells instead of cubes."}),
     Option("wannier", FILE, {_MODEL: "Take the crystal from a Wannier90 _hr.dat file."}),
 

@@ -31,6 +31,11 @@ class _NeighbourTable(Document):
     next_shell: Number
 
 
+class _UnitCell(Document):
+    vectors: list[list[Number]]
+    positions: list[list[Number]]
+
+
 class _ParameterFile(Document):
     format_version: Count = FORMAT_VERSION
     units: str
@@ -38,6 +43,8 @@ class _ParameterFile(Document):
     b: ByName
     lattice: str | None = None
     lattice_constant: Number | None = None
+    c_over_a: Number | None = None
+    unit_cell: _UnitCell | None = None
     concentrations: ByName | None = None
     potential_offset: Number | None = None
     mean_phi: ByName | None = None
@@ -48,17 +55,22 @@ class _ParameterFile(Document):
 
 
 _ENERGIES = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
+_LENGTHS = ("lattice_constant", "bond_length", "vectors")
 
 
 def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
     def times(factor: float, value: object) -> object:
         if isinstance(value, dict):
             return {name: times(factor, entry) for name, entry in value.items()}
+        if isinstance(value, list):
+            return [times(factor, entry) for entry in value]
         return factor * value if isinstance(value, int | float) else value
 
-    scales = dict.fromkeys(_ENERGIES, energy) | {"lattice_constant": length, "bond_length": length}
+    scales = dict.fromkeys(_ENERGIES, energy) | dict.fromkeys(_LENGTHS, length)
     table = {key: times(scales[key], v) if key in scales else v for key, v in table.items()}
-    nested = [key for key in ("neighbours", "notes") if isinstance(table.get(key), dict)]
+    nested = [
+        key for key in ("neighbours", "unit_cell", "notes") if isinstance(table.get(key), dict)
+    ]
     return table | {key: _rescaled(table[key], energy, length) for key in nested}
 
 

@@ -1,6 +1,6 @@
 """Whether fitted parameters speak for a structure."""
 
-from hartree_sim.lattice.bonds import NEAREST_DISTANCE
+from hartree_sim.lattice.bonds import crystal_bond_length
 from hartree_sim.lattice.census import Census
 from hartree_sim.theory.parameters import Parameters
 from hartree_sim.units import BOHR
@@ -9,9 +9,9 @@ _SPACING_TOLERANCE = 0.04
 
 
 def fitted_bond_length(parameters: Parameters) -> float | None:
-    if parameters.bond_length or not (parameters.lattice and parameters.lattice_constant):
+    if parameters.bond_length or not (parameters.lattice or parameters.unit_cell):
         return parameters.bond_length
-    return parameters.lattice_constant * NEAREST_DISTANCE[parameters.lattice]
+    return crystal_bond_length(parameters.supercell(1).crystal)
 
 
 def spacing_doubt(parameters: Parameters, bond_length: float) -> str | None:

@@ -6,10 +6,11 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.lattice.crystal import LATTICES
+from hartree_sim.lattice.crystal import LATTICES, Atom, Crystal
 from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.theory.alloy import Alloy
 
@@ -63,6 +64,7 @@ class Parameters(checks.Frozen):
     They define a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, the charge-excess functional of Bruno,
     Zingales and Wang. ``neighbours``, if given, replaces these equations by more accurate ones.
     The rest describes the cell that they came from: its ``lattice``, ``lattice_constant`` (Å) and
+    ``c_over_a``, or else a ``unit_cell`` of ``vectors`` (Å) and fractional ``positions``; its
     ``concentrations``, the ``potential_offset`` (eV) that was removed from its potentials, each
     species' ``mean_phi`` (eV) after that, its ``bond_length`` (Å), the ``least_coordination`` of
     any atom that lacked neighbours, and free ``notes`` such as errors and credit.
@@ -79,6 +81,8 @@ class Parameters(checks.Frozen):
         neighbours: NeighbourTerms | None = None,
         lattice: str | None = None,
         lattice_constant: float | None = None,
+        c_over_a: float | None = None,
+        unit_cell: Mapping[str, ArrayLike] | None = None,
         concentrations: Mapping[str, float] | None = None,
         potential_offset: float | None = None,
         mean_phi: Mapping[str, float] | None = None,
@@ -96,6 +100,10 @@ class Parameters(checks.Frozen):
             raise InputError("lattice and lattice_constant go together. Give both or neither.")
         self.lattice = lattice and checks.choice("lattice", lattice, LATTICES)
         self.lattice_constant = _optional(checks.positive, "lattice_constant", lattice_constant)
+        self.c_over_a = _optional(checks.positive, "c_over_a", c_over_a)
+        self.unit_cell = None if unit_cell is None else _checked_unit_cell(unit_cell)
+        if (c_over_a and self.lattice != "hcp") or (unit_cell and lattice):
+            raise InputError("c_over_a needs the lattice hcp, and unit_cell needs none. Drop one.")
         self.concentrations = (
             None if concentrations is None else Alloy(concentrations).concentrations
         )
@@ -119,13 +127,15 @@ class Parameters(checks.Frozen):
         return partial(Parameters, **arguments_of(self)), ()
 
     def supercell(self, size: Size) -> Supercell:
-        """``size`` cubes of the lattice that the parameters came from."""
+        """``size`` cubes, or unit cells, of the lattice that the parameters came from."""
+        if self.unit_cell:
+            return Supercell(_crystal_of(self.unit_cell), size)
         if self.lattice is None or self.lattice_constant is None:
             raise InputError(
-                "These parameters record no cubic lattice. Give a structure to predict, or "
+                "These parameters record no ideal lattice. Give a structure to predict, or "
                 "lattice and lattice_constant (Å) to simulate."
             )
-        return Supercell(self.lattice, size, self.lattice_constant)
+        return Supercell(self.lattice, size, self.lattice_constant, c_over_a=self.c_over_a)
 
 
 def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
@@ -192,6 +202,20 @@ def _checked_lines(
         MappingProxyType({s: check(f"The hardness a of {s}", a[s]) for s in a}),
         MappingProxyType({s: checks.finite(f"b of {s}", b[s]) for s in a}),
     )
+
+
+def _checked_unit_cell(table: Mapping[str, ArrayLike]) -> Mapping[str, list[list[float]]]:
+    if not isinstance(table, Mapping) or set(table) != {"vectors", "positions"}:
+        raise InputError("unit_cell is incomplete. Give its vectors and its fractional positions.")
+    arrays = {
+        key: np.atleast_2d(checks.real_array(key, rows)).tolist() for key, rows in table.items()
+    }
+    _crystal_of(arrays)
+    return MappingProxyType(arrays)
+
+
+def _crystal_of(unit_cell: Mapping[str, list[list[float]]]) -> Crystal:
+    return Crystal(unit_cell["vectors"], [Atom("site", p) for p in unit_cell["positions"]], [])
 
 
 def _optional(

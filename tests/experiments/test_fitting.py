@@ -1,3 +1,5 @@
+import ase.build
+import numpy as np
 import pytest
 from scipy.stats import linregress
 
@@ -49,3 +51,31 @@ def test_a_lone_atom_takes_the_pooled_slope(cli):
 def test_known_lines(public, name, expected):
     result = hs.fit(must_run(public, name), units="Ry")
     assert_close(result.lines[["a", "b"]] * [-1, 1], expected, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "name"),
+    [
+        (ase.build.bulk("Cu", "hcp", a=2.55, covera=1.6, orthorhombic=True), "hcp"),
+        (
+            ase.Atoms("Cu2", scaled_positions=[[0] * 3, [0.5] * 3], cell=[2.8, 2.8, 3.1], pbc=True),
+            None,
+        ),
+    ],
+)
+def test_a_fit_remembers_its_own_lattice(cli, unit, name):
+    atoms, lines = unit.repeat(3), hs.Parameters(PARAMETERS.a, PARAMETERS.b)
+    atoms.symbols = np.random.default_rng(0).choice(["Cu", "Zn"], len(atoms))
+    hs.save_parameters(
+        hs.fit(hs.read_dft(hs.predict(lines, atoms).to_atoms())).parameters, "p.toml", units="Ry"
+    )
+    fitted = hs.load_parameters("p.toml")
+    assert fitted.lattice == name
+    drawn = hs.predict(fitted, size=5, concentrations={"Cu": 0.2, "Zn": 0.8}).to_atoms()
+    shells = [
+        np.sort(cell.get_distances(0, range(len(cell)), mic=True))[:15] for cell in (drawn, atoms)
+    ]
+    assert_close(*shells, 1e-6)
+    assert "fail" not in cli("validate --parameters p.toml --size 6 --realizations 2e4")
+    cli("simulate --parameters p.toml --size 4 --realizations 9 --out run")
+    assert_close(hs.load_run("run").model.cell.vectors, fitted.supercell(4).vectors, 1e-12)

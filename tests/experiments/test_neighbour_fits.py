@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.experiments.fitting import cells as fitted_cells
+from hartree_sim.lattice.coulomb import choice
 from tests.systems import COINAGE, PARAMETERS, assert_close, must_run, with_neighbours
 
 
@@ -111,3 +113,38 @@ def test_the_command_prints_both_errors(cli):
     cli("fit CuZn_54 --no-neighbours --out lines")
     cli("fit --run lines/run.json --out again")
     assert hs.load_parameters("again/parameters.toml").neighbours is None
+
+
+def test_one_slab_predicts_another_and_a_bulk_fit_says_that_it_cannot():
+    """The truth has a constant in s, which only missing neighbours reveal."""
+    true = with_neighbours([40, 55], [6, -7], 0, [[-0.7, 0.2]] * 2)
+    unaware = hs.Parameters(true.a, true.b, neighbours=true.neighbours)
+
+    def slab(seed):
+        atoms = hs.predict(true, size=(3, 3, 2), seed=seed).to_atoms()
+        atoms.pbc = [True, True, False]
+        return hs.read_dft(hs.predict(unaware, atoms).to_atoms())
+
+    fitted, other = hs.fit(slab(1)).parameters, slab(2)
+    assert fitted.least_coordination == 8
+    assert rms_error(fitted, other) < 1e-5
+    with pytest.warns(hs.HartreeWarning, match="36 of 72 atoms lack neighbours"):
+        assert rms_error(hs.fit(synthetic(true, 3, seed=1)).parameters, other) > 0.005
+    with pytest.warns(hs.HartreeWarning, match="no atom with fewer than 8"):
+        hs.predict(fitted, other.structure, periodic="none")
+
+
+def test_the_bader_slab_gains_from_its_surface_term():
+    errors = hs.fit(hs.read_dft("bader_CuAu_slab")).errors.atoms_left_out
+    assert errors[1] < 0.6 * errors[0]
+
+
+def test_a_large_displaced_cell_is_fitted_on_the_mesh(monkeypatch):
+    monkeypatch.setitem(fitted_cells._LARGEST_DENSE, False, 0)
+    monkeypatch.setitem(choice._LARGEST_MATRIX, 3, 0)
+    true = with_neighbours([21, 18], [3, -2.5], -0.3, [[0.1, -0.1]] * 2)
+    atoms = hs.predict(true, size=2).to_atoms()
+    atoms.rattle(0.05)
+    cell = hs.read_dft(hs.predict(true, atoms).to_atoms())
+    assert cell.coulomb.method == "mesh"
+    assert abs(hs.fit(cell).parameters.neighbours.K + 0.3) < 1e-3

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hartree_sim import checks
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_length, bond_matrix, first_shell
-from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
+from hartree_sim.lattice.boundaries import box
 from hartree_sim.lattice.coulomb.interface import Operator
+from hartree_sim.lattice.coulomb.matrix import structure_matrix
 from hartree_sim.lattice.coulomb.transform import TransformCoulomb
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.lattice.supercell import Supercell
@@ -17,7 +17,7 @@ from hartree_sim.solvers.krylov import NotPositiveDefinite
 from hartree_sim.theory.parameters import Terms
 from hartree_sim.units import E_SQUARED
 
-_LARGEST_DENSE = 400  # atoms on an ideal lattice; above it, transforms are faster
+_LARGEST_DENSE = {True: 400, False: 3000}  # atoms, on an ideal lattice or not; then iterating wins
 _ZONE_POINTS = 12  # along each axis: it holds the symmetry points of the cubic zones
 _DERIVATIVE_TOLERANCE = 1e-7
 
@@ -35,15 +35,10 @@ class FittedCell:
         self.neighbours = _by_columns(self.bonds, self.holds)
         self.lattice = _whole_lattice(result.structure, next_shell)
         self.matrices = None
-        if len(species) <= _LARGEST_DENSE or not result.structure.ideal_lattice:
-            vectors, positions = result.structure.vectors, result.structure.positions
-            checks.require_memory(
-                32 * len(species) ** 2,
-                "Fitting neighbour terms to displaced atoms",
-                "Set neighbours to false.",
-            )
-            bonds = bond_matrix(vectors, positions, next_shell).toarray()
-            self.matrices = E_SQUARED * coulomb_matrix(vectors, positions), bonds
+        structure = result.structure
+        if len(species) <= _LARGEST_DENSE[structure.ideal_lattice is not None]:
+            bonds = bond_matrix(box(structure), structure.positions, next_shell).toarray()
+            self.matrices = E_SQUARED * structure_matrix(structure), bonds
 
     def least_hardness(self, K: float) -> float:
         """At or below it, a crystal of that hardness would form a charge-density wave."""
@@ -95,9 +90,9 @@ def _whole_lattice(structure: Structure, next_shell: float) -> TransformCoulomb 
     ideal = structure.ideal_lattice
     if ideal and len(ideal.cell.crystal.atoms) <= 4:
         return TransformCoulomb(Supercell(ideal.cell.crystal, _ZONE_POINTS))
-    name = first_shell(structure.vectors, structure.positions).lattice
+    name = first_shell(box(structure), structure.positions).lattice
     if name is None:
         return None
-    edge = bond_length(structure.vectors, structure.positions, next_shell)
+    edge = bond_length(box(structure), structure.positions, next_shell)
     edge /= NEAREST_DISTANCE[name]
     return TransformCoulomb(Supercell(name, _ZONE_POINTS, edge, primitive=True))

@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from hartree_sim import checks, defaults
 from hartree_sim.errors import HartreeWarning, InputError, UnstableError
@@ -17,8 +16,11 @@ from hartree_sim.experiments.fitting.neighbours import NeighbourFit
 from hartree_sim.experiments.fitting.result import Fit
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
+from hartree_sim.kernels.threads import serial_blas
 from hartree_sim.lattice.bonds import first_shell
-from hartree_sim.lattice.recognition import cubic_form
+from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.census import Census, census_of
+from hartree_sim.lattice.recognition import lattice_arguments
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.solvers.krylov import NotPositiveDefinite
 from hartree_sim.theory.parameters import NeighbourTerms, Parameters, Terms
@@ -49,7 +51,9 @@ def fit(
     system = UNITS[checks.choice("units", units, UNITS)]
     sites = _joined_sites(cells)
     lines, _ = fit_lines(sites)
-    terms, predictions = _cross_validated(sites, cells, lines, neighbours)
+    censuses = [census_of(cell.structure) for cell in cells if cell.structure is not None]
+    has_surfaces = any(census.lacking.any() for census in censuses)
+    terms, predictions = _cross_validated(sites, cells, lines, neighbours, has_surfaces)
     chosen = "neighbours" if terms else "lines"
     sites["predicted"] = predictions[chosen]["atoms"]
     errors = pd.DataFrame(
@@ -59,7 +63,7 @@ def fit(
         for model, by in predictions.items()
     )
     error = _rms(sites.predicted - sites.delta_n)
-    parameters = _parameters(cells, lines, terms, error)
+    parameters = _parameters(cells, censuses, lines, terms, error)
     tables = (lines.reset_index(), _statistics(sites, lines), sites)
     lines, statistics, sites = (in_units(table, system) for table in tables)
     return Fit(parameters, lines, statistics, sites, error, errors)
@@ -80,7 +84,11 @@ def _rms(errors: pd.Series) -> float:
 
 
 def _cross_validated(
-    sites: pd.DataFrame, cells: list[DFTResult], lines: pd.DataFrame, neighbours: bool
+    sites: pd.DataFrame,
+    cells: list[DFTResult],
+    lines: pd.DataFrame,
+    neighbours: bool,
+    has_surfaces: bool,
 ) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
     """The neighbour terms if they win, and what each model that was tried predicts."""
     partitions = partitions_of(sites)
@@ -96,7 +104,9 @@ def _cross_validated(
     is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
     if neighbours and not is_exact and all(cell.structure is not None for cell in cells):
         with suppress(NotPositiveDefinite):
-            tried, by_terms = _fit_neighbours(sites, cells, lines, partitions, by_lines)
+            tried, by_terms = _fit_neighbours(
+                sites, cells, lines, partitions, by_lines, has_surfaces
+            )
             predictions["neighbours"] = by_terms
             wins = _explains(sites, by_terms) if refusal else _beats(sites, by_terms, by_lines)
             terms = tried if wins else None
@@ -130,24 +140,23 @@ def _fit_neighbours(
     lines: pd.DataFrame,
     partitions: dict[str, Partition],
     by_lines: Predictions,
+    has_surfaces: bool,
 ) -> tuple[NeighbourTerms, Predictions]:
     import scipy.optimize  # noqa: F401  # loads SciPy's own BLAS, so that the limit below holds it
 
     structures = [cell.structure for cell in cells if cell.structure is not None]
-    next_shell = min(first_shell(s.vectors, s.positions).next_shell for s in structures)
+    next_shell = min(first_shell(box(s), s.positions).next_shell for s in structures)
     fitted = [
-        FittedCell(
-            cell, lines.index.get_indexer(cell.sites.species), len(lines), min(next_shell, 2)
-        )
+        FittedCell(cell, lines.index.get_indexer(cell.sites.species), len(lines), next_shell)
         for cell in cells
     ]
     to_beat = [
         ((by_lines[name] - sites.delta_n.to_numpy())[counted] ** 2).sum()
         for name, (_, counted) in partitions.items()
     ]
-    with threadpool_limits(1, "blas"):  # its rounding depends on its thread count
+    with serial_blas:
         start = Terms.of_lines(lines.a.to_numpy(), lines.b.to_numpy())
-        problem = NeighbourFit(fitted, sites.delta_n.to_numpy(), start)
+        problem = NeighbourFit(fitted, sites.delta_n.to_numpy(), start, has_surfaces)
         best = problem.best(list(partitions.values()), np.array(to_beat))
         predictions = {
             name: np.where(counted, problem.predict_left_out(best, folds), np.nan)
@@ -165,20 +174,25 @@ def _fit_neighbours(
 
 
 def _parameters(
-    cells: list[DFTResult], lines: pd.DataFrame, terms: NeighbourTerms | None, error: float
+    cells: list[DFTResult],
+    censuses: list[Census],
+    lines: pd.DataFrame,
+    terms: NeighbourTerms | None,
+    error: float,
 ) -> Parameters:
     first = cells[0]
-    lattice = cubic_form(first.structure.ideal_lattice) if first.structure is not None else None
+    seen = [int(c.coordination[c.lacking].min()) for c in censuses if c.lacking.any()]
     potentials = first.sites.groupby("species", sort=False).phi
     return Parameters(
         lines.a.to_dict(),
         lines.b.to_dict(),
         neighbours=terms,
-        lattice=lattice[0] if lattice else None,
-        lattice_constant=lattice[1] if lattice else None,
+        **lattice_arguments(None if first.structure is None else first.structure.ideal_lattice),
         concentrations=(potentials.size() / len(first.sites)).to_dict(),
         potential_offset=first.potential_offset,
         mean_phi=potentials.mean().to_dict() if potentials.ngroups == len(lines) else None,
+        bond_length=censuses[0].bond_length if censuses else None,
+        least_coordination=min(seen, default=None),
         notes={
             "source": [cell.source for cell in cells],
             "cross_validated_rms": error,

@@ -23,7 +23,15 @@ from hartree_sim.theory.parameters import Terms
 _RESTRAINTS = (3, 10, 30)  # stronger penalties to try, beside the one that the scatter implies
 # In units of log a, of a (for K), and of a times the spread of the charges. "pairs" is the part of
 # s that depends on both species.
-_PLAUSIBLE = {"a": 0.7, "a apart": 0.2, "b": 100, "s": 0.3, "K": 0.04, "pairs": 0.02}
+_PLAUSIBLE = {
+    "a": 0.7,
+    "a apart": 0.2,
+    "b": 100,
+    "s": 0.3,
+    "K": 0.04,
+    "pairs": 0.02,
+    "surface": 0.1,
+}
 _FURTHEST = 6  # factor between the hardnesses and the lines', however many atoms there are
 _SOFTEST = 1.0  # eV; a start where no lattice gives one
 _LEAST_MARGIN = 0.05  # of the softest species' hardness, left over a charge-density wave
@@ -43,13 +51,17 @@ class Candidate(NamedTuple):
 class NeighbourFit:
     """``lines`` are the terms to start from, and ``charges`` those of all cells, end to end."""
 
-    def __init__(self, cells: list[FittedCell], charges: np.ndarray, lines: Terms) -> None:
+    def __init__(
+        self, cells: list[FittedCell], charges: np.ndarray, lines: Terms, has_surfaces: bool
+    ) -> None:
         self.cells, self.charges = cells, charges
         shares = np.concatenate([cell.holds for cell in cells]).mean(axis=0)
         # Strong neighbour terms can bend the lines so far that they are unstable themselves.
         a = np.maximum(lines.a, 1.25 * max(_SOFTEST, *(cell.least_hardness(0) for cell in cells)))
         self.start = lines._replace(a=a, next_shell=cells[0].next_shell)
-        kinds, self.directions = zip(*_directions(self.start, shares, charges.std()), strict=True)
+        kinds, self.directions = zip(
+            *_directions(self.start, shares, charges.std(), has_surfaces), strict=True
+        )
         self.kinds = np.array(kinds)
 
     def terms(self, steps: np.ndarray) -> Terms:
@@ -154,11 +166,11 @@ class NeighbourFit:
 
 
 def _directions(
-    start: Terms, shares: np.ndarray, charge: float
+    start: Terms, shares: np.ndarray, charge: float, has_surfaces: bool
 ) -> Iterator[tuple[str, tuple[np.ndarray, np.ndarray, float, np.ndarray]]]:
     """The kind of each unknown, and what one unit of it adds to log a, b, K and s.
 
-    Each s is centred, since in the bulk its mean cannot be told from b.
+    In the bulk the mean of s cannot be told from b, so only missing neighbours make it an unknown.
     """
     zero, nothing = np.zeros_like(start.b), np.zeros_like(start.s)
     hardness = float(shares @ start.a)
@@ -167,7 +179,11 @@ def _directions(
     contrasts = contrasts - (contrasts @ shares)[:, None]
     yield "a", (zero + sizes["a"], sizes["a"] * start.b, 0.0, nothing)
     yield "K", (zero, zero, sizes["K"] * hardness, nothing)
+    if has_surfaces:
+        yield "s", (zero, zero, 0.0, nothing + sizes["surface"] * energy)
     for contrast in contrasts:
+        if has_surfaces:
+            yield "s", (zero, zero, 0.0, nothing + sizes["pairs"] * energy * contrast[:, None])
         yield "a", (sizes["a apart"] * contrast, zero, 0.0, nothing)
         yield "b", (zero, sizes["b"] * energy * contrast, 0.0, nothing)
         yield "s", (zero, zero, 0.0, nothing + sizes["s"] * energy * contrast)
