@@ -16,6 +16,7 @@ from hartree_sim.experiments.media import effective_medium as effective_medium
 from hartree_sim.experiments.media import medium_green_function as medium_green_function
 from hartree_sim.experiments.prediction import Prediction as Prediction
 from hartree_sim.experiments.prediction import predict as predict
+from hartree_sim.experiments.prediction import predict_frames as predict_frames
 from hartree_sim.experiments.realizations import realization as realization
 from hartree_sim.experiments.run import Run as Run
 from hartree_sim.experiments.scans import scan as scan
@@ -28,7 +29,7 @@ from hartree_sim.experiments.validation import validate as validate
 from hartree_sim.formats.dft import DFTResult as DFTResult
 from hartree_sim.formats.dft import read_dft as read_dft
 from hartree_sim.formats.must_qv import must_qv_block as must_qv_block
-from hartree_sim.formats.structures import read_structure as read_structure
+from hartree_sim.formats.structures.table import read_structure as read_structure
 from hartree_sim.formats.wannier import read_wannier90 as read_wannier90
 from hartree_sim.lattice.crystal import Atom as Atom
 from hartree_sim.lattice.crystal import Crystal as Crystal

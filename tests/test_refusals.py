@@ -112,7 +112,7 @@ def test_descriptions_are_immutable():
         ("reproduce --figures qvv", "Did you mean 'qv'"),
         ("fit missing.dat", "Cannot read missing.dat"),
         ("fit typo.toml", "no per-atom charges"),
-        ("predict AuPd typo.toml", "typo.toml, line 1"),
+        ("predict AuPd typo.toml", "typo.toml is of an unknown format"),
         ("predict AuPd --size 2000", "iB of memory"),
     ],
 )

@@ -46,7 +46,7 @@ COMMANDS = {
         "alloys", "Fit qV lines and neighbour terms to one or more DFT runs.", ("dft_output",)
     ),
     "predict": Command(
-        "alloys",
+        "predictions",
         "Predict charges and potentials from fitted parameters.",
         ("parameters", "structure"),
     ),

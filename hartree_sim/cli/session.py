@@ -1,5 +1,6 @@
 """What every command shares: its settings, its output folder, and how it reports and fails."""
 
+import hashlib
 import inspect
 import sys
 import warnings
@@ -15,6 +16,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from hartree_sim import checks, defaults
+from hartree_sim.bundled import locate_cell
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
 from hartree_sim.storage.builders import pick
 from hartree_sim.storage.options import options_of
@@ -136,7 +138,7 @@ def show_statistics(table: pd.DataFrame, *extra: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(description: str) -> Iterator[Callable[[int, int | None], None]]:
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(
@@ -185,3 +187,20 @@ def guarded(can_resume: bool) -> Iterator[None]:
         return
     note(message)
     raise typer.Exit(status)
+
+
+def sources_of(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Input files by absolute path, with checksums that tell a changed file from the same one."""
+    paths = {
+        key: [locate_cell(p).resolve() for p in settings[key]] for key in keys if key in settings
+    }
+    digests = [_checksum(p) for group in paths.values() for p in group]
+    return {**paths, "sha256": digests}
+
+
+def _checksum(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -1,9 +1,12 @@
 """Charges and potentials of any configuration of a fitted alloy."""
 
 import math
+import os
 import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,9 @@ from hartree_sim.display import Summarised, brief
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.summaries import describe_sites, in_units
+from hartree_sim.formats.lammps_output import write_lammps_data
+from hartree_sim.formats.structures.table import read_frames
+from hartree_sim.formats.text import PathLike
 from hartree_sim.lattice.boundaries import settled
 from hartree_sim.lattice.census import census_of
 from hartree_sim.lattice.coulomb.choice import COULOMB_METHODS, coulomb_of
@@ -66,6 +72,11 @@ class Prediction(Summarised):
 
         return plot_qv(self.sites, self.statistics, title=f"{len(self.sites):,} sites, predicted")
 
+    def write_lammps_data(self, path: PathLike) -> None:
+        """The structure with its charges −δn, for LAMMPS's ``atom_style charge``."""
+        charges = -self.sites.delta_n.to_numpy()
+        write_lammps_data(Path(path), self._structure, self.sites.species.array, charges)
+
     def to_atoms(self) -> "Atoms":
         """An ``ase.Atoms`` in Å, with charges −δn and the arrays delta_n and phi."""
         from ase import Atoms
@@ -82,7 +93,7 @@ class Prediction(Summarised):
         atoms.set_initial_charges(-self.sites.delta_n.to_numpy())
         for column in ("delta_n", "phi"):
             atoms.set_array(column, self.sites[column].to_numpy())
-        if any(name not in atomic_numbers and name != VACANCY for name in names.categories):
+        if any(not atomic_numbers.get(name) and name != VACANCY for name in names.categories):
             atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
         atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
         atoms.info["electrostatic_energy"] = self.electrostatic_energy
@@ -117,12 +128,57 @@ def predict(
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
     (2000, [0.1, -0.1])
     """
+    return _predict(
+        _Memory(), parameters, structure, size, concentrations, periodic, method, seed, units, tol
+    )
+
+
+def predict_frames(
+    parameters: Parameters,
+    frames: "PathLike | Iterable[Structure | Atoms]",
+    *,
+    types: Sequence[str] | None = None,
+    format: str | None = None,
+    **options: Any,
+) -> Iterator[Prediction]:
+    """``predict``, with its ``options``, for each frame of a file or each of many structures.
+
+    Frames are read as they are needed, and each solve starts from the charges of the last. Each
+    kind of warning is given once.
+    """
+    usual, memory = predict.__kwdefaults__ or {}, _Memory()
+    options = usual | {checks.choice("option", key, usual): v for key, v in options.items()}
+    if isinstance(frames, str | os.PathLike):
+        frames = read_frames(frames, types=types, format=format)
+    return (_predict(memory, parameters, frame, **options) for frame in frames)
+
+
+@dataclass
+class _Memory:
+    """What one frame leaves to the next."""
+
+    charges: np.ndarray = field(default_factory=lambda: np.empty(0))
+    warned: set[int] = field(default_factory=set)
+
+
+def _predict(
+    memory: _Memory,
+    parameters: Parameters,
+    structure: "Structure | Atoms | None",
+    size: Size | None,
+    concentrations: dict[str, float] | None,
+    periodic: str | None,
+    method: str,
+    seed: int,
+    units: str,
+    tol: float,
+) -> Prediction:
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     method = checks.choice("method", method, COULOMB_METHODS)
     unit_cell = settled(_unit_cell(parameters, structure, concentrations), periodic)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
-        known_species(parameters, [name], unit_cell.places.get(name))
+        known_species(parameters, [name], unit_cell.source)
     grid = _repeats(unit_cell, size, is_given=structure is not None)
     n_sites = len(unit_cell) * math.prod(grid)
     checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
@@ -134,10 +190,14 @@ def predict(
     doubts = [spacing_doubt(parameters, census.bond_length), surface_doubt(parameters, census)]
     if not unit_cell.is_ordered and all(cell.pbc):
         doubts.append(layering_doubt(cell.vectors, grid))
-    for doubt in filter(None, doubts):
-        warnings.warn(doubt, HartreeWarning, stacklevel=2)
+    for kind, doubt in enumerate(doubts):
+        if doubt and kind not in memory.warned:
+            memory.warned.add(kind)
+            warnings.warn(doubt, HartreeWarning, stacklevel=3)
     coulomb = coulomb_of(cell, method)
-    solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol)
+    start = memory.charges if len(memory.charges) == n_sites else None
+    solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol, start)
+    memory.charges = solution.delta_n
 
     columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
     columns |= dict(zip("xyz", cell.positions.T, strict=True))

@@ -27,6 +27,7 @@ def read_bader(
     if len(rules) < 2:
         raise lines[-1].error("the table has no closing rule. Is the file truncated?")
     charges = Charges(lines=lines[rules[0] + 1 : rules[1]])
+    charges.reading = "Bader populations less the valence"
     require_count(charges, structure, lines[0])
     for line, name in zip(charges.lines, structure.species, strict=True):
         if name not in counts:

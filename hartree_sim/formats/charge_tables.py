@@ -4,13 +4,15 @@ import csv
 import re
 
 from hartree_sim.formats import elements
-from hartree_sim.formats.charges import Charges, energy_scale
+from hartree_sim.formats.charges import Charges, energy_unit, reading
 from hartree_sim.formats.spreadsheets import unprotected
 from hartree_sim.formats.text import UNREADABLE, Line, is_number
+from hartree_sim.units import UNITS
 
+_NET = ("net_charge", "net_charges", "net_atomic_charge")
 _COLUMNS = {
     "species": ("species", "element", "symbol", "atom", "type"),
-    "charge": ("delta_n", "dq", "δn", "charge", "charge_transfer", "q"),
+    "charge": ("delta_n", "dq", "δn", *_NET, "charge", "charge_transfer", "q"),
     "potential": ("phi", "φ", "potential", "vmad", "madelung_potential", "v"),
     "site": ("site", "index"),
     "unit": ("energy_unit",),
@@ -56,7 +58,8 @@ def find_header(lines: list[Line]) -> tuple[int, str] | None:
     return None
 
 
-def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str | None) -> Charges:
+def read_charge_table(lines: list[Line], units: str | None) -> Charges:
+    index, delimiter = find_header(lines) or (0, ",")
     header = lines[index]
     columns, stated = _header(header, delimiter)
     titles = _split(header.text.lstrip("# "), delimiter)
@@ -78,6 +81,10 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
         rows.sort(key=lambda pair: int(pair[1]["site"]))  # undo any sorting in a spreadsheet
 
     charges, spellings = Charges(), dict[str, str]()
+    column, unit = _TITLE.fullmatch(titles[columns["charge"]].lower()), None
+    is_net = bool(column and re.sub(r"[\s-]+", "_", column["name"]) in _NET)
+    if "potential" in columns and titles[columns["potential"]].lower() == "vmad" and not units:
+        stated = "Ry"  # MuST's name, and so its unit
     for line, row in rows:
         name = unprotected(row["species"])
         if UNREADABLE in name:
@@ -87,10 +94,14 @@ def read_charge_table(lines: list[Line], index: int, delimiter: str, units: str 
         known = elements.symbol(name) if name.isalpha() else None
         charges.lines.append(line)
         charges.species.append(spellings.setdefault(name.lower(), known or name))
-        charges.delta_n.append(line.real(row["charge"], "the charge"))
+        charges.delta_n.append((-1 if is_net else 1) * line.real(row["charge"], "the charge"))
         if "potential" in row:
-            scale = energy_scale(header, row.get("unit") or stated, units)
-            charges.phi.append(scale * line.real(row["potential"], "the potential"))
+            unit = energy_unit(header, row.get("unit") or stated, units)
+            charges.phi.append(UNITS[unit].energy * line.real(row["potential"], "the potential"))
     if not charges.lines:
         raise header.error("no rows follow the header. Is the file truncated?")
+    named = [elements.of_label(name) for name in charges.species]
+    if len(spellings) == len(named) and all(named):  # Cu1, Cu2, ... are sites, not species
+        charges.species = list(map(str, named))
+    charges.reading = reading(titles[columns["charge"]], is_net, unit)
     return charges

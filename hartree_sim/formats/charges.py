@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import Structure
-from hartree_sim.units import UNITS
 
 _ENERGY_UNITS = {"ev": "eV", "v": "eV", "ry": "Ry", "ryd": "Ry", "rydberg": "Ry"}
 
@@ -19,6 +18,8 @@ class Charges:
     phi: list[float] = field(default_factory=list)
     positions: list[list[float]] = field(default_factory=list)
     is_cpa: bool = False
+    structure: Structure | None = None  # where the file brings its own
+    reading: str = ""  # the sign and the unit that the file was taken to use
 
 
 def require_count(charges: Charges, structure: Structure, fallback: Line) -> None:
@@ -29,12 +30,17 @@ def require_count(charges: Charges, structure: Structure, fallback: Line) -> Non
         )
 
 
-def energy_scale(header: Line, stated: str | None, given: str | None) -> float:
+def energy_unit(header: Line, stated: object, given: str | None) -> str:
     if stated is None:
-        return UNITS[given or "eV"].energy
-    unit = _ENERGY_UNITS.get(stated.strip().lower())
+        return given or "eV"
+    unit = _ENERGY_UNITS.get(str(stated).strip().lower())
     if unit is None:
         raise header.error(f"the potential's unit {stated!r} is unknown. Convert it to eV or Ry.")
     if given not in (None, unit):
         raise header.error(f"the potential is in {unit}, but input_units says {given}. Drop one.")
-    return UNITS[unit].energy
+    return unit
+
+
+def reading(column: str, is_net: bool, unit: str | None) -> str:
+    sign = "net charges, positive on cations" if is_net else "excess electrons"
+    return f"{column} as {sign}" + (f", potentials in {unit}" if unit else "")

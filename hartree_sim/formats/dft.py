@@ -1,7 +1,9 @@
 """Charges and potentials from a DFT run, checked against its structure."""
 
+import math
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,18 +15,22 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.bundled import locate_cell
 from hartree_sim.display import Summarised
-from hartree_sim.errors import InputError
-from hartree_sim.formats import must
-from hartree_sim.formats.ase_charges import charges_of
+from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.formats import elements, must
+from hartree_sim.formats.ase_charges import charges_of_atoms, read_xyz_charges
 from hartree_sim.formats.bader import BADER_HEADER, read_bader
 from hartree_sim.formats.charge_tables import find_header, read_charge_table
 from hartree_sim.formats.charges import Charges, require_count
 from hartree_sim.formats.lsms import read_lsms
-from hartree_sim.formats.structures import read_extxyz_atoms, read_structure
-from hartree_sim.formats.text import Line, PathLike, is_number, read_lines
+from hartree_sim.formats.structures.extxyz import is_xyz
+from hartree_sim.formats.structures.rows import are_numbers
+from hartree_sim.formats.structures.table import read_structure
+from hartree_sim.formats.text import Line, PathLike, read_lines
 from hartree_sim.lattice import geometry
+from hartree_sim.lattice.boundaries import box, settled
 from hartree_sim.lattice.coulomb.choice import coulomb_of
 from hartree_sim.lattice.coulomb.interface import Coulomb
+from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.structure import Structure, as_structure
 from hartree_sim.units import BOHR, RYDBERG, UNITS
 
@@ -34,6 +40,7 @@ if TYPE_CHECKING:
 
 POTENTIALS = ("check", "given", "ewald")
 _NET_CHARGE = 0.01  # electrons per atom
+_ROUNDED_CHARGE = 0.005  # on each atom, at random: two decimals, or a coarse Bader grid
 _MISPLACED = 0.05  # Å
 
 
@@ -49,6 +56,8 @@ class DFTResult(Summarised):
     structure: Structure | None = None
     potential_offset: float | None = None
     source: str = ""
+    reading: str = ""
+    has_own_potentials: bool = False  # that no Ewald sum has confirmed
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         charges = self.sites.groupby("species", sort=False).delta_n
@@ -73,6 +82,7 @@ def read_dft(
     valence: Mapping[str, float] | None = None,
     input_units: str | None = None,
     potential: str = defaults.POTENTIAL,
+    periodic: str | None = None,
 ) -> DFTResult:
     """Read MuST's ``o_n*`` or ``MadelungShiftTable``, lsms's ``info_evec_out``, Bader's
     ``ACF.dat``, a plain table, or an extxyz file or ``ase.Atoms`` with charges, into electrons
@@ -88,6 +98,8 @@ def read_dft(
     potential
         ``"check"`` compares the file's potentials with the Ewald sum of its charges, which also
         supplies any that are missing. ``"given"`` trusts the file; ``"ewald"`` ignores its column.
+    periodic
+        The structure's boundaries, as in ``predict``.
     """
     potential = checks.choice("potential", potential, POTENTIALS)
     input_units = input_units and checks.choice("input_units", input_units, UNITS)
@@ -97,36 +109,35 @@ def read_dft(
         structure = as_structure(structure)
     if isinstance(path, str | os.PathLike):
         path = locate_cell(path)
-        atoms = read_extxyz_atoms(path)
+        charges = _read_charges(read_lines(path), structure, valence, input_units)
     elif hasattr(path, "get_chemical_symbols"):
-        atoms, path = path, path.get_chemical_formula()
+        charges, path = (
+            charges_of_atoms(path, path.get_chemical_formula(), input_units),
+            path.get_chemical_formula(),
+        )
     else:
         raise InputError(f"path is a {type(path).__name__}. Pass a file's path or an ase.Atoms.")
-    if atoms is None:
-        charges = _read_charges(read_lines(path), structure, valence, input_units)
-    else:
-        own = as_structure(atoms)
-        charges = charges_of(atoms, own, str(path), input_units)
-        structure = own if structure is None else structure
+    structure = charges.structure if structure is None else structure
     sites = pd.DataFrame({"species": charges.species, "delta_n": charges.delta_n})
     if charges.is_cpa:  # rows are species, not atoms: there is no cell to sum over
         structure = None
     elif structure is not None:
         _require_match(charges, structure)
-    if not charges.is_cpa and abs(sites.delta_n.mean()) > _NET_CHARGE:
-        raise InputError(
-            f"{path}: the charges average {sites.delta_n.mean():+.4g} electrons, but a cell is "
-            "neutral. Give every atom's excess over its neutral count; for Bader, check valence."
-        )
+        sites["species"] = structure.species.tolist()
+        structure = settled(structure, periodic)
+        refuse_impossible(structure)
+    if not charges.is_cpa:
+        _check_neutrality(path, sites.delta_n.to_numpy())
     offset = None
     if charges.phi and potential != "ewald":
         offset = float(np.mean(charges.phi))
         sites["phi"] = np.array(charges.phi) - offset
-    result = DFTResult(sites, structure, offset, Path(path).name)
+    is_unchecked = offset is not None and (structure is None or potential == "given")
+    result = DFTResult(sites, structure, offset, Path(path).name, charges.reading, is_unchecked)
     if structure is not None and "phi" not in sites:
         sites["phi"] = _ewald_potential(result)
     elif structure is not None and potential == "check":
-        _require_agreement(charges.lines, sites.phi.to_numpy(), _ewald_potential(result))
+        _require_agreement(charges.lines, sites.phi.to_numpy(), _ewald_potential(result), structure)
     return result
 
 
@@ -139,30 +150,57 @@ def _read_charges(
     lines: list[Line],
     structure: Structure | None,
     valence: Mapping[str, float] | None,
-    input_units: str | None,
+    units: str | None,
 ) -> Charges:
-    if blocks := must.find_blocks(lines):
-        return must.read_last_block(lines, blocks)
-    for index, line in enumerate(lines[:50]):
-        if BADER_HEADER.match(line.text.strip()):
-            return read_bader(lines[index:], structure, valence)
-    if header := find_header(lines):
-        return read_charge_table(lines, *header, input_units)
-    for index, line in enumerate(lines[:3]):
-        if len(tokens := line.text.split()) >= 6 and all(map(is_number, tokens[:6])):
-            return read_lsms(lines[index:])
-    raise InputError(
-        f"{lines[0].path} holds no per-atom charges. Give MuST's o_n* (above 100 atoms, its "
-        "MadelungShiftTable), info_evec_out, ACF.dat, or a table whose header names the columns "
-        "species and charge."
+    bader = next(
+        (i for i, line in enumerate(lines[:50]) if BADER_HEADER.match(line.text.strip())), None
     )
+    lsms = next(
+        (i for i, line in enumerate(lines[:3]) if are_numbers(line.text.split()[:6], 6)), None
+    )
+    # Each format: whether its signature is there, and its reader.
+    formats: dict[str, tuple[Callable[[], object], Callable[[], Charges]]] = {
+        "extxyz or DDEC6": (lambda: is_xyz(lines), lambda: read_xyz_charges(lines, units)),
+        "MuST's o_n* (above 100 atoms, its MadelungShiftTable)": (
+            lambda: must.find_blocks(lines),
+            lambda: must.read_last_block(lines),
+        ),
+        "ACF.dat": (
+            lambda: bader is not None,
+            lambda: read_bader(lines[bader:], structure, valence),
+        ),
+        "a table whose header names the columns species and charge": (
+            lambda: find_header(lines),
+            lambda: read_charge_table(lines, units),
+        ),
+        "info_evec_out": (lambda: lsms is not None, lambda: read_lsms(lines[lsms:])),
+    }
+    for is_one, read in formats.values():
+        if is_one():
+            return read()
+    raise InputError(
+        f"{lines[0].path} is of an unknown format, or holds no per-atom charges. Give "
+        f"{'; '.join(formats)}. A structure goes after --structure."
+    )
+
+
+def _check_neutrality(path: object, charges: np.ndarray) -> None:
+    advice = "but a cell is neutral. Look for a missing atom; for Bader, check valence."
+    if abs(charges.mean()) > _NET_CHARGE:
+        raise InputError(f"{path}: the charges average {charges.mean():+.4g} electrons, {advice}")
+    if abs(charges.sum()) > _ROUNDED_CHARGE * math.sqrt(len(charges)):
+        warnings.warn(
+            f"{path}: the net charge is {charges.sum():+.2g} electrons, {advice}",
+            HartreeWarning,
+            stacklevel=3,
+        )
 
 
 def _require_match(charges: Charges, structure: Structure) -> None:
     require_count(charges, structure, charges.lines[0])
     remedy = "Give the structure of this run, in the same order."
     for line, listed, actual in zip(charges.lines, charges.species, structure.species, strict=True):
-        if listed.lower() != actual.lower():
+        if listed.lower() != actual.lower() and elements.of_label(listed) != actual:
             raise line.error(
                 f"this atom is {listed}, but in the structure it is {actual}. {remedy}"
             )
@@ -172,7 +210,12 @@ def _require_match(charges: Charges, structure: Structure) -> None:
     for unit in (1.0, BOHR):  # Bader's program keeps the unit of its input
         apart = unit * np.array(charges.positions) - structure.positions
         misfits.append(
-            np.linalg.norm(geometry.minimum_image(apart - apart[0], structure.vectors), axis=1)
+            np.linalg.norm(
+                geometry.minimum_image(
+                    apart - apart[0], structure.vectors if structure.has_cell else box(structure)
+                ),
+                axis=1,
+            )
         )
     misfit = min(misfits, key=np.sum)
     if misfit.max() > _MISPLACED:
@@ -181,7 +224,9 @@ def _require_match(charges: Charges, structure: Structure) -> None:
         )
 
 
-def _require_agreement(lines: list[Line], given: np.ndarray, ewald: np.ndarray) -> None:
+def _require_agreement(
+    lines: list[Line], given: np.ndarray, ewald: np.ndarray, structure: Structure
+) -> None:
     def agrees(values: np.ndarray) -> bool:
         return bool(np.abs(values - ewald).max() <= 0.03 * ewald.std() + 2e-3)
 
@@ -189,6 +234,11 @@ def _require_agreement(lines: list[Line], given: np.ndarray, ewald: np.ndarray) 
         return
     ratio = (given * ewald).sum() / max((ewald**2).sum(), 1e-300)
     cause = "The rows are probably in another order than the structure's sites"
+    if not structure.ideal_lattice and np.corrcoef(given, ewald)[0, 1] > 0.5:
+        cause = (
+            "The atoms are displaced, and then a muffin-tin Vmad holds terms that are not the "
+            "Ewald sum of the charges"
+        )
     if ratio and agrees(given / ratio):
         cause = f"They are {ratio:.4g} times it: check the units of potential and length"
         if abs(ratio + 1) < 0.03:

@@ -1,5 +1,6 @@
 """Chemical symbols in any letter case, or as atomic numbers."""
 
+import re
 from functools import cache
 
 from hartree_sim.formats.text import Line
@@ -19,9 +20,15 @@ def symbol(token: str) -> str | None:
 
 
 def required_symbol(line: Line, token: str) -> str:
-    name = symbol(token)
+    name = of_label(token)
     if name is None:
         raise line.error(
             f"unknown species {token!r}. Use a chemical symbol or atomic number, or Va."
         )
     return name
+
+
+def of_label(label: str) -> str | None:
+    """The element of a site's label or a potential's name, such as Cu1, Cu2+ or Cu_pv."""
+    found = re.match(r"[A-Za-z]{1,2}(?![A-Za-z])", label)
+    return symbol(found[0] if found else label)

@@ -7,7 +7,7 @@ from hartree_sim.units import BOHR
 
 
 def read_lsms(lines: list[Line]) -> Charges:
-    width, charges = len(lines[0].text.split()), Charges()
+    width, charges = len(lines[0].text.split()), Charges(reading="qtotws less the atomic number")
     for line in lines:
         if len(line.text.split()) < width:
             raise line.error("this row is shorter than the first. Is the file truncated?")

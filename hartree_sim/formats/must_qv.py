@@ -11,6 +11,8 @@ from hartree_sim.theory.alloy import Alloy
 from hartree_sim.theory.parameters import Parameters, known_species, lines_of
 from hartree_sim.units import RYDBERG
 
+_RECENTRED = 1.0  # eV; MuST's own cell averages are over ten
+
 
 def must_qv_block(
     parameters: Parameters,
@@ -35,10 +37,11 @@ def must_qv_block(
     if species and len({name.lower() for name in species}) < len(species):
         raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")
     offset = parameters.potential_offset if potential_offset is None else potential_offset
-    if offset is None:
+    if offset is None or (potential_offset is None and abs(offset) < _RECENTRED):
         raise InputError(
             "MuST's intercepts include the cell average of its Vmad, which these parameters do "
-            "not record. Give potential_offset in eV, from a KKR-CPA run of the same alloy."
+            "not record; their potentials were absent or already recentred. Give "
+            "potential_offset (--potential-offset) in eV, from a KKR-CPA run of the same alloy."
         )
     if zero_slopes:
         means = _mean_potentials(parameters)

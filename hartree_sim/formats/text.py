@@ -1,9 +1,13 @@
 """Text files as people save them. Every reader decodes and parses numbers here."""
 
 import codecs
+import io
+import lzma
 import math
 import os
-import re
+import zlib
+from collections.abc import Generator, Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,38 +21,50 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMPRESSORS = ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma"))
 _TYPOGRAPHY = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-", "–": "-"}
 )
-_FORTRAN_EXPONENT = re.compile(r"(?<![\w.])([-+]?(?:\d+\.?\d*|\.\d+))[dD](?=[-+]?\d+(?![\w.]))")
 
 
-def read_text(path: PathLike) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32.
+def text_rows(path: PathLike) -> Iterator[str]:
+    """The file's rows, one at a time, from UTF-8, UTF-16 or UTF-32, compressed or not.
 
     A legacy code page cannot be told from the bytes, so its letters become ``UNREADABLE``. That is
     harmless in a comment; readers refuse it in a name.
     """
+    is_empty = True
     try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 3:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = raw.decode(encoding, errors="replace").rstrip("\0")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save or export it as plain text.")
-    if not text.strip():
+        with Path(path).open("rb") as file:
+            start = file.read(6)
+        module = next((name for mark, name in _COMPRESSORS if start.startswith(mark)), "io")
+        with import_module(module).open(path, "rb") as file:
+            start = file.read(200)
+            file.seek(0)
+            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+            if encoding == "utf-8" and start.count(0) > len(start) // 3:
+                encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+            with io.TextIOWrapper(file, encoding, errors="replace") as rows:
+                for row in rows:
+                    if not row.isascii() or "\x1a" in row:
+                        row = row.translate(_TYPOGRAPHY)
+                    if "\0" in row and "\0" in (row := row.rstrip("\0")):
+                        raise InputError(
+                            f"{path} is not a text file. Save or export it as plain text."
+                        )
+                    is_empty = is_empty and not row.strip()
+                    yield row.removesuffix("\n")
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"Cannot read {path}: {cause}. Check the path, and that it is whole."
+        ) from None
+    if is_empty:
         raise InputError(f"{path} is empty. Check that it was written in full.")
-    if not text.isascii() or "\x1a" in text:
-        text = text.translate(_TYPOGRAPHY)
-    return re.sub(r"\r+\n?", "\n", text)
 
 
-def plain_exponents(text: str) -> str:
-    """Fortran's 1.0D-03 as 1.0e-03."""
-    return _FORTRAN_EXPONENT.sub(r"\1e", text)
+def read_text(path: PathLike) -> str:
+    return "\n".join(text_rows(path)) + "\n"
 
 
 def to_number(token: str) -> float:
@@ -105,7 +121,11 @@ class Line(NamedTuple):
         return [self.real(token, meaning) for token in tokens[:count]]
 
 
-def read_lines(path: PathLike) -> list[Line]:
+def stream_lines(path: PathLike) -> Generator[Line, None, None]:
     """The lines that are not blank."""
-    name, rows = str(path), enumerate(read_text(path).split("\n"), start=1)
-    return [Line(name, number, text.strip(" ")) for number, text in rows if text.strip()]
+    name, rows = str(path), enumerate(text_rows(path), start=1)
+    return (Line(name, number, text.strip(" ")) for number, text in rows if text.strip())
+
+
+def read_lines(path: PathLike) -> list[Line]:
+    return list(stream_lines(path))

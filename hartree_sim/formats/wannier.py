@@ -1,5 +1,6 @@
 """Wannier90's tight-binding output, as a ``Crystal`` in eV and Å."""
 
+import math
 import re
 import warnings
 from collections import defaultdict
@@ -11,6 +12,7 @@ from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.formats.text import Line, PathLike, read_lines
 from hartree_sim.formats.wannier_geometry import Geometry, read_geometry
 from hartree_sim.lattice.crystal import Atom, Crystal, Hopping
+from hartree_sim.lattice.geometry import cell_vectors
 
 _SAME_SITE = 0.5  # Å between centres that count as one atom's orbitals
 _PRINTED_DIGITS = 2e-5  # eV; rounding and noise in the six decimals of _hr.dat
@@ -18,16 +20,23 @@ _PRINTED_DIGITS = 2e-5  # eV; rounding and noise in the six decimals of _hr.dat
 Key = tuple[int, ...]  # the cell, then the two orbitals
 
 
-def read_wannier90(path: PathLike) -> Crystal:
+def read_wannier90(path: PathLike, *, spins: int | None = None) -> Crystal:
     """Read ``seed_hr.dat``, with ``seed_wsvec.dat`` and ``seed.wout`` or ``seed.win`` beside it.
 
-    ``path`` is the ``_hr.dat`` file or the seed. Orbitals centred on an atom form that atom, named
+    ``path`` is the ``_hr.dat``, a ``_tb.dat`` or the seed.
+    Orbitals centred on an atom form that atom, named
     by its element; other centres become sites named X. No Fermi energy is read: give ``Model``
-    the number of ``electrons``, and an on-site U as ``local_kernel``.
+    the number of ``electrons``, and an on-site U as ``local_kernel``. An orbital holds one
+    electron in a spinor or one-spin run, and else two; ``spins`` says so where the files do not.
     """
-    seed = re.sub(r"(_hr\.dat|\.win|\.wout)$", "", str(path))
-    n_orbitals, elements = _read_hamiltonian(read_lines(f"{seed}_hr.dat"))
-    geometry = read_geometry(seed, n_orbitals)
+    seed = re.sub(r"(_hr\.dat|_tb\.dat|\.win|\.wout)$", "", str(path))
+    source = f"{seed}_tb.dat"
+    if str(path) == source or (Path(source).exists() and not Path(f"{seed}_hr.dat").exists()):
+        n_orbitals, elements, known = _read_tight_binding(read_lines(source))
+    else:
+        source, known = f"{seed}_hr.dat", None
+        n_orbitals, elements = _read_hamiltonian(read_lines(source))
+    geometry = read_geometry(seed, n_orbitals, known)
     if Path(f"{seed}_wsvec.dat").exists():
         elements = _spread(elements, read_lines(f"{seed}_wsvec.dat"))
     elif np.ptp(geometry.centres, axis=0).max() > _SAME_SITE and geometry.uses_wsvec:
@@ -52,13 +61,21 @@ def read_wannier90(path: PathLike) -> Crystal:
         forward, backward = elements.get(key, 0j), elements.get(_reverse(key), 0j).conjugate()
         if abs(forward - backward) > 100 * _PRINTED_DIGITS:
             raise InputError(
-                f"{seed}_hr.dat is not Hermitian between orbitals {i + 1} and {j + 1} at "
+                f"{source} is not Hermitian between orbitals {i + 1} and {j + 1} at "
                 f"R = {cell}. Check that the files are whole and from one run."
             )
         value = (forward + backward).real / 2 if is_real else (forward + backward) / 2
         if value and key != _reverse(key):
             hoppings.append(Hopping(number[i], number[j], cell + shifts[j] - shifts[i], value))
-    return Crystal(geometry.vectors, atoms, hoppings, units="eV")
+    spins = geometry.spins if spins is None else spins
+    if spins is None and all(len(atom.levels) % 2 == 0 for atom in atoms):
+        warnings.warn(
+            f"Without {seed}.win, spinors cannot be ruled out; each orbital is taken to hold two "
+            "electrons. Set spins to 1 or 2.",
+            HartreeWarning,
+            stacklevel=2,
+        )
+    return Crystal(geometry.vectors, atoms, hoppings, units="eV", spins=spins)
 
 
 def _reverse(key: Key) -> Key:
@@ -98,6 +115,32 @@ def _read_hamiltonian(lines: list[Line]) -> tuple[int, dict[Key, complex]]:
         / degeneracies[i // n_orbitals**2]
         for i, line in enumerate(rows)
     }
+
+
+def _read_tight_binding(lines: list[Line]) -> tuple[int, dict[Key, complex], Geometry]:
+    """A ``_tb.dat``: the cell, then H and the position operator, in blocks headed by R."""
+    start = next(
+        (i for i, line in enumerate(lines[:6]) if i > 2 and line.text.strip().isdecimal()), None
+    )
+    if start is None or len(lines) < start + 4:
+        raise lines[0].error("no cell and orbital count follow. Is this Wannier90's _tb.dat?")
+    n_orbitals, n_cells = (_integers(line, 1, "a count")[0] for line in lines[start : start + 2])
+    body = start + 2 + math.ceil(n_cells / 15)  # degeneracies come fifteen to a line
+    rows, size = [], n_orbitals**2 + 1
+    if len(lines) != body + 2 * n_cells * size:
+        raise lines[-1].error(
+            f"{2 * n_cells} blocks of {size} lines should end here. Is the file truncated?"
+        )
+    for at in range(body, len(lines), size):
+        rows += [
+            row._replace(text=f"{lines[at].text} {row.text}") for row in lines[at + 1 : at + size]
+        ]
+    _, elements = _read_hamiltonian([*lines[start:body], *rows[: len(rows) // 2]])
+    keyed = {_key(row, n_orbitals): row for row in rows[len(rows) // 2 :]}
+    own = [keyed.get((0, 0, 0, i, i), lines[-1]) for i in range(n_orbitals)]
+    centres = np.array([row.reals(11, "a centre")[5::2] for row in own])
+    vectors = cell_vectors([line.reals(3, "a lattice vector") for line in lines[start - 3 : start]])
+    return n_orbitals, elements, Geometry(vectors, [], centres, uses_wsvec=True)
 
 
 def _spread(elements: dict[Key, complex], lines: list[Line]) -> dict[Key, complex]:

@@ -64,7 +64,7 @@ class Crystal(checks.Frozen):
     """A crystal with any basis, any orbitals and hoppings of any range.
 
     ``units="model"`` is spinless with e² = 1. ``units="eV"`` takes eV and Å, with
-    e² = 14.399645 eV Å and two spins to an orbital.
+    e² = 14.399645 eV Å and two spins to an orbital. ``spins=1`` is for spinors, or one spin alone.
 
     >>> chain = Crystal(np.eye(3), [Atom("X", (0, 0, 0))], [Hopping(0, 0, (1, 0, 0), -1.0)])
     >>> chain.bands([[0, 0, 0], [0.5, 0, 0]]).ravel().tolist()
@@ -77,9 +77,14 @@ class Crystal(checks.Frozen):
         atoms: Iterable[Atom],
         hoppings: Iterable[Hopping],
         units: str = "model",
+        *,
+        spins: int | None = None,
     ) -> None:
         self.vectors = geometry.cell_vectors(vectors)
         self.units = checks.choice("units", units, ("model", "eV"))
+        self.spins = usual_spins(self.units) if spins is None else checks.whole("spins", spins)
+        if self.spins > 2:
+            raise InputError(f"spins = {spins} is more than an orbital holds. Give 1 or 2.")
         self.atoms = tuple(_checked_atom(atom) for atom in atoms)
         if not self.atoms:
             raise InputError("The crystal has no atoms. List at least one.")
@@ -128,6 +133,10 @@ class Layout:
         rows, columns, cells, _ = self.terms
         centres = self.basis[self.atom_of]
         return cells @ self.vectors + centres[columns] - centres[rows]
+
+
+def usual_spins(units: str) -> int:
+    return 2 if units == "eV" else 1
 
 
 def origin_of(crystal: Crystal, sublattice: str | None) -> int:

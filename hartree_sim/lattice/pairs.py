@@ -35,8 +35,9 @@ class PairSearch:
         fractional = positions @ np.linalg.inv(vectors) % 1 % 1
         reach = geometry.index_reach(vectors, cutoff)
         shape = np.maximum(1 / reach, 1)
-        shape /= max(shape.prod() / (2**18 + 8 * len(positions)), 1) ** (1 / 3)  # vacuum costs bins
-        shape = shape.clip(min=1).astype(np.int64)
+        while shape.prod() > 2**18 + 8 * len(positions):  # vacuum costs bins
+            shape = (shape / 1.1).clip(min=1)
+        shape = shape.astype(np.int64)
         homes = np.minimum((fractional * shape).astype(np.int64), shape - 1)
         labels = np.ravel_multi_index(tuple(homes.T), tuple(shape))
         self.order, self._cutoff = np.argsort(labels, kind="stable"), cutoff

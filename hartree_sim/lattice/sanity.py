@@ -21,19 +21,28 @@ def refuse_impossible(structure: Structure) -> None:
             f"The cell has almost no volume: {volume:.3g} Å³ for each atom, and {thinnest:.3g} Å "
             "across its thinnest direction. Check the lattice vectors and their units."
         )
+    _refuse_heaps(vectors, structure.positions)
     if structure.ideal_lattice:
         layout = structure.ideal_lattice.cell.crystal.layout
         if not len(pairs_within(layout.vectors, layout.basis, _CLOSEST_APPROACH).distances):
             return
-    # Atoms that all share one point would make the search below quadratic.
-    points = np.ascontiguousarray(structure.positions + 0.0).view("V24").ravel()
-    order = np.argsort(points, kind="stable")
-    for at in np.flatnonzero(points[order[1:]] == points[order[:-1]])[:1]:
-        raise _overlap(order[at], order[at + 1], 0.0)
     pairs = pairs_within(vectors, structure.positions, _CLOSEST_APPROACH)
     if len(pairs.distances):
         at = pairs.distances.argmin()
         raise _overlap(pairs.owners[at], pairs.partners[at], pairs.distances[at])
+
+
+def _refuse_heaps(vectors: np.ndarray, positions: np.ndarray) -> None:
+    """Atoms that share one tiny box would make any search for neighbours quadratic."""
+    counts = np.ceil(3 * np.linalg.norm(vectors, axis=1) / _CLOSEST_APPROACH)
+    x, y, z = (positions @ np.linalg.inv(vectors) % 1 * counts).astype(np.int64).T
+    boxes = (x * int(counts[1]) + y) * int(counts[2]) + z
+    ordered = np.sort(boxes)
+    for shared in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+        first, second = np.flatnonzero(boxes == shared)[:2]
+        apart = geometry.minimum_image(positions[[first]] - positions[second], vectors)
+        if (distance := float(np.linalg.norm(apart))) < _CLOSEST_APPROACH:
+            raise _overlap(first, second, distance)
 
 
 def _overlap(first: int, second: int, distance: float) -> InputError:

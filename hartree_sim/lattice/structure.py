@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 VACANCY = "Va"
 Boundaries = tuple[bool, bool, bool]
 PERIODIC = (True, True, True)
+_LARGEST = 1e7  # Å
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +32,7 @@ class Structure(Summarised):
     """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
 
     ``pbc`` says which of the vectors are periodic, as the source states it; one that does not say
-    is periodic. ``places`` tells where in its file each species first stands, for error messages.
+    is periodic. ``source`` names its file, for error messages.
     """
 
     vectors: np.ndarray
@@ -39,7 +40,7 @@ class Structure(Summarised):
     kinds: np.ndarray
     occupancies: tuple[Mapping[str, float], ...]
     pbc: Boundaries = PERIODIC
-    places: Mapping[str, str] = field(default_factory=dict)
+    source: str | None = None
 
     @classmethod
     def of(
@@ -57,6 +58,13 @@ class Structure(Summarised):
         kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
         points = checks.real_array("positions", positions)
+        if (
+            max(np.abs(points).max(), np.abs(checks.real_array("vectors", vectors)).max(initial=0))
+            > _LARGEST
+        ):
+            raise InputError(
+                "The structure is over a millimetre wide. Check its numbers and units."
+            )
         x, y, z = map(bool, pbc)
         return cls(
             _checked_vectors(vectors, (x, y, z)), points, kinds, tuple(occupancies), (x, y, z)
@@ -141,9 +149,31 @@ def as_structure(structure: "Structure | Atoms") -> Structure:
             f"structure is a {type(structure).__name__}. "
             "Pass an ase.Atoms, or the result of hartree_sim.read_structure(path)."
         )
-    sites = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
-    if occupancy := structure.info.get("occupancy"):
-        kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
-        shares = [occupancy.get(str(kind), {}) for kind in kinds]
-        sites = [share or name for name, share in zip(sites, shares, strict=True)]
+    names = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
+    kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
+    sites = sites_of(names, structure.arrays.get("label"), kinds, structure.info.get("occupancy"))
     return Structure.of(structure.cell.array, structure.positions, sites, structure.pbc)
+
+
+def sites_of(
+    names: list[str], labels: Iterable[str] | None, kinds: Iterable[object], occupancy: object
+) -> Sequence[str | Mapping[str, float]]:
+    """What each site holds, from ASE's symbols and from what ASE keeps beside them.
+
+    A dummy atom takes its label. ASE gives a mixed site its commonest species, and keeps
+    ``occupancy`` by kind; once any symbol differs from that, the user has filled the sites.
+    """
+    if labels is not None:
+        names = [
+            str(label) if name == VACANCY else name
+            for name, label in zip(names, labels, strict=True)
+        ]
+    if not isinstance(occupancy, Mapping):
+        return names
+    shares = [
+        occupancy.get(str(kind)) or {name: 1.0} for name, kind in zip(names, kinds, strict=True)
+    ]
+    is_current = all(
+        share.get(name, 0) == max(share.values()) for name, share in zip(names, shares, strict=True)
+    )
+    return shares if is_current else names

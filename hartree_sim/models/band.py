@@ -30,7 +30,7 @@ from hartree_sim.models.response import Response
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS, HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment, linear_environments
-from hartree_sim.theory.electrons import Electrons, spins_of
+from hartree_sim.theory.electrons import Electrons
 from hartree_sim.theory.response import LINEAR_METHODS
 from hartree_sim.theory.screening import NoStatesError
 from hartree_sim.theory.smearing import FermiDirac, Lorentzian
@@ -289,7 +289,7 @@ def _checked_local_kernel(value: object, sublattices: Sequence[str]) -> dict[str
 
 
 def _capacity(crystal: Crystal) -> int:
-    return spins_of(crystal) * len(crystal.layout.levels)
+    return crystal.spins * len(crystal.layout.levels)
 
 
 def _checked_occupation(crystal: Crystal, **options: float | None) -> dict[str, float]:

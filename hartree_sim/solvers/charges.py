@@ -18,15 +18,19 @@ _PROBE = 1e-7  # far below the share, 1/√N, that a random vector has in any on
 
 
 def solve_charges(
-    coulomb: Coulomb, terms: Terms, species: np.ndarray, tol: float = 1e-10
+    coulomb: Coulomb,
+    terms: Terms,
+    species: np.ndarray,
+    tol: float = 1e-10,
+    start: np.ndarray | None = None,
 ) -> Solution:
-    """``species`` numbers each atom among the rows of ``terms``."""
+    """``species`` numbers each atom among the rows of ``terms``; ``start`` is a neutral guess."""
     a, drive, interaction = terms.a[species], terms.b[species], interaction_of(coulomb, terms)
     if terms.next_shell:
         bonds = coulomb.bonds(terms.next_shell)
         for other, column in enumerate(terms.s.T):
             drive += column[species] * bonds((species == other).astype(float))
-    solve = neutral_solver(interaction, a, tol)
+    solve = neutral_solver(interaction, a, tol, start)
     try:
         if a.min() + interaction.floor <= 0:
             # An ordered drive can miss an unstable mode by symmetry; a random probe misses none.
@@ -48,7 +52,7 @@ def interaction_of(coulomb: Coulomb, terms: Terms) -> Interaction:
 
 
 def neutral_solver(
-    interaction: Interaction, hardness: np.ndarray, tol: float
+    interaction: Interaction, hardness: np.ndarray, tol: float, start: np.ndarray | None = None
 ) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
     """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
     mean_medium = interaction.preconditioner(hardness)
@@ -60,6 +64,7 @@ def neutral_solver(
             _neutral(drive - drive[0]),  # equal drives give exact zeros
             tol,
             _MOST_ITERATIONS,
+            start,
         )
 
     return solve

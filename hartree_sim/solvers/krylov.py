@@ -50,11 +50,21 @@ def gmres(
 
 
 def conjugate_gradients(
-    operator: Operator, precondition: Operator, rhs: np.ndarray, tol: float, max_iterations: int
+    operator: Operator,
+    precondition: Operator,
+    rhs: np.ndarray,
+    tol: float,
+    max_iterations: int,
+    start: np.ndarray | None = None,
 ) -> tuple[np.ndarray, list[float]]:
-    """Solve operator(x) = rhs for a symmetric, positive definite operator."""
+    """Solve operator(x) = rhs for a symmetric, positive definite operator.
+
+    ``start`` is used if it is nearer than 0.
+    """
     solution, residual, scale = np.zeros_like(rhs), rhs.copy(), norm(rhs)
-    history = [1.0 if scale else 0.0]
+    if start is not None and scale and norm(left := rhs - operator(start)) < scale:
+        solution, residual = start.copy(), left
+    history = [norm(residual) / scale if scale else 0.0]
     direction, previous = np.zeros_like(rhs), math.inf
     while not history[-1] <= tol:
         if len(history) > max_iterations:

@@ -28,10 +28,12 @@ def build_cell(settings: Settings) -> Supercell:
         raise InputError(f"{' and '.join(sources)} are alternatives. Give only one of them.")
     arguments = pick(settings, CELL_KEYS)
     if "wannier" in settings:
-        arguments["lattice"] = read_wannier90(settings["wannier"])
+        arguments["lattice"] = read_wannier90(settings["wannier"], spins=settings.get("spins"))
     elif table := settings.get("crystal"):
         atoms = [Atom(**atom) for atom in table["atoms"]]
-        arguments["lattice"] = Crystal(table["vectors"], atoms, table["hoppings"], table["units"])
+        arguments["lattice"] = Crystal(
+            table["vectors"], atoms, table["hoppings"], table["units"], spins=table.get("spins")
+        )
     return Supercell(**arguments)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hartree_sim.lattice.crystal import Crystal
+from hartree_sim.lattice.crystal import Crystal, usual_spins
 from hartree_sim.lattice.supercell import CELL_KEYS
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import parameter_table
@@ -38,6 +38,7 @@ def _describe_crystal(crystal: Crystal) -> dict[str, Any]:
             for hopping in crystal.hoppings
         ],
         "units": crystal.units,
+        **({} if crystal.spins == usual_spins(crystal.units) else {"spins": crystal.spins}),
     }
 
 

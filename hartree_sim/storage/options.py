@@ -58,8 +58,11 @@ OPTIONS = (
         f"{_DRAWS} response": f"Instead of a band model: a parameters.toml, or {_PRESETS}."}),
     Option("structure", FILES, {
         "fit": "The run's structure; one for each DFT output.",
-        "predict": "POSCAR, CIF, extxyz, LAMMPS data or position.dat. Default: a random cell."}),
+        "predict": "POSCAR, CIF, extxyz, a LAMMPS file and others. Default: a random cell."}),
     Option("types", NAMES, {"fit predict": "Species of LAMMPS types 1, 2, ...: Fe,Ni,Cr."}),
+    Option("format", NAME, {
+        "fit predict": "Of the structure, if not told by its content: vasp, cif, extxyz, "
+        "lammps-data, lammps-dump, must, atat, or any of ASE's."}),
     Option("periodic", NAME, {
         "fit predict": _default("xyz, xy (a slab) or none (a cluster).", "the file's, or xyz")}),
     Option("valence", BY_NAME, {"fit": "Valence electrons, for Bader charges: Cu=11,Zn=12."}),
@@ -88,7 +91,8 @@ OPTIONS = (
         _MODEL: _default("Edge of a cube, or a of hcp.", defaults.LATTICE_CONSTANT)}),
     Option("c_over_a", NUMBER, {_MODEL: _default("Axial ratio of hcp.", "the ideal 1.633")}),
     Option("primitive", SWITCH, {_MODEL: "Count primitive cells instead of cubes."}),
-    Option("wannier", FILE, {_MODEL: "Take the crystal from a Wannier90 _hr.dat file."}),
+    Option("spins", COUNT, {_MODEL: "Electrons in a Wannier orbital, if the files do not tell."}),
+    Option("wannier", FILE, {_MODEL: "Take the crystal from a Wannier90 _hr.dat or _tb.dat."}),
 
     # The band model
     Option("filling", NUMBER, {
@@ -131,6 +135,7 @@ OPTIONS = (
     Option("method", NAME, {
         _ENSEMBLE: _default(
             "auto, direct or transform (linear); exact or local (nonlinear).", defaults.METHOD),
+        "predict": _default("The Ewald sum: auto, matrix or mesh.", defaults.METHOD),
         "medium": _default("cpa, qv or edmft.", defaults.MEDIUM)}),
     Option("nonlinear", NAME, {
         "validate": "exact or local: also report the error of linearisation."}),
@@ -143,6 +148,8 @@ OPTIONS = (
     Option("keep_sites", SWITCH, {
         "simulate": _default("Write each sampled site to sites.parquet.", defaults.KEEP_SITES)}),
     Option("csv", SWITCH, {"simulate": "Write the sites as CSV too."}),
+    Option("frames", SWITCH, {"predict": "Solve every frame of a trajectory, not just the last."}),
+    Option("lammps_data", SWITCH, {"predict": "Write charges.data for LAMMPS too."}),
     Option("figures", NAMES, {
         "reproduce": _default("Only these, such as qv,response,claims.", "all")}),
     Option("figure_format", NAME, {

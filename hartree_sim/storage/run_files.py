@@ -30,6 +30,7 @@ class CrystalEntry(Document):
     atoms: list[AtomEntry]
     hoppings: list[list[Any]]
     units: str = "model"
+    spins: Count | None = None
 
 
 class _FileOnlyKeys(Document):

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from hartree_sim.lattice.coulomb.ewald import coulomb_kernel
-from hartree_sim.lattice.crystal import Crystal
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.lindhard import Bands
 from hartree_sim.theory.response import ResponseKernels
@@ -37,7 +36,7 @@ class Electrons:
         self._filling, self._mu = filling, mu
         self.hopping = 0.0 if approximation == "classical" else hopping
         self.coupling = coupling * (E_SQUARED if cell.crystal.units == "eV" else 1)
-        self.local_kernel, self.spins = local_kernel, spins_of(cell.crystal)
+        self.local_kernel, self.spins = local_kernel, cell.crystal.spins
 
     @cached_property
     def bands(self) -> Bands:
@@ -92,8 +91,3 @@ class Electrons:
             green = self.bands.green_kernel(energies[i] + 1j * self.smearing.width, orbital)
             values[i, orbitals == orbital] = green.flat[cells[orbitals == orbital]]
         return values
-
-
-def spins_of(crystal: Crystal) -> int:
-    """The electrons that one orbital holds."""
-    return 2 if crystal.units == "eV" else 1

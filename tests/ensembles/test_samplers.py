@@ -92,7 +92,7 @@ def test_a_tiny_spread_beside_a_large_mean_keeps_its_digits():
     run = hs.simulate(
         cubic(6, temperature=1e7, approximation="classical"), BINARY, 50_000, composition="exact"
     )
-    expected = run.sites.groupby("species").delta_n.var()
+    expected = run.sites.groupby("species", observed=True).delta_n.var()
     assert (expected < 1e-12 * run.statistics.mean_delta_n[0] ** 2).all()
     np.testing.assert_allclose(run.statistics.var_delta_n, expected, rtol=1e-6)
 

@@ -58,7 +58,7 @@ def test_plain_tables(cell, saving, delimiter, has_title, in_ry, exponent):
 @given(savings, exponents)
 def test_must_tables_use_the_last_block(cell, saving, exponent):
     sites, atoms = cell
-    text = must_block(sites.assign(delta_n=0.0)) + must_block(sites, 2, exponent)
+    text = must_block(sites.assign(delta_n=0.99 * sites.delta_n)) + must_block(sites, 2, exponent)
     assert_read(read_as(hs.read_dft, text, saving, structure=atoms), sites)
 
 
@@ -134,7 +134,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(cell, data):
     [
         (lambda t: t.assign(phi=-t.phi), "opposite sign"),
         (lambda t: t.assign(phi=t.phi / RYDBERG), "look like Ry"),
-        (lambda t: t.assign(phi=t.groupby("species").phi.transform(np.roll, 1)), "another order"),
+        (
+            lambda t: t.assign(phi=t.groupby("species", observed=True).phi.transform(np.roll, 1)),
+            "another order",
+        ),
         (lambda t: t[:-1], "line 16: the table ends with 15 atoms"),
         (lambda t: t.assign(species="Ag"), "line 2: this atom is Ag"),
     ],

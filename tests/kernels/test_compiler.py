@@ -63,4 +63,4 @@ def test_disabled_compilation_is_named(tmp_path):
     command = [sys.executable, "-m", "hartree_sim", "simulate", "--out", tmp_path / "run"]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert (result.returncode, result.stderr[:31]) == (2, "Error: NUMBA_DISABLE_JIT is set")
+    assert (result.returncode, result.stderr.strip()[:31]) == (2, "Error: NUMBA_DISABLE_JIT is set")

@@ -13,6 +13,7 @@ from tests.systems import (
     cubic,
     lopsided_model,
     noise,
+    overfills,
     reference,
 )
 
@@ -63,6 +64,8 @@ def test_linearity_and_translation(model, factor, step):
     assert_close(phi(shifted(first)), shifted(phi(first)), 1e-12)
 
 
+@overfills
+@pytest.mark.filterwarnings("ignore:.*identical layers")
 @given(models, st.permutations("ABC"), st.floats(-5, 5))
 def test_relabelling_and_shifting_species_changes_nothing(model, order, shift):
     other = hs.Alloy(

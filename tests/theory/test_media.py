@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from tests.systems import TERNARY, assert_close, binary, cubic, reference
+from tests.systems import TERNARY, assert_close, binary, cubic, overfills, reference
 
 
 @pytest.mark.parametrize(
@@ -30,6 +30,7 @@ def test_weak_edmft_is_the_semiclassical_theory(model):
     )
 
 
+@overfills
 def test_cpa_agrees_with_gftool():
     model, energies = cubic(60, filling=0.3), np.linspace(-8, 8, 17)
     table = hs.medium_green_function(model, TERNARY, "cpa", energies=energies).query(

@@ -11,7 +11,7 @@ from hartree_sim import checks, defaults
 from hartree_sim.errors import HartreeWarning, InputError, UnstableError
 from hartree_sim.experiments.fitting.cells import FittedCell
 from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain, partitions_of
-from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refuse_rising_lines
+from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refusal_of
 from hartree_sim.experiments.fitting.neighbours import NeighbourFit
 from hartree_sim.experiments.fitting.result import Fit
 from hartree_sim.experiments.summaries import describe_sites, in_units
@@ -92,14 +92,14 @@ def _cross_validated(
 ) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
     """The neighbour terms if they win, and what each model that was tried predicts."""
     partitions = partitions_of(sites)
-    by_lines, refusal = {name: np.full(len(sites), np.nan) for name in partitions}, None
-    try:
-        refuse_rising_lines(lines)
-        for name, partition in partitions.items():
+    unknown = {name: np.full(len(sites), np.nan) for name in partitions}
+    by_lines, refusal = dict(unknown), None
+    with suppress(UnstableError):
+        for name, partition in partitions.items() if lines.a.min() > 0 else ():
             by_lines[name] = predict_by_lines(sites, cells, lines, partition)
-    except UnstableError as error:
-        # Lines that fail only when a whole cell is left out still stand.
-        refusal = error if np.isnan(by_lines["atoms"]).all() else None
+    # Lines that fail only when a whole cell is left out still stand.
+    if by_lines["atoms"] is unknown["atoms"]:
+        refusal = refusal_of(lines, cells, has_surfaces)
     terms, predictions = None, {"lines": by_lines}
     is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
     if neighbours and not is_exact and all(cell.structure is not None for cell in cells):

@@ -56,12 +56,24 @@ def fit_lines(sites: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
     return pd.DataFrame(lines), pd.Series([0, *solution[len(sums) :]], cells.columns)
 
 
-def refuse_rising_lines(lines: pd.DataFrame) -> None:
-    for name, a in lines.a[lines.a <= 0].items():
-        raise UnstableError(
-            f"The potential of {name} does not fall as its charge rises (a = {a:.3g} eV), which no "
-            "stable metal does. Check the signs: δn counts electrons, φ is an electron's energy."
-        )
+def refusal_of(lines: pd.DataFrame, cells: list[DFTResult], has_surfaces: bool) -> UnstableError:
+    """Signs can be at fault only where no Ewald sum has checked the potentials."""
+    name, a = lines.a.idxmin(), lines.a.min()
+    fault = (
+        "does not fall as its charge rises"
+        if a <= 0
+        else "falls too slowly with its charge to be stable"
+    )
+    causes = ["noisy or unconverged charges", "too few atoms"]
+    causes.insert(
+        0, "the missing neighbours at this cell's surface" if has_surfaces else "a surface"
+    )
+    if any(cell.has_own_potentials for cell in cells):
+        causes.append("the signs, since δn counts electrons and φ is an electron's energy")
+    return UnstableError(
+        f"The potential of {name} {fault} (a = {a:.3g} eV). Likely causes: {'; '.join(causes)}. "
+        "Add a larger, converged bulk cell to the fit."
+    )
 
 
 def predict_by_lines(

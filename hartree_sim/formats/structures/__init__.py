@@ -1,0 +1,1 @@
+"""Structure files, a module for each format. ``table.py`` lists them."""

@@ -1,0 +1,185 @@
+"""The data file of LAMMPS's ``read_data``."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from hartree_sim.errors import InputError
+from hartree_sim.formats import elements
+from hartree_sim.formats.structures.rows import (
+    Types,
+    built,
+    named_types,
+    number_columns,
+    text_column,
+    translated,
+    whole_number,
+)
+from hartree_sim.formats.text import Line, is_number
+from hartree_sim.lattice.structure import Structure
+from hartree_sim.units import BOHR
+
+# The columns of the type and of x, for each atom style.
+_STYLES = {
+    **dict.fromkeys(("atomic", "hybrid", "spin"), (1, 2)),
+    **dict.fromkeys(("charge", "dipole", "dpd", "mdpd", "dielectric"), (1, 3)),
+    **dict.fromkeys(("molecular", "bond", "angle"), (2, 3)),
+    **dict.fromkeys(("sphere", "ellipsoid", "body", "peri", "edpd"), (1, 4)),
+    "full": (2, 4),
+    "electron": (1, 5),
+}
+_BY_WIDTH = {5: ["atomic"], 6: ["charge", "molecular"], 7: ["full", "sphere"]}
+_LENGTHS = {
+    "metal": 1,
+    "real": 1,
+    "electron": BOHR,
+    "nano": 10,
+    "micro": 1e4,
+    "cgs": 1e8,
+    "si": 1e10,
+}
+_MASS_TOLERANCE = 0.1  # tables of atomic weights differ by less
+
+
+def is_lammps_data(head: Sequence[Line]) -> bool:
+    endings = {" ".join(_fields(line)[-2:]).lower() for line in head}
+    return "xlo xhi" in endings or "abc origin" in endings
+
+
+def length_unit(line: Line, style: str) -> float:
+    if style.lower() not in _LENGTHS:
+        raise line.error(f"units {style!r} have no size in Å. Write the file in metal units.")
+    return _LENGTHS[style.lower()]
+
+
+def _fields(line: Line) -> list[str]:
+    return line.text.partition("#")[0].split()
+
+
+def read_lammps_data(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
+    title = next(lines)
+    header, sections = _parts(lines if title.number == 1 else itertools.chain([title], lines))
+    for needed in ("atoms", "atom types"):
+        if needed not in header:
+            raise title.error(f"the header has no count of {needed}. Is this a LAMMPS data file?")
+    count, n_types = (
+        whole_number(header[key], _fields(header[key])[0], key) for key in ("atoms", "atom types")
+    )
+    start, *rows = sections.get("atoms", [header["atoms"]])
+    if len(rows) != count or not rows:
+        raise (rows or [start])[-1].error(
+            f"{count} atoms are announced, but {len(rows)} follow. Is the file truncated?"
+        )
+    labels = {
+        _fields(row)[-1]: _fields(row)[0] for row in sections.get("atom type labels", [start])[1:]
+    }
+
+    def type_of(line: Line, token: str) -> str:
+        number = whole_number(line, labels.get(token, token), "the type")
+        if not 1 <= number <= n_types:
+            raise line.error(f"type {token} is not among the {n_types} announced. Mend the header.")
+        return str(number)
+
+    type_column, x, has_images = _columns(start, rows, type_of)
+    vectors = _vectors(title, header)
+    table = number_columns(
+        rows, [0, *range(x, x + 3), *([-3, -2, -1] if has_images else [])], "a field"
+    )
+    positions = table[:, 1:4] + (table[:, 4:] @ vectors if has_images else 0)
+    numbers = translated(rows, text_column(rows, type_column), type_of)
+    names = {number: elements.of_label(label) or label for label, number in labels.items()}
+    if types is not None or not set(numbers) <= set(names):
+        names = _names(start, sections.get("masses", [start])[1:], set(numbers), type_of, types)
+    stated = re.search(r"(?i)\bunits\s*=\s*(\w+)", title.text)
+    unit = length_unit(title, stated[1]) if stated else 1
+    order = np.argsort(table[:, 0], kind="stable")
+    yield built(start, unit * vectors, unit * positions[order], [names[numbers[i]] for i in order])
+
+
+def _parts(lines: Iterator[Line]) -> tuple[dict[str, Line], dict[str, list[Line]]]:
+    """Header lines by keyword, and each section with its heading first."""
+    header, sections = dict[str, Line](), dict[str, list[Line]]()
+    current: list[Line] | None = None
+    for line in lines:
+        if current is not None and line.text[0].isdigit():
+            current.append(line)
+        elif fields := _fields(line):
+            keyword = " ".join(word for word in fields if not is_number(word)).lower()
+            if not any(map(is_number, fields)):
+                current = sections[keyword] = [line]
+            elif current is None:
+                header[keyword] = line
+            else:
+                current.append(line)
+    return header, sections
+
+
+def _vectors(title: Line, header: dict[str, Line]) -> np.ndarray:
+    keys = ("avec", "bvec", "cvec") if "avec" in header else ("xlo xhi", "ylo yhi", "zlo zhi")
+    if missing := [key for key in keys if key not in header]:
+        raise title.error(f"the header lacks {missing[0]}. Is the file whole?")
+    if "avec" in header:
+        return np.array([header[key].reals(3, "a box vector") for key in keys])
+    vectors = np.diag([np.diff(header[key].reals(2, "the box")).item() for key in keys])
+    if "xy xz yz" in header:
+        vectors[[1, 2, 2], [0, 0, 1]] = header["xy xz yz"].reals(3, "a tilt")
+    return vectors
+
+
+def _columns(
+    start: Line, rows: list[Line], type_of: Callable[[Line, str], str]
+) -> tuple[int, int, bool]:
+    """Of the type and of x, and whether image flags end the rows."""
+    first = _fields(rows[0])
+    ends_whole = all(re.fullmatch(r"[-+]?\d+", token) for token in first[-3:])
+    for row in rows:
+        if len(_fields(row)) != len(first):
+            raise row.error("this row is not as long as the first. Is the file truncated?")
+    stated = re.split(r"[\s/]", start.text.partition("#")[2].strip().lower())[0]
+    width = len(first) - 3 * (len(first) >= 8 and ends_whole)
+    styles = [stated] if stated in _STYLES else []
+    for style in [] if styles else _BY_WIDTH.get(width, []):
+        with suppress(InputError):
+            translated(rows, text_column(rows, _STYLES[style][0]), type_of)
+            styles.append(style)
+    if len(styles) != 1:
+        raise start.error(
+            "the atom style cannot be told from the rows. State it, as in: Atoms # charge"
+        )
+    type_column, x = _STYLES[styles[0]]
+    return type_column, x, width < len(first) and width == x + 3 and "#" not in rows[0].text
+
+
+def _names(
+    start: Line,
+    masses: list[Line],
+    used: set[str],
+    type_of: Callable[[Line, str], str],
+    types: Types,
+) -> dict[str, str]:
+    if types is None:
+        told = {type_of(row, _fields(row)[0]): _element(row) for row in masses}
+        if all(told.get(number) for number in used):
+            return {number: name for number, name in told.items() if name}
+    given = named_types(
+        types, max(map(int, used)), start, "the LAMMPS types do not name their elements"
+    )
+    return {str(number): name for number, name in enumerate(given, 1)}
+
+
+def _element(row: Line) -> str | None:
+    """Named by the row's comment, or else the only one that its mass can be."""
+    from ase.data import atomic_masses, chemical_symbols
+
+    comment = row.text.partition("#")[2].split()
+    if len(comment) == 1 and comment[0][0].isalpha() and elements.of_label(comment[0]):
+        return elements.of_label(comment[0])
+    mass = row.reals(1, "the mass", _fields(row)[1:])[0]
+    near = np.flatnonzero(
+        np.abs(atomic_masses[1:] - mass) <= (0.5 if mass.is_integer() else _MASS_TOLERANCE)
+    )
+    is_told = len(near) == 1 and mass != 1  # 1 is a placeholder
+    return chemical_symbols[near[0] + 1] if is_told else None

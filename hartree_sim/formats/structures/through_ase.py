@@ -1,0 +1,47 @@
+"""Every other format that ASE reads, Quantum ESPRESSO among them."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from hartree_sim.errors import InputError
+from hartree_sim.formats.text import Line, read_text
+from hartree_sim.lattice.structure import Structure, as_structure
+
+
+def ase_format(path: Path, head: Sequence[Line]) -> str | None:
+    """ASE's name for the file, if its content, name or extension tells one."""
+    from ase.io.formats import UnknownFileTypeError, filetype, ioformats
+
+    if any(line.text.lstrip().lower().startswith("&system") for line in head):
+        return "espresso-in"
+    with suppress(UnknownFileTypeError, OSError, EOFError):
+        name = filetype(str(path.absolute()), guess=True)
+        return name if name in ioformats and ioformats[name].can_read else None
+    return None
+
+
+def ase_formats() -> list[str]:
+    from ase.io.formats import ioformats
+
+    return list(ioformats)
+
+
+def read_with_ase(path: Path, name: str) -> Iterator[Structure]:
+    """ASE's own warnings reach the user."""
+    import ase.io
+
+    source = io.StringIO(read_text(path)) if name == "espresso-in" else path
+    is_empty = True
+    try:
+        for atoms in ase.io.iread(source, ":", name, do_not_split_by_at_sign=True):
+            is_empty = False
+            yield as_structure(atoms)
+        if is_empty:
+            raise InputError("it holds no structure")
+    except Exception as error:  # ASE reports a malformed file with whatever its parser tripped on
+        raise InputError(
+            f"{path} is not readable as {name} ({str(error) or type(error).__name__}). Check that "
+            "the file is whole, or name another format."
+        ) from None

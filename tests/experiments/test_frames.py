@@ -1,0 +1,71 @@
+from pathlib import Path
+
+import ase.io
+import numpy as np
+import pandas as pd
+import pytest
+
+import hartree_sim as hs
+from tests.systems import PARAMETERS, assert_close, assert_same_fields, brass, noise, run_python
+
+
+def trajectory(count=3):
+    atoms = brass(3, 0.05)
+    atoms, frames = atoms[atoms.numbers.argsort()], []
+    for seed in range(count):
+        atoms.rattle(1e-4, seed=seed)
+        frames.append(atoms.copy())
+    return frames
+
+
+@pytest.mark.parametrize("kind", ["extxyz", "vasp-xdatcar", "dump"])
+def test_each_frame_is_solved_as_it_would_be_alone(cli, kind):
+    frames = trajectory()
+    if kind == "dump":
+        box = "ITEM: BOX BOUNDS pp pp pp\n" + "0 8.7\n" * 3
+        with Path("md").open("w") as file:
+            for atoms in frames:
+                file.write(f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n54\n{box}")
+                file.write("ITEM: ATOMS id element xs ys zs\n")
+                file.writelines(
+                    f"{a.index + 1} {a.symbol} {a.a} {a.b} {a.c}\n" for a in list(atoms)[::-1]
+                )
+    else:
+        ase.io.write("md", frames, format=kind)
+    hs.save_parameters(PARAMETERS, "p.toml")
+    assert "last of 3 frames" in cli("predict p.toml md --frames --out run")
+    for number, rows in pd.read_csv("run/sites.csv").groupby("frame"):
+        assert_close(rows.delta_n, hs.predict(PARAMETERS, frames[number]).sites.delta_n, 1e-7)
+    iterations = pd.read_csv("run/frames.csv").iterations
+    assert iterations[2] < iterations[0]
+
+
+def test_frames_are_read_as_they_are_needed(tmp_path):
+    ase.io.write(tmp_path / "md.xyz", trajectory(2))
+    (tmp_path / "md.xyz").write_text((tmp_path / "md.xyz").read_text()[:-500])
+    results = hs.predict_frames(PARAMETERS, tmp_path / "md.xyz")
+    assert len(next(results).sites) == 54
+    with pytest.raises(hs.InputError, match="truncated"):
+        next(results)
+
+
+def test_lammps_confirms_the_energy(tmp_path):
+    atoms = brass(4, 0.1)
+    atoms.set_cell(
+        (atoms.cell.array + 0.3 * noise(3, 3)) @ np.linalg.qr(noise(3, 3))[0], scale_atoms=True
+    )
+    result = hs.predict(PARAMETERS, atoms)
+    result.write_lammps_data(tmp_path / "charges.data")
+    again = hs.predict(PARAMETERS, hs.read_structure(tmp_path / "charges.data"))
+    assert_same_fields(again.sites, result.sites, 1e-7)
+    pytest.importorskip("lammps")
+    script = f"""
+from lammps import lammps
+run = lammps(cmdargs="-log none -screen none -nocite".split())
+run.commands_list([
+    "units metal", "atom_style charge", "read_data {tmp_path}/charges.data",
+    "pair_style coul/long 9", "pair_coeff * *", "pair_modify table 0",
+    "kspace_style ewald 1e-10", "run 0"])
+print(run.get_thermo("pe"))
+"""
+    assert float(run_python(script)) == pytest.approx(result.electrostatic_energy, rel=1e-5)
