@@ -40,7 +40,7 @@ def _predict(size: int, displacement: float) -> str:
     positions = cell.positions + random.normal(0, displacement, cell.positions.shape)
     numbers = random.choice([46, 79], cell.n_sites)
     result = hs.predict(
-        parameters, ase.Atoms(numbers, random.permutation(positions), cell=cell.vectors)
+        parameters, ase.Atoms(numbers, random.permutation(positions), cell=cell.vectors, pbc=True)
     )
     return f"{result.iterations} iterations"
 
@@ -76,7 +76,7 @@ def growth() -> Iterator[list[str]]:
         *((f"`local`, sc {n}³ ({n**3:,} sites)", _local, n, "sc") for n in (20, 44)),
         ("`local`, fcc 15³ (13,500 sites)", _local, 15, "fcc"),
         ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
-        ("`predict`, 16,384 displaced atoms", _predict, 16, 0.05),
+        *((f"`predict`, {4 * n**3:,} displaced atoms", _predict, n, 0.05) for n in (16, 30, 63)),
         *((f"`fit`, {4 * n**3:,} atoms of four species", _fit, n) for n in (6, 15)),
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
     ]

@@ -1,8 +1,11 @@
 """Speed as a ratio to a peer: same run, two threads, float64, medians, results checked first."""
 
+import itertools
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -10,7 +13,11 @@ import peers
 from threadpoolctl import threadpool_limits
 
 import hartree_sim as hs
-from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
+from hartree_sim.formats.lammps_output import write_lammps_data
+from hartree_sim.kernels.threads import as_worker
+from hartree_sim.lattice.coulomb.matrix import MatrixCoulomb
+from hartree_sim.lattice.coulomb.mesh import MeshCoulomb
+from hartree_sim.lattice.structure import as_structure
 
 THREADS, REPEATS, SECONDS = 2, 7, 0.6
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
@@ -154,27 +161,36 @@ def response() -> Iterator[list[str]]:
     yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms", 50)
 
 
-def ewald() -> Iterator[list[str]]:
-    from pymatgen.analysis.ewald import EwaldSummation
-    from pymatgen.core import Structure
+def mesh() -> Iterator[list[str]]:
+    """The peer's fastest setting whose error is no more than ours."""
+    from pppm import Pppm
 
-    cell = hs.Supercell("fcc", 6, lattice_constant=3.6)
-    positions = cell.positions + np.random.default_rng(0).normal(0, 0.05, (cell.n_sites, 3))
-    structure = Structure(
-        cell.vectors, ["Cu+"] * cell.n_sites, positions, coords_are_cartesian=True
+    gold = hs.load_parameters("CuAu")
+    atoms = hs.predict(gold, size=10).to_atoms()
+    atoms.rattle(0.08)
+    structure, sites = as_structure(atoms), hs.predict(gold, atoms).sites
+    charges, ours = sites.delta_n.to_numpy(copy=True), MeshCoulomb(structure)
+    exact = MatrixCoulomb(structure)(charges)
+
+    def error(potential: np.ndarray) -> float:
+        """LAMMPS gives q φ / 2, from which φ follows poorly where q is small."""
+        return np.std((potential - exact)[np.abs(charges) > 0.1])
+
+    with tempfile.TemporaryDirectory() as folder, as_worker(), threadpool_limits(1):
+        data = Path(folder, "charges.data")
+        write_lammps_data(data, structure, sites.species.array, -charges)
+        settings = itertools.product((8, 9, 10, 11), (3.55, 3.7), (48, 54, 60))
+        trials = [Pppm(data, *setting) for setting in settings]
+        errors, own = [error(2 * peer.energies / charges) for peer in trials], error(ours(charges))
+        fair = [
+            (p.seconds_per_step(), e, p) for p, e in zip(trials, errors, strict=True) if e <= own
+        ]
+        _, theirs, peer = min(fair, key=lambda trial: trial[0])
+        rounds = [(seconds(lambda: ours(charges)), peer.seconds_per_step()) for _ in range(REPEATS)]
+    job = f"potential of {len(atoms):,} displaced atoms, one core, to {own:.1e} eV"
+    yield row(
+        job, f"LAMMPS PPPM, to {theirs:.1e} eV", np.median(rounds, axis=0) / len(atoms), "µs", 3
     )
-
-    def theirs() -> np.ndarray:
-        return EwaldSummation(structure, acc_factor=12).total_energy_matrix
-
-    def ours() -> np.ndarray:
-        return coulomb_matrix(cell.vectors, positions)
-
-    # The two place the uniform background differently, which no neutral cell can feel.
-    difference = 2 * theirs() / EwaldSummation.CONV_FACT - ours()
-    np.testing.assert_allclose(difference, difference.mean(), rtol=0, atol=1e-10)
-    with threadpool_limits(THREADS):
-        yield row("Ewald matrix, 864 displaced atoms", "pymatgen", medians(ours, theirs), "ms", 10)
 
 
 def threads() -> Iterator[list[str]]:
@@ -189,4 +205,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, fitted, response, ewald, threads)
+JOBS = (origin, all_sites, fitted, response, mesh, threads)
