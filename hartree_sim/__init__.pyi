@@ -14,6 +14,7 @@ from hartree_sim.experiments.impurity import friedel as friedel
 from hartree_sim.experiments.impurity import impurity_profile as impurity_profile
 from hartree_sim.experiments.media import effective_medium as effective_medium
 from hartree_sim.experiments.media import medium_green_function as medium_green_function
+from hartree_sim.experiments.order import short_range_order as short_range_order
 from hartree_sim.experiments.prediction import Prediction as Prediction
 from hartree_sim.experiments.prediction import predict as predict
 from hartree_sim.experiments.prediction import predict_frames as predict_frames

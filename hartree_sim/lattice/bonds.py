@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2), "hcp": math.sqrt(2)}
 NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
+# A bulk atom's count of neighbours inside the widest gap, and where that gap's middle lies in bond
+# lengths. It takes in bcc's second shell, which thermal motion mixes with the first.
+WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "hcp": (12, 1.207), "bcc": (14, 1.394)}
 _POWER = 3.5  # of Harrison's s–d matrix elements
 _SHORTEST = 0.8  # W grows no further below this u
 _LATTICE_BY_COUNT = {6: "sc", 12: "fcc", 14: "bcc"}  # of the atoms inside the widest gap

@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hartree_sim.lattice.bonds import NEXT_SHELL, bond_length, first_shell
+from hartree_sim.lattice.bonds import NEXT_SHELL, WIDEST_GAP, bond_length, first_shell
 from hartree_sim.lattice.boundaries import box
 from hartree_sim.lattice.pairs import pairs_within
 from hartree_sim.lattice.structure import Structure
 
-# A bulk atom's count of neighbours inside the widest gap, and where that gap's middle lies in bond
-# lengths. It takes in bcc's second shell, which thermal motion mixes with the first.
-_WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "hcp": (12, 1.207), "bcc": (14, 1.394)}
 _TINY = 40  # atoms; a smaller cluster has no interior to speak of
 
 
@@ -36,7 +33,7 @@ def census_of(structure: Structure, expected: str | None = None) -> Census:
     next_shell = NEXT_SHELL[lattice] if lattice else shell.next_shell
     length = bond_length(vectors, positions, next_shell)
     first_gap = (1 + next_shell) / 2
-    bulk, reach = _WIDEST_GAP[lattice] if lattice else (0, first_gap)
+    bulk, reach = WIDEST_GAP[lattice] if lattice else (0, first_gap)
     pairs = pairs_within(vectors, positions, max(reach, first_gap) * length)
     coordination, around = (
         np.bincount(pairs.owners[pairs.distances < limit * length], minlength=len(positions))
