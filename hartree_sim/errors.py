@@ -9,6 +9,10 @@ class InputError(HartreeError, ValueError):
     """A value, array, file or folder cannot be used as given."""
 
 
+class UnreachableError(InputError):
+    """No arrangement was found with the short-range order that was asked for."""
+
+
 class TooLargeError(HartreeError):
     """The request exceeds this machine's memory or disk, or a method's stated limit."""
 

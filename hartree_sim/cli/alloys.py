@@ -11,6 +11,7 @@ from hartree_sim.cli.session import (
     progress_bar,
     save,
     show,
+    show_order,
     sources_of,
 )
 from hartree_sim.errors import HartreeError, InputError
@@ -51,6 +52,7 @@ def fit(request: Request) -> None:
         "parameters.toml",
         "statistics.csv",
         "sites.csv",
+        "short_range_order.csv",
         request.figure("qv"),
         request.figure("trends"),
     ]
@@ -62,6 +64,7 @@ def fit(request: Request) -> None:
         save_parameters(result.parameters, stage / "parameters.toml", units=units)
         write_csv(result.statistics, stage / "statistics.csv")
         write_csv(result.sites, stage / "sites.csv")
+        write_csv(result.short_range_order, stage / "short_range_order.csv")
         for kind in ("qv", "trends") if len(cells) > 1 else ("qv",):
             save(result.plot(kind), stage / request.figure(kind))
     _report_reading(cells)
@@ -91,6 +94,7 @@ def _report(result: Fit, has_structures: bool) -> None:
     error = f"{result.cross_validated_rms:.2g} e rms"
     typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
     show(result.errors)
+    show_order(result.short_range_order)
     if (parameters := result.parameters).concentrations:
         with suppress(HartreeError):  # the fit stands, even where its mean medium does not
             model = FittedModel(parameters.supercell(8), parameters)

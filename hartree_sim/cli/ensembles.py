@@ -5,7 +5,15 @@ from typing import Any
 import typer
 
 from hartree_sim import defaults
-from hartree_sim.cli.session import Request, note, progress_bar, save, show, show_statistics
+from hartree_sim.cli.session import (
+    Request,
+    note,
+    progress_bar,
+    save,
+    show,
+    show_order,
+    show_statistics,
+)
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import scans, streaming
@@ -21,9 +29,11 @@ _DEFAULT_ROWS = 3_000_000
 
 
 def _default_sampling(settings: dict[str, Any], model: AlloyModel) -> dict[str, Any]:
-    """A run of seconds. A cell that is iterated costs the same at any site, so all are used."""
+    """A run of seconds. A cell that is iterated or arranged costs the same at any site."""
     is_nonlinear = settings.get("method", "").lower() in NONLINEAR_METHODS
-    is_iterated = model.engine.iterates(settings.get("method", ""))
+    is_iterated = "short_range_order" in settings or model.engine.iterates(
+        settings.get("method", "")
+    )
     sites = settings.get("sites", "all" if is_iterated else defaults.SITES)
     if sites.lower() == "origin" and not is_iterated:
         return {}
@@ -47,7 +57,13 @@ def simulate(request: Request) -> None:
         run = streaming.record(folder, ensemble, extras, request.resume, threads, client, progress)
     shares = ", ".join(f"{r.species} {r.concentration:.6g}" for r in run.statistics.itertuples())
     typer.echo(f"Concentrations: {shares}\n")
-    if run.comparison.empty:
+    if run.short_range_order is not None:
+        show_statistics(run.statistics)
+        typer.echo()
+        show(run.comparison.dropna(subset="closed_form").round({"z": 2}))
+        note("The closed form is approximate, so z grows with the run; see validate.")
+        show_order(run.short_range_order)
+    elif run.comparison.empty:
         show_statistics(run.statistics)
     else:
         brief = ["mean_delta_n", "mean_phi", "var_delta_n", "var_phi", "slope", "intercept"]
@@ -64,7 +80,9 @@ def scan(request: Request) -> None:
     model, alloy = build_system(settings)
     options = {"vary": settings.get("vary", {}), **request.arguments_for(scans.scan)}
     threads = options.pop("threads", None)  # no input: the results do not depend on it
-    if "realizations" in options and options.get("method", "").lower() in NONLINEAR_METHODS:
+    is_arranged = any("short" in key.partition(".")[0] for key in (*settings, *options["vary"]))
+    is_nonlinear = options.get("method", "").lower() in NONLINEAR_METHODS
+    if "realizations" in options and (is_nonlinear or is_arranged):
         options.setdefault("sites", "all")
     grid = Scan(model, alloy, **options)
     folder = request.folder(describe(model, alloy) | options, ["scan.csv", request.figure("scan")])

@@ -6,7 +6,15 @@ import pandas as pd
 import typer
 
 from hartree_sim import checks, defaults
-from hartree_sim.cli.session import Request, note, progress_bar, save, show_statistics, sources_of
+from hartree_sim.cli.session import (
+    Request,
+    note,
+    progress_bar,
+    save,
+    show_order,
+    show_statistics,
+    sources_of,
+)
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import prediction
 from hartree_sim.experiments.prediction import Prediction, predict_frames
@@ -35,7 +43,13 @@ def predict(request: Request) -> None:
     if options.get("method", "").lower() in {*LINEAR_METHODS, *NONLINEAR_METHODS, *MEDIA}:
         del options["method"]  # another command's, in a shared run file
     inputs = {"parameters": parameter_table(parameters), **sources_of(settings, "structure")}
-    names = ["sites.csv", "statistics.csv", "structure.extxyz", request.figure("qv")]
+    names = [
+        "sites.csv",
+        "statistics.csv",
+        "short_range_order.csv",
+        "structure.extxyz",
+        request.figure("qv"),
+    ]
     names += ["frames.csv"] * has_frames + ["charges.data"] * settings.get("lammps_data", False)
     folder = request.folder(inputs | options | how | pick(settings, ["frames"]), names)
     structure = read_structure(paths[0], **how) if paths and not has_frames else None
@@ -52,6 +66,7 @@ def predict(request: Request) -> None:
         else:
             _write(result := prediction.predict(parameters, structure, **options), stage, None)
         summary |= pick(vars(result), _RESULTS)
+        write_csv(result.short_range_order, stage / "short_range_order.csv")
         save(result.plot(), stage / request.figure("qv"))
         if "charges.data" in names:
             result.write_lammps_data(stage / "charges.data")
@@ -60,6 +75,7 @@ def predict(request: Request) -> None:
     if has_frames:
         typer.echo(f"The last of {number + 1:,} frames:")
     _report(result)
+    show_order(result.short_range_order)
     request.finish()
 
 

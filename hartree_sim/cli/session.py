@@ -137,6 +137,15 @@ def show_statistics(table: pd.DataFrame, *extra: str) -> None:
     show(table[[name for name in dict.fromkeys(columns) if name in table]])
 
 
+def show_order(table: pd.DataFrame) -> None:
+    """Each pair once. In a binary, the like pairs add nothing."""
+    first, second = table.species.astype(str), table.neighbour.astype(str)
+    shown = table[first <= second if first.nunique() > 2 else first < second]
+    if len(shown):
+        typer.echo("\nShort-range order (Warren-Cowley):")
+        show(shown.dropna(axis=1, how="all").round(5))
+
+
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int | None], None]]:
     console = Console(stderr=True)

@@ -18,11 +18,15 @@ _ROUNDING = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The mean, and the scatter matrix about it, of the sums of ``count`` realizations."""
+    """The mean, and the scatter matrix about it, of the sums of ``count`` realizations.
+
+    ``order`` has the same for their Warren–Cowley parameters, where those were asked for.
+    """
 
     count: int
     mean: np.ndarray
     scatter: np.ndarray
+    order: "Moments | None" = None
 
     @classmethod
     def empty(cls, n_species: int) -> "Moments":
@@ -37,13 +41,22 @@ class Moments:
         mean_and_scatter(sums.reshape(-1, entries, WIDTH), count, mean, scatter)
         return cls(count, mean, scatter)
 
+    @classmethod
+    def of_rows(cls, rows: np.ndarray) -> "Moments":
+        mean = rows.mean(axis=0)
+        return cls(len(rows), mean, np.einsum("ri,rj", rows - mean, rows - mean))
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        return np.sqrt(self.scatter.diagonal() / (self.count * (self.count - 1) or np.nan))
+
     def merged(self, later: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque (1979)."""
         count, step = self.count + later.count, later.mean - self.mean
         between = np.outer(step, step) * (self.count * later.count / count)
-        return Moments(
-            count, self.mean + step * (later.count / count), self.scatter + later.scatter + between
-        )
+        order = self.order.merged(later.order) if self.order and later.order else later.order
+        mean = self.mean + step * (later.count / count)
+        return Moments(count, mean, self.scatter + later.scatter + between, order)
 
     def by_species(self, centres: np.ndarray) -> pd.DataFrame:
         picks = np.eye(len(self.mean)).reshape(len(centres), N_SUMS, -1)

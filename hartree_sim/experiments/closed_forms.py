@@ -11,7 +11,7 @@ from hartree_sim.errors import InputError
 from hartree_sim.models.interface import AlloyModel, engine_of
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.distributions import FIELDS, Environment, cumulative_distribution
-from hartree_sim.theory.statistics import line_statistics, overall_labels, pooled
+from hartree_sim.theory.statistics import line_statistics, overall_labels
 
 if TYPE_CHECKING:
     from scipy.stats._multivariate import multivariate_normal_frozen
@@ -35,6 +35,9 @@ def closed_form(
     error ``validate`` measures. Its rows add the ``screening_constant`` α of φ̄ = −α e² δn̄ / S,
     where S is the Wigner–Seitz radius and φ̄ is measured from the cell average.
 
+    With short-range order, the means and the overall row follow from the Ornstein–Zernike structure
+    factor. Each species' own variances and line would need triplets, and are left empty.
+
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
     >>> closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
@@ -44,13 +47,13 @@ def closed_form(
     species = engine.species(alloy, composition)
     labels = species.labels(engine.energies(species))
     engine.warn_of_doubts(species)
-    moments = engine.moments(species)
     if overall:
-        mean, covariance = pooled(species.site_shares, moments.mean, moments.covariance)
+        mean, covariance = engine.overall(species)
         statistics = line_statistics(mean[None], covariance[None])
         return overall_labels(engine.mean_energy(species)).assign(
             **statistics, **engine.theory_columns
         )
+    moments = engine.expected(species)
     derived = engine.derived_columns(species, moments)
     return labels.assign(**line_statistics(*moments), **derived, **engine.theory_columns)
 
@@ -135,6 +138,7 @@ def _environments(
     """For each species, at the origin of its sublattice, with the labels of its rows."""
     engine = engine_of(model)
     species = engine.species(alloy, "random")
+    species.refuse_correlations("The law of a site")
     labels = species.labels(engine.energies(species)).drop(columns=["concentration", "energy"])
     engine.warn_of_doubts(species)
     found = [

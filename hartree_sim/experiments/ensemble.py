@@ -1,7 +1,9 @@
 """A model, an alloy and their sampling, cut into chunks and summed into tables."""
 
+import warnings
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,7 +17,8 @@ from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.ensembles.moments import Moments, compare
 from hartree_sim.ensembles.samplers.interface import Chunk, Rows, Sampler
 from hartree_sim.ensembles.sampling import Sampling
-from hartree_sim.errors import HartreeError
+from hartree_sim.errors import HartreeError, HartreeWarning
+from hartree_sim.experiments.order import reached_order
 from hartree_sim.experiments.realizations import species_columns
 from hartree_sim.kernels.threads import thread_count
 from hartree_sim.models.interface import AlloyModel, engine_of
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 Progress = Callable[[int, int], object]
 COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
+_MANY_ARRANGED = 10**9  # sites; about ten minutes
 
 
 class Ensemble:
@@ -39,7 +43,7 @@ class Ensemble:
     def __init__(self, model: AlloyModel, alloy: Alloys, sampling: Sampling) -> None:
         self.model, self.alloy, self.engine = model, alloy, engine_of(model)
         self.species = self.engine.species(alloy, sampling.composition)
-        self.sampling = self.engine.checked(sampling)
+        self.sampling = self.engine.checked(replace(sampling, composition=self.species.composition))
         self.energies = self.engine.energies(self.species)
         refuse_repeating_stream(sampling.realizations, model.cell.n_sites)
         self.sites = sampling.sampled_sites(model.cell)
@@ -64,6 +68,14 @@ class Ensemble:
             "Use fewer threads or a smaller size, or do not keep the sites.",
         )
         self.engine.warn_of_doubts(self.species, self.sampling.method)
+        is_wasteful = self.sampling.sites == "origin" and self.species.is_correlated
+        if is_wasteful and self.sampling.realizations * n_sites > _MANY_ARRANGED:
+            warnings.warn(
+                "With short-range order each cell is arranged by swaps, so this will take long. "
+                "Sampling all sites of far fewer realizations gives the same precision.",
+                HartreeWarning,
+                stacklevel=3,
+            )
         return threads
 
     def chunks(
@@ -79,9 +91,10 @@ class Ensemble:
 
     def chunk(self, start: int) -> Chunk:
         size = self.sampler.chunk_size
-        return self.sampler.sample(
-            start, min(start - start % size + size, self.sampling.realizations)
-        )
+        stop = min(start - start % size + size, self.sampling.realizations)
+        chunk = self.sampler.sample(start, stop)
+        order = self.sampler.draws.order_moments(start, stop)
+        return chunk._replace(moments=replace(chunk.moments, order=order))
 
     def site_table(self, start: int, rows: Rows) -> pd.DataFrame:
         species, count = rows.species.ravel(), len(rows.species)
@@ -101,10 +114,13 @@ class Ensemble:
         overall = overall_labels(engine.mean_energy(self.species)).join(moments.overall(centres))
         comparison = pd.DataFrame(columns=COMPARISON_COLUMNS)
         with suppress(HartreeError):  # a closed form can fail where the sampled cells did not
-            expected = engine.moments(self.species, self.sampling.sites == "origin")
+            expected = engine.expected(self.species, self.sampling.sites == "origin")
             comparison = compare(statistics, pd.DataFrame(line_statistics(*expected)))
-        return {
+        tables = {
             "statistics": statistics.assign(**engine.unit_columns),
             "overall": overall.assign(**engine.unit_columns),
             "comparison": comparison,
         }
+        if moments.order:
+            tables["short_range_order"] = reached_order(self.species, moments.order)
+        return tables

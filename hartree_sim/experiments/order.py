@@ -1,4 +1,4 @@
-"""Warren–Cowley parameters, measured in a structure."""
+"""Warren–Cowley parameters, measured in a structure or reached by an ensemble."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,16 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hartree_sim import checks
+from hartree_sim.ensembles.disorder.pilot import TOLERANCE
+from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice.boundaries import box, settled
 from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.shells import MOST_SHELLS, pair_counts, shells_of, warren_cowley
 from hartree_sim.lattice.structure import Structure, as_structure
+from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.order_requests import targets_of
 
 if TYPE_CHECKING:
     from ase import Atoms
+
+_ENOUGH_CELLS = 8  # for a standard error to be judged by
 
 
 def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.DataFrame:
@@ -34,8 +41,7 @@ def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.
         raise InputError(f"shells = {shells} is too many. Ask for {MOST_SHELLS} at most.")
     structure = settled(as_structure(structure), None)
     refuse_impossible(structure)
-    codes, names = pd.factorize(structure.species)
-    table = measured_order(structure, codes, names, shells)
+    table = measured_order(structure, structure.species, shells)
     if (found := table.shell.nunique()) < shells:
         warnings.warn(
             f"Only {found} of {shells} shells can be told apart in this structure.",
@@ -45,10 +51,10 @@ def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.
     return table
 
 
-def measured_order(
-    structure: Structure, codes: np.ndarray, names: Sequence[str], count: int
-) -> pd.DataFrame:
-    """The table of ``short_range_order``, for sites that hold ``names[codes]``."""
+def measured_order(structure: Structure, species: ArrayLike, count: int) -> pd.DataFrame:
+    """The table of ``short_range_order``, for sites that hold ``species``."""
+    codes, found = pd.factorize(species)
+    names = list(found)
     if len(structure) == 1 and not any(structure.pbc):
         return pair_rows(names, 0).assign(alpha=0.0, distance=0.0, coordination=0.0)
     if ideal := structure.ideal_lattice:
@@ -64,6 +70,31 @@ def measured_order(
         distance=shells.radii[table.shell - 1],
         coordination=counts.sum(axis=(1, 2))[table.shell - 1] / len(codes),
     )
+
+
+def reached_order(species: SpeciesTable, moments: Moments) -> pd.DataFrame:
+    """An ensemble's mean α for every pair, out to the last shell that was asked for."""
+    parts: list[pd.DataFrame] = []
+    for sublattice, order in zip(species.cell.crystal.sublattices, species.orders, strict=True):
+        asked = np.full((order.n_shells, len(order.names), len(order.names)), np.nan)
+        alloy = species.alloys[len(parts)]
+        for shell, a, b, alpha in targets_of(alloy.short_range_order, order.names):
+            asked[shell : shell + 1, [a, b], [b, a]] = alpha
+        is_held = np.resize(np.outer(order.counts, order.counts) > 0, asked.size)
+        rows = pair_rows(order.names, order.n_shells)
+        parts.append(rows.assign(sublattice=sublattice, requested=asked.ravel(), is_held=is_held))
+    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    table = table.assign(alpha=moments.mean, alpha_se=moments.standard_errors)[table.is_held]
+    miss = (table.alpha - table.requested).abs()
+    if moments.count >= _ENOUGH_CELLS and (miss > TOLERANCE + 4 * table.alpha_se).any():
+        warnings.warn(
+            f"The cells fall {miss.max():.2g} short of the short-range order that was asked for. "
+            "The run's short_range_order says what they reached.",
+            HartreeWarning,
+            stacklevel=4,
+        )
+    columns = ["shell", "species", "neighbour", "requested", "alpha", "alpha_se"]
+    return table[["sublattice"] * (len(parts) > 1) + columns].reset_index(drop=True)
 
 
 def pair_rows(names: Sequence[str], shells: int) -> pd.DataFrame:

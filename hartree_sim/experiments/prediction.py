@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +14,9 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.display import Summarised, brief
-from hartree_sim.ensembles.disorder.choice import configurations_of
-from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.errors import HartreeWarning
+from hartree_sim.experiments.filling import filled, repeats_of, unit_cell_of
+from hartree_sim.experiments.order import measured_order
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.lammps_output import write_lammps_data
 from hartree_sim.formats.structures.table import read_frames
@@ -23,20 +25,17 @@ from hartree_sim.lattice.boundaries import settled
 from hartree_sim.lattice.census import census_of
 from hartree_sim.lattice.coulomb.choice import COULOMB_METHODS, coulomb_of
 from hartree_sim.lattice.sanity import refuse_impossible
-from hartree_sim.lattice.structure import VACANCY, Structure, as_structure
-from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of, layering_doubt
+from hartree_sim.lattice.structure import VACANCY, Structure
+from hartree_sim.lattice.supercell import Size, layering_doubt
 from hartree_sim.solvers.charges import solve_charges
-from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.coverage import spacing_doubt, surface_doubt
+from hartree_sim.theory.order_requests import Order, targets_of
 from hartree_sim.theory.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
     from ase import Atoms
     from matplotlib.figure import Figure
-
-
-_SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +60,12 @@ class Prediction(Summarised):
     residual: float
     units: str
     _structure: Structure
+    _shells: int
+
+    @cached_property
+    def short_range_order(self) -> pd.DataFrame:
+        """As ``short_range_order`` gives it, for the nearest shell and any that was asked for."""
+        return measured_order(self._structure, self.sites.species, self._shells)
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
@@ -106,6 +111,7 @@ def predict(
     *,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
+    short_range_order: Order | None = None,
     periodic: str | None = None,
     method: str = defaults.METHOD,
     seed: int = defaults.SEED,
@@ -117,7 +123,8 @@ def predict(
     ``structure`` is an ``ase.Atoms`` or the result of ``read_structure``, repeated ``size`` times.
     Partial occupancies are sampled from ``seed`` at exact composition, by default on about 4,000
     sites. Without a structure, the parameters' own lattice is filled at random, with their own or
-    other ``concentrations``. ``units="Ry"`` gives Ry and bohr.
+    other ``concentrations``. Either can have ``short_range_order``, as an ``Alloy`` can.
+    ``units="Ry"`` gives Ry and bohr.
 
     Boundaries follow the structure's ``pbc``, or ``periodic``: ``"xyz"``, ``"xy"`` (or another
     pair) for an isolated slab, or ``"none"`` for a free cluster. Off an ideal lattice, ``method``
@@ -129,7 +136,17 @@ def predict(
     (2000, [0.1, -0.1])
     """
     return _predict(
-        _Memory(), parameters, structure, size, concentrations, periodic, method, seed, units, tol
+        _Memory(),
+        parameters,
+        structure,
+        size,
+        concentrations,
+        short_range_order,
+        periodic,
+        method,
+        seed,
+        units,
+        tol,
     )
 
 
@@ -167,6 +184,7 @@ def _predict(
     structure: "Structure | Atoms | None",
     size: Size | None,
     concentrations: dict[str, float] | None,
+    short_range_order: Order | None,
     periodic: str | None,
     method: str,
     seed: int,
@@ -176,18 +194,23 @@ def _predict(
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     method = checks.choice("method", method, COULOMB_METHODS)
-    unit_cell = settled(_unit_cell(parameters, structure, concentrations), periodic)
+    unit_cell = settled(unit_cell_of(parameters, structure, concentrations), periodic)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
         known_species(parameters, [name], unit_cell.source)
-    grid = _repeats(unit_cell, size, is_given=structure is not None)
+    grid = repeats_of(unit_cell, size, is_given=structure is not None)
     n_sites = len(unit_cell) * math.prod(grid)
     checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
     cell = unit_cell.repeated(grid)
-    names, codes = _sample(cell, checks.whole("seed", seed, least=0))
-    _, b = lines_of(parameters, names)
     refuse_impossible(cell)
+    seed = checks.whole("seed", seed, least=0)
+    names, codes, ordering = filled(unit_cell, grid, short_range_order, seed)
+    _, b = lines_of(parameters, names)
     census = census_of(cell, parameters.lattice)
-    doubts = [spacing_doubt(parameters, census.bond_length), surface_doubt(parameters, census)]
+    doubts = [
+        spacing_doubt(parameters, census.bond_length),
+        surface_doubt(parameters, census),
+        ordering,
+    ]
     if not unit_cell.is_ordered and all(cell.pbc):
         doubts.append(layering_doubt(cell.vectors, grid))
     for kind, doubt in enumerate(doubts):
@@ -214,48 +237,5 @@ def _predict(
         solution.residual,
         units,
         cell,
+        max((target.shell + 1 for target in targets_of(short_range_order, names)), default=1),
     )
-
-
-def _repeats(unit_cell: Structure, size: Size | None, is_given: bool) -> Grid:
-    """A given slab or cluster is not repeated where it is open; a lattice is, to make one."""
-    repeatable = np.array(unit_cell.pbc) | (not is_given)
-    if size is None:
-        wanted = 1 if unit_cell.is_ordered else _SAMPLED_SITES / len(unit_cell)
-        size = max(1, round(wanted ** (1 / max(repeatable.sum(), 1)))) if repeatable.any() else 1
-    grid = np.array(grid_of(size))
-    if np.ndim(size) == 0 and repeatable.any():
-        grid[~repeatable] = 1
-    if grid[~repeatable].max(initial=1) > 1:
-        raise InputError(f"size = {size} repeats a direction that is not periodic. Give 1 there.")
-    return grid_of(grid.tolist())
-
-
-def _unit_cell(
-    parameters: Parameters,
-    structure: "Structure | Atoms | None",
-    concentrations: dict[str, float] | None,
-) -> Structure:
-    if structure is not None:
-        if concentrations is not None:
-            raise InputError("A structure has its own composition. Leave concentrations out.")
-        return as_structure(structure)
-    cube, shares = parameters.supercell(1), concentrations or parameters.concentrations
-    if shares is None:
-        raise InputError("These parameters record no composition. Give concentrations.")
-    return Structure.of(cube.vectors, cube.positions, [Alloy(shares).concentrations] * cube.n_sites)
-
-
-def _sample(structure: Structure, seed: int) -> tuple[list[str], np.ndarray]:
-    """The species, and each site's number among them; every kind of site is shuffled alone."""
-    names = list(dict.fromkeys(name for shares in structure.occupancies for name in shares))
-    codes = np.empty(len(structure), np.int16)
-    for kind, shares in enumerate(structure.occupancies):
-        chosen, numbers = structure.kinds == kind, np.array([names.index(name) for name in shares])
-        if len(shares) == 1:
-            codes[chosen] = numbers[0]
-            continue
-        row = Supercell("sc", (1, 1, int(chosen.sum())))
-        draws = configurations_of(SpeciesTable(row, Alloy(shares), "exact"), seed)
-        codes[chosen] = numbers[draws.draw(kind, kind + 1)[0]]
-    return names, codes

@@ -30,6 +30,9 @@ class Run(Summarised):
     comparison
         Simulated against closed-form values, with z-scores. The closed form of a ``FittedModel``
         is approximate, so there a long run resolves its error.
+    short_range_order
+        If any was asked for: shell, species, neighbour, requested, and the alpha that the cells
+        reached, with alpha_se. Otherwise None.
     model, alloy, options
         ``simulate(run.model, run.alloy, **run.options)`` gives the same numbers again.
     """
@@ -45,6 +48,7 @@ class Run(Summarised):
         self.model, self.alloy, self.options, self._sites = model, alloy, options, sites
         self.statistics, self.overall = tables["statistics"], tables["overall"]
         self.comparison = tables["comparison"]
+        self.short_range_order = tables.get("short_range_order")
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         return f"Run of {self._extent}", brief(self.statistics)
@@ -76,7 +80,7 @@ class Run(Summarised):
         sites, lines, origin = self._sites, self.statistics, "least squares"
         if isinstance(sites, Path):
             sites = read_stored(partial(first_rows, count=_PLOTTED_ROWS), sites)
-        if len(self.comparison):
+        if len(self.comparison) and self.short_range_order is None:
             by_species = self.comparison.closed_form.to_numpy().reshape(len(lines), -1)
             lines = lines.assign(**dict(zip(QUANTITIES, by_species.T, strict=True)))
             origin = self.model.engine.theory_name

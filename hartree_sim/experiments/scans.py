@@ -18,8 +18,10 @@ from hartree_sim.errors import (
     HartreeWarning,
     InputError,
     TooLargeError,
+    UnreachableError,
     UnstableError,
 )
+from hartree_sim.experiments.alloy_changes import changed_alloy, order_key
 from hartree_sim.experiments.closed_forms import closed_form
 from hartree_sim.experiments.ensemble import Ensemble, Progress
 from hartree_sim.experiments.simulation import simulate
@@ -42,6 +44,8 @@ STATUSES = {
     "overfilled": "the linear theory fills or empties sites past their capacity",
     "extrapolated": "the spacing is not that of the fit",
     "layered": "the cell is one layer thick, so its layers are identical",
+    "ordered": "the cells develop long-range order or separate into phases",
+    "unreachable": "no cell has this short-range order; simulate one such point to see the range",
     "unstable": "past a charge-density wave, and without statistics",
     "unconverged": "without statistics",
     "no states": "nothing screens at this chemical potential, so there are no statistics",
@@ -71,8 +75,9 @@ def scan(
 
     vary
         Values for any arguments of ``Model`` and ``Supercell``, for ``"concentration.A"`` and
-        ``"energy.A"`` of a species A, or for the disorder strength ``"w"``. A ``FittedModel``
-        has only its cell and the concentrations to vary.
+        ``"energy.A"`` of a species A, or for the disorder strength ``"w"``; and for
+        ``"short_range_order.A-B"``, or ``"short_range_order.A-B.2"`` in the second shell. A
+        ``FittedModel`` has only its cell, the concentrations and the order to vary.
     balance
         The species that makes room when a concentration changes: the paper's bispecific doping.
         By default all the others do, in proportion. Either way the doping is isoelectronic,
@@ -81,8 +86,8 @@ def scan(
     realizations
         Simulate each point, with the options that follow, instead of using the closed form.
 
-    ``status`` is ok; or marginal, overfilled, extrapolated or layered, where one call would warn;
-    or unstable, unconverged or "no states", which have no statistics.
+    ``status`` is ok; or marginal, overfilled, extrapolated, layered or ordered, where one call
+    would warn; or unstable, unconverged, unreachable or "no states", which have no statistics.
 
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
@@ -130,7 +135,7 @@ class Scan:
         sublattices = model.cell.crystal.sublattices
         alloys = alloys_by_sublattice(alloy, sublattices)
         species = list(dict.fromkeys(name for a in alloys.values() for name in a.species))
-        grid = _checked_grid(vary, species, engine)
+        grid = _checked_grid(vary, [a.species for a in alloys.values()], engine)
         balance = balance and checks.choice("balance species", balance, species)
         doped = [key for key in grid if key.startswith("concentration.")]
         if filling_range is not None and "mu" not in engine.variables:
@@ -158,7 +163,7 @@ class Scan:
         for number, values in enumerate(itertools.product(*grid.values())):
             point = dict(zip(grid, values, strict=True))
             changes = {key: point[key] for key in point if key in CELL_KEYS + engine.variables}
-            changed = {name: _changed_alloy(a, point, balance) for name, a in alloys.items()}
+            changed = {name: changed_alloy(a, point, balance) for name, a in alloys.items()}
             if filling_range is not None:
                 if repr(changes) not in band_ends:
                     band_ends[repr(changes)] = _mu_range(
@@ -200,8 +205,9 @@ class Scan:
 
 
 def _checked_grid(
-    vary: Mapping[str, Iterable[object]], species: list[str], engine: Engine
+    vary: Mapping[str, Iterable[object]], groups: list[tuple[str, ...]], engine: Engine
 ) -> dict[str, list[Any]]:
+    species = dict.fromkeys(name for group in groups for name in group)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary. Give values, such as filling = [0.25, 0.5].")
     keys = [*CELL_KEYS, *engine.variables, *(f"concentration.{name}" for name in species)]
@@ -213,7 +219,7 @@ def _checked_grid(
         points = [v.item() if isinstance(v, np.generic) else v for v in values] if is_list else []
         if not points:
             raise InputError(f"{key} = {values!r} is not a list of values. Give at least one.")
-        grid[checks.choice("parameter to vary", key, keys)] = points
+        grid[order_key(key, groups) or checks.choice("parameter to vary", key, keys)] = points
     if (count := math.prod(map(len, grid.values()))) > _MOST_POINTS:
         raise TooLargeError(f"The grid has {count:,} points. Keep to {_MOST_POINTS:,} in one scan.")
     return grid
@@ -241,35 +247,6 @@ def _mu_range(model: AlloyModel, filling_range: Sequence[float]) -> np.ndarray:
     )
 
 
-def _changed_alloy(alloy: Alloy, point: dict[str, Any], balance: str | None) -> Alloy:
-    def varied(kind: str) -> dict[str, float]:
-        keys = {name: f"{kind}.{name}" for name in alloy.species}
-        return {name: checks.finite(key, point[key]) for name, key in keys.items() if key in point}
-
-    shares, fixed = dict(alloy.concentrations), varied("concentration")
-    if fixed:
-        free = [name for name in shares if name not in fixed and balance in (None, name)]
-        shares |= fixed
-        room = 1 - math.fsum(share for name, share in shares.items() if name not in free)
-        if room < -1e-9 or (balance and not free):
-            raise InputError(
-                f"No alloy has concentrations {fixed} with {balance or 'the others'} making room. "
-                "Narrow the range, or balance with another species of the same sublattice."
-            )
-        before = math.fsum(shares[name] for name in free)
-        for name in free:
-            shares[name] = max(room, 0) * (shares[name] / before if before else 1 / len(free))
-    changed = Alloy(shares, alloy.energies and {**alloy.energies, **varied("energy")})
-    if "w" not in point or len(shares) == 1:
-        return changed
-    w = checks.finite("w", point["w"])
-    if w < 0 or changed.w == 0 or changed.energies is None:
-        raise InputError(
-            f"The alloy {shares} cannot be scaled to w = {w:g}. Give it disorder, and w ≥ 0."
-        )
-    return Alloy(shares, {name: e * w / changed.w for name, e in changed.energies.items()})
-
-
 def _compute(
     options: dict[str, Any], task: tuple[AlloyModel, list[Point]]
 ) -> dict[int, pd.DataFrame]:
@@ -291,6 +268,8 @@ def _compute(
                     species, options.get("method", "auto") if "realizations" in options else None
                 )
                 status = "marginal" if margin < MARGINAL else next(iter(doubts), "ok")
+        except UnreachableError:
+            status = "unreachable"
         except UnstableError:
             status = "unstable"
         except ConvergenceError:

@@ -31,14 +31,13 @@ from hartree_sim.storage.output_folders import (
 from hartree_sim.storage.run_files import parse_settings
 from hartree_sim.storage.scan_points import PointLog
 from hartree_sim.storage.site_rows import copy_to_csv, read_stored
-from hartree_sim.theory.alloy import Alloys
+from hartree_sim.theory.alloy import Alloys, SpeciesTable
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
 SITES = "sites.parquet"
-_TABLES = ("statistics", "overall", "comparison")
 _DISK_BYTES_PER_ROW = 40  # the parts, and the file that joins them
 _CSV_BYTES_PER_ROW = 70
 
@@ -74,7 +73,11 @@ def simulate_to(
 def contents(ensemble: Ensemble, extras: Extras) -> tuple[dict[str, Any], list[str]]:
     """The inputs that a folder records of an ensemble, and the names of its files."""
     inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
-    return inputs, [*(f"{name}.csv" for name in _TABLES), SITES, *extras]
+    return inputs, [*(f"{name}.csv" for name in _tables(ensemble.species)), SITES, *extras]
+
+
+def _tables(species: SpeciesTable) -> list[str]:
+    return ["statistics", "overall", "comparison"] + ["short_range_order"] * species.is_correlated
 
 
 def record(
@@ -156,8 +159,9 @@ def load_run(folder: PathLike) -> Run:
         )
     inputs = parse_settings(stored["inputs"], path / RECORD)
     options = {key: inputs.get(key) for key in SAMPLING_KEYS}
-    tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in _TABLES}
     model, alloy = build_system(inputs)
+    names = _tables(SpeciesTable(model.cell, alloy, "random"))
+    tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in names}
     return Run(model, alloy, options, tables, _sites_in(path, inputs["keep_sites"]))
 
 

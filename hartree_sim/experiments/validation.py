@@ -11,6 +11,7 @@ from hartree_sim import checks, defaults
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.experiments.closed_forms import closed_form
+from hartree_sim.experiments.order_checks import order_checks
 from hartree_sim.experiments.simulation import simulate
 from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.models.interface import AlloyModel, Check, Tolerance, engine_of
@@ -47,6 +48,9 @@ def validate(
     hardnesses, the k-space theory. Its approximate closed form must have the means within 1% of
     the largest and the spreads within 3%, over 100 × ``realizations`` sampled sites.
 
+    With short-range order, the means and overall variances must follow exactly from the measured
+    structure factor, and within 3% from the Ornstein–Zernike one, over 10 × ``realizations`` sites.
+
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.3, "B": 0.7}, energies={"A": 1.0, "B": -1.0})
     >>> set(validate(hs.Model(hs.Supercell("bcc", 4), filling=0.3), alloy).verdict)
@@ -58,7 +62,9 @@ def validate(
     species = engine.species(alloy, sampling.composition)
     rows = list(engine.site_checks(configurations_of(species, sampling.seed), sampling, nonlinear))
     sampling = Sampling(realizations, seed, composition=composition, keep_sites=False)
-    if engine.tolerance:
+    if species.is_correlated:
+        rows += order_checks(model, alloy, sampling)
+    elif engine.tolerance:
         rows += _approximation_checks(model, alloy, sampling, engine.tolerance)
     else:
         rows += _moment_checks(model, alloy, sampling)

@@ -41,6 +41,6 @@ def read_csv(path: Path) -> pd.DataFrame:
             table[name] = texts.map(unprotected)
         else:  # Python's float is correctly rounded; pandas' parser has not always been
             with suppress(ValueError):
-                kind = int if name == "count" else float
+                kind = int if name in ("count", "shell") else float
                 table[name] = [kind(text or "nan") for text in texts]
     return table

@@ -82,3 +82,9 @@ def neutral_eigenvalues(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
     at_origin = np.linalg.eigvalsh(basis.T @ spectrum[0, 0, 0] @ basis)
     mirrored = values[:, :, 1 : (grid[2] + 1) // 2]  # the half that the real FFT leaves out
     return np.concatenate([at_origin, values.ravel()[values.shape[-1] :], mirrored.ravel()])
+
+
+def mirror_weights(grid: Grid) -> np.ndarray:
+    """Along a spectrum's last cell axis: what each entry counts for in a mean over all k."""
+    halves = np.arange(grid[2] // 2 + 1)
+    return np.where((halves == 0) | (2 * halves == grid[2]), 1, 2) / np.prod(grid)

@@ -108,7 +108,7 @@ def _by_gaps(
         ends = [0]
         for end in np.flatnonzero(ordered[1:] > _GAP * ordered[:-1]) + 1:
             if end - ends[-1] >= len(positions) / 2:  # fewer are a tail of the next shell
-                ends.append(end)
+                ends.append(int(end))
         if len(ends) > count or len(ends) == 1:
             break
     edges = ordered[ends[1:]] / math.sqrt(_GAP)
@@ -122,8 +122,9 @@ def _of_distorted(
     vectors: np.ndarray, positions: np.ndarray, count: int, lattice: str, length: float
 ) -> tuple[_Pairs, np.ndarray] | None:
     full, reach = WIDEST_GAP[lattice]
-    for leeway in (1, 1.06, 1):  # a far-flung atom finds its last neighbour at the second
-        near = _nearest(_pairs(vectors, positions, leeway * reach * length), full)
+    for is_retry in (False, True, True):  # a far-flung atom waits until its neighbours have settled
+        near = _pairs(vectors, positions, (1.06 if is_retry else 1) * reach * length)
+        near = _nearest(near, full) if is_retry else near
         is_inside = np.bincount(near.atoms, minlength=len(positions)) == full
         before, positions = positions, _smoothed(positions, near, is_inside[near.atoms] / full)
         if is_inside.all() and np.abs(positions - before).max() < 0.1 * length:

@@ -29,6 +29,12 @@ from hartree_sim.models.interface import AlloyModel, Check, Engine
 from hartree_sim.models.response import Response
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS, HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
+from hartree_sim.theory.correlated_statistics import (
+    CorrelatedMoments,
+    band_sources,
+    closure,
+    linear_moments,
+)
 from hartree_sim.theory.distributions import Environment, linear_environments
 from hartree_sim.theory.electrons import Electrons
 from hartree_sim.theory.response import LINEAR_METHODS
@@ -195,6 +201,10 @@ class BandEngine(Engine):
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
         at_atom = partial(linear_site_moments, self.electrons.response, species, species.energies())
         return species_moments(at_atom, species, origin_only)
+
+    def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
+        sources = band_sources(self.electrons.response.spectra, species.energies())
+        return linear_moments(sources, closure(species), species)
 
     def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> Model:
         return Model(cell, **overridden(self.arguments, changes))

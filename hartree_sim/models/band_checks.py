@@ -13,6 +13,7 @@ from hartree_sim.solvers.krylov import norm
 from hartree_sim.solvers.linear import solve_linear
 from hartree_sim.solvers.nonlinear import HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.correlated_statistics import identity_errors
 from hartree_sim.theory.distributions import FIELDS
 from hartree_sim.theory.electrons import Electrons
 from hartree_sim.theory.response import Fields
@@ -49,6 +50,13 @@ def band_checks(
             yield check(f"{field}: {one} vs {other}", difference)
     for sites, difference in engine.sampled_errors(draws, sampling, routes["iteration"]):
         yield check(f"ensemble at {sites} sites vs iteration", difference)
+    if draws.species.is_correlated:
+        solved = Fields(routes["iteration"].delta_n[:-1], routes["iteration"].phi[:-1])
+        energies = draws.species.energies()
+        for name, miss in identity_errors(
+            response.spectra, energies, draws.species, rows, solved
+        ).items():
+            yield check(f"measured structure factor: {name}", miss)
 
     if electrons.coupling > 0:
         uniform = response.apply(np.full(n_sites, scale), "direct")

@@ -28,6 +28,8 @@ from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
 from hartree_sim.theory.cluster_expansion import ClusterExpansion
 from hartree_sim.theory.coherent_medium import CoherentMedium
+from hartree_sim.theory.correlated_expansion import correlated_moments
+from hartree_sim.theory.correlated_statistics import CorrelatedMoments
 from hartree_sim.theory.coverage import spacing_doubt
 from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.parameters import Parameters, lines_of, terms_of
@@ -121,6 +123,9 @@ class FittedEngine(Engine):
         at_atom = self._expansion(species).site_moments
         return species_moments(at_atom, species, origin_only or isinstance(self.cell.lattice, str))
 
+    def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
+        return correlated_moments(self._expansion(species))
+
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
         phi, delta_n = moments.mean.T
         radius = (3 * geometry.volume(self.cell.vectors) / (4 * np.pi * self.cell.n_sites)) ** (
@@ -128,7 +133,9 @@ class FittedEngine(Engine):
         )
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
         return {
-            "screening_constant": (species.site_shares @ phi - phi) * radius / (E_SQUARED * charge)
+            "screening_constant": (np.nansum(species.site_shares * phi) - phi)
+            * radius
+            / (E_SQUARED * charge)
         }
 
     def environments(

@@ -14,9 +14,10 @@ from hartree_sim.lattice.coulomb.transform import TransformCoulomb
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.interface import SITE_TOLERANCE, Check, Engine
 from hartree_sim.solvers.charges import solve_charges
-from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.cluster_expansion import ClusterExpansion
 from hartree_sim.theory.coherent_medium import CoherentMedium
+from hartree_sim.theory.correlated_statistics import identity_errors
 from hartree_sim.theory.distributions import FIELDS
 from hartree_sim.theory.parameters import Terms
 from hartree_sim.theory.response import Fields, ResponseKernels
@@ -36,16 +37,18 @@ def fitted_checks(
     def check(name: str, difference: np.ndarray) -> Check:
         return Check(name, float(np.abs(difference).max() / scale), SITE_TOLERANCE)
 
-    solutions = [
-        solve_charges(lattice.coulomb, terms, row, 1e-12)
-        for row in draws.draw(0, sampling.realizations)
-    ]
-    iterated = Fields(
-        np.array([s.delta_n for s in solutions]), np.array([s.phi for s in solutions])
-    )
+    def solved(own: Terms) -> Fields:
+        solutions = [solve_charges(lattice.coulomb, own, row, 1e-12) for row in rows]
+        return Fields(
+            np.array([s.delta_n for s in solutions]), np.array([s.phi for s in solutions])
+        )
+
+    species, rows = draws.species, draws.draw(0, sampling.realizations)
+    iterated = solved(terms)
 
     piece = _piece_of(lattice.cell)
-    alloys = dict(zip(piece.crystal.sublattices, draws.species.alloys, strict=True))
+    plain = (Alloy(own.concentrations) for own in species.alloys)
+    alloys = dict(zip(piece.crystal.sublattices, plain, strict=True))
     held = IndependentSites(SpeciesTable(piece, alloys, "random"), sampling.seed).draw(0, 1)[0]
     routes = (
         solve_charges(TransformCoulomb(piece), terms, held, 1e-12),
@@ -57,8 +60,16 @@ def fitted_checks(
     for sites, difference in engine.sampled_errors(draws, sampling, iterated):
         yield check(f"ensemble at {sites} sites vs iteration", difference)
     yield check("sum rule: the cell is neutral", iterated.delta_n.mean(axis=1))
-    difference = _against_k_space(lattice, terms, draws.species)
+
+    equal, response = _with_equal_hardness(lattice, terms, species)
+    ours = ClusterExpansion(CoherentMedium(lattice, equal, species)).site_moments(0)
+    theirs = linear_site_moments(response, species, -equal.b, 0)
+    difference = np.append(ours.mean - theirs.mean, ours.covariance - theirs.covariance)
     yield check("equal hardnesses: closed form vs k-space theory", difference)
+    if species.is_correlated:
+        errors = identity_errors(response.spectra, -equal.b, species, rows, solved(equal))
+        for name, error in errors.items():
+            yield check(f"equal hardnesses: measured structure factor: {name}", error)
 
 
 def _piece_of(cell: Supercell) -> Supercell:
@@ -81,19 +92,17 @@ def _dense_solve(cell: Supercell, terms: Terms, held: np.ndarray) -> Fields:
     return Fields(solution[:-1], coulomb @ solution[:-1] + solution[-1])
 
 
-def _against_k_space(lattice: FittedLattice, terms: Terms, species: SpeciesTable) -> np.ndarray:
+def _with_equal_hardness(
+    lattice: FittedLattice, terms: Terms, species: SpeciesTable
+) -> tuple[Terms, ResponseKernels]:
     """With one hardness and no s, the alloy is the paper's model with χ⁻¹ = −(a + K W)."""
     cell, hardness, atoms = lattice.cell, terms.a.max(), len(lattice.cell.crystal.atoms)
     levels = terms.b.copy()
     for rows in species.rows:  # as the paper's theory has them
         levels[rows] -= species.concentration[rows] @ levels[rows]
     equal = terms._replace(a=np.full_like(terms.a, hardness), b=levels, s=0 * terms.s)
-    ours = ClusterExpansion(CoherentMedium(lattice, equal, species)).site_moments(0)
-
     chi = periodic.to_kernel(
         -periodic.inverse(hardness * np.eye(atoms) + terms.K * lattice.bonds), cell.size
     )
     screening = Screening(cell, chi, E_SQUARED, np.zeros(atoms), width=hardness)
-    response = ResponseKernels(cell, chi, screening.response_spectra(), screening.margin)
-    theirs = linear_site_moments(response, species, -levels, 0)
-    return np.append(ours.mean - theirs.mean, ours.covariance - theirs.covariance)
+    return equal, ResponseKernels(cell, chi, screening.response_spectra(), screening.margin)

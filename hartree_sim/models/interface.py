@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from hartree_sim import checks
+from hartree_sim.ensembles.disorder.correlated import order_doubt
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Sampler
 from hartree_sim.ensembles.sampling import SITE_CHOICES, Sampling
@@ -21,9 +22,10 @@ from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice.supercell import Supercell, layering_doubt
 from hartree_sim.models.response import Response
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
+from hartree_sim.theory.correlated_statistics import CorrelatedMoments
 from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.response import Fields
-from hartree_sim.theory.statistics import SiteMoments
+from hartree_sim.theory.statistics import SiteMoments, pooled
 
 SITE_TOLERANCE = 1e-9
 
@@ -81,7 +83,9 @@ class Engine(ABC):
         ``method`` is that of a simulation, or None for the closed form.
         """
         doubt = layering_doubt(self.cell.vectors, self.cell.size)
-        return {"layered": doubt} if doubt and len(species.names) > len(species.alloys) else {}
+        is_mixed = len(species.names) > len(species.alloys)
+        doubts = {"ordered": order_doubt(species), "layered": doubt if is_mixed else None}
+        return {status: text for status, text in doubts.items() if text}
 
     def warn_of_doubts(self, species: SpeciesTable, method: str | None = None) -> None:
         for doubt in self.doubts(species, method).values():
@@ -93,7 +97,26 @@ class Engine(ABC):
 
     @abstractmethod
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
-        """The closed form for each row of ``species``."""
+        """The closed form for each row of ``species``, were there no short-range order."""
+
+    @abstractmethod
+    def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
+        """What the closed form can give with short-range order."""
+
+    def expected(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
+        """The closed form for each row of ``species``, NaN where it has none."""
+        if not species.is_correlated:
+            return self.moments(species, origin_only)
+        means = self.correlated_moments(species).by_species(species, origin_only)
+        means[species.concentration == 0] = np.nan
+        return SiteMoments(means, *np.full((2, len(means), 2, 2), np.nan))
+
+    def overall(self, species: SpeciesTable) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance over all sites."""
+        if not species.is_correlated:
+            return pooled(species.site_shares, *self.moments(species)[:2])
+        moments = self.correlated_moments(species)
+        return species.site_shares @ moments.by_species(species), moments.covariance
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
         """What else ``closed_form`` reports of each species."""

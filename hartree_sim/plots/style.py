@@ -48,6 +48,8 @@ def label(column: str, unit: str | None = None) -> str:
     """An axis label; ``unit`` is the energy unit, if it is a real one."""
     if column.endswith("_scaled"):
         return f"{label(column.removesuffix('_scaled')).split(' (')[0]}, rescaled"
+    if column.startswith("short_range_order."):
+        return plain(f"short-range order α, {column.partition('.')[2].replace('.', ', shell ')}")
     if column not in _LABELS:
         return plain(column.replace("_", " ").replace(".", " of ", 1))
     forms = {"energy": f" ({unit})", "squared": f" ({unit}²)", "inverse": f" (1/{unit})"}

@@ -104,7 +104,8 @@ def plot_scan(table: pd.DataFrame, *, unit: str | None = None) -> Figure:
     varied = list(leading.columns[np.diff(points) > 0]) or [leading.columns[0]]
     x = max(varied, key=lambda name: leading[name].nunique())
     others = [name for name in varied if name != x]
-    return plot_trends(table, x, others=others, unit=unit or unit_of(table))
+    panels = [name for name in TREND_PANELS if table[name].notna().any()] or TREND_PANELS
+    return plot_trends(table, x, panels, others=others, unit=unit or unit_of(table))
 
 
 def plot_dos(table: pd.DataFrame, *, unit: str | None = None, title: str = "") -> Figure:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from hartree_sim import defaults
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.formats.wannier import read_wannier90
 from hartree_sim.lattice.crystal import Atom, Crystal
@@ -13,6 +13,7 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
+from hartree_sim.theory.order_requests import orders_by_group
 from hartree_sim.theory.parameters import Parameters, arguments_of
 
 Settings = Mapping[str, Any]
@@ -64,14 +65,23 @@ def build_alloy(settings: Settings) -> Alloys:
     energies = settings.get(
         "energies", defaults.ENERGIES if set(shares) == set(defaults.ENERGIES) else None
     )
+    order = settings.get("short_range_order", {})
     if not shares or not all(isinstance(value, dict) for value in shares.values()):
-        return Alloy(shares, energies)
+        return Alloy(shares, energies, order)
     if unknown := set(energies or ()) - set(shares):
         raise InputError(
             f"energies names {', '.join(sorted(unknown))}, but concentrations are given by "
             f"sublattice ({', '.join(shares)}). Give energies by the same sublattices."
         )
-    return {name: Alloy(table, (energies or {}).get(name)) for name, table in shares.items()}
+    own = {
+        checks.choice("sublattice", k, shares): v for k, v in order.items() if isinstance(v, dict)
+    }
+    shared = {pair: alphas for pair, alphas in order.items() if not isinstance(alphas, dict)}
+    orders = orders_by_group(shared, [list(table) for table in shares.values()])
+    return {
+        name: Alloy(table, (energies or {}).get(name), {**pairs, **own.get(name, {})})
+        for (name, table), pairs in zip(shares.items(), orders, strict=True)
+    }
 
 
 def _equal_shares(energies: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,7 +104,7 @@ def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
         raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
     parameters = build_parameters(settings)
     shares = settings.get("concentrations") or parameters.concentrations
-    alloy = build_alloy({"concentrations": shares or _equal_shares(parameters.a)})
+    alloy = build_alloy({**settings, "concentrations": shares or _equal_shares(parameters.a)})
     return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
 
 

@@ -4,6 +4,7 @@ import json
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,20 @@ def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(path, schema, use_dictionary=discrete, compression=compression)
 
 
+def _entries(moments: Moments) -> dict[str, Any]:
+    entries = {
+        "count": moments.count,
+        "mean": moments.mean.tolist(),
+        "scatter": moments.scatter.tolist(),
+    }
+    return entries | ({"order": _entries(moments.order)} if moments.order else {})
+
+
+def _moments_in(entries: dict[str, Any]) -> Moments:
+    order = _moments_in(entries["order"]) if "order" in entries else None
+    return Moments(entries["count"], np.array(entries["mean"]), np.array(entries["scatter"]), order)
+
+
 class Checkpoint:
     """Only what ``save`` has recorded counts; a later, half-written part is written again."""
 
@@ -46,9 +61,7 @@ class Checkpoint:
         state = read_document(self.path)
         require_known_format(state.get("format_version"), self.path)
         try:
-            self.moments = Moments(
-                state["count"], np.array(state["mean"]), np.array(state["scatter"])
-            )
+            self.moments = _moments_in(state)
             self._parts = state["parts"]
             for number in range(self._parts):
                 pq.read_metadata(self._part(number))
@@ -73,13 +86,7 @@ class Checkpoint:
             self._open_part.close()
             sync(self._part(self._parts))
             self._open_part, self._parts = None, self._parts + 1
-        state = {
-            "format_version": FORMAT_VERSION,
-            "count": self.moments.count,
-            "mean": self.moments.mean.tolist(),
-            "scatter": self.moments.scatter.tolist(),
-            "parts": self._parts,
-        }
+        state = {"format_version": FORMAT_VERSION, **_entries(self.moments), "parts": self._parts}
         with atomic(self.path) as draft:
             draft.write_text(json.dumps(state))
         self._saved = time.monotonic()

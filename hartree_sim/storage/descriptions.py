@@ -26,7 +26,13 @@ def describe(model: AlloyModel, alloy: Alloys | None = None) -> dict[str, Any]:
             settings[key] = dict(getattr(alloy, key))
         elif alloy is not None:
             settings[key] = {name: dict(getattr(own, key)) for name, own in alloy.items()}
-    return settings
+    if isinstance(alloy, Alloy):
+        order: dict[str, Any] = dict(alloy.short_range_order or {})
+    else:
+        order = {
+            k: dict(a.short_range_order) for k, a in (alloy or {}).items() if a.short_range_order
+        }
+    return settings | ({"short_range_order": order} if order else {})
 
 
 def _describe_crystal(crystal: Crystal) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Values as people type them in flags and files. Each parser raises ValueError with a remedy."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -61,6 +61,37 @@ def by_name(value: object) -> dict[str, Any]:
             raise ValueError(f"gives {found[1] or found[2]} twice. Give each name once")
         level[found[2]] = number(found[3])
     return table
+
+
+def pair_orders(value: object) -> dict[str, Any]:
+    """From a table, or from ``Cu-Zn=-0.1,0.05,Cu-Ni=free,0.1``: bare values are further shells."""
+    if isinstance(value, Mapping):
+        return {
+            key: pair_orders(entry) if isinstance(entry, Mapping) else _alphas(items(entry))
+            for key, entry in value.items()
+        }
+    table: dict[str, Any] = {}
+    joined = ",".join(paths(value))
+    pieces = re.split(r"(?:^|[,;])([^,;=]+)=", joined)
+    if pieces[0] or not joined:
+        raise ValueError(
+            "names no pair. Write it as in Cu-Zn=-0.1, or Cu-Zn=-0.1,0.05 for two shells"
+        )
+    for key, entry in zip(pieces[1::2], pieces[2::2], strict=True):
+        sublattice, _, pair = key.strip().rpartition(".")
+        level = table.setdefault(sublattice, {}) if sublattice else table
+        if not isinstance(level, dict) or pair in level:
+            raise ValueError(f"gives {key} twice. Give each pair once")
+        if re.fullmatch(r"\s*-?0,\d+\s*", entry) and entry.strip() != "0,0":
+            raise ValueError("may hold a decimal comma. Write a point, as in -0.1 or 0.0,0.1")
+        level[pair] = _alphas(re.split("[,;]", entry.strip(" [](),;")))
+    return table
+
+
+def _alphas(entries: Sequence[object]) -> float | list[float | None]:
+    is_free = [str(entry).strip().lower() in ("free", "none") for entry in entries]
+    alphas = [None if free else number(e) for e, free in zip(entries, is_free, strict=True)]
+    return alphas[0] if len(alphas) == 1 and alphas[0] is not None else alphas
 
 
 def size(value: object) -> int | list[int]:

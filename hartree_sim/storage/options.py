@@ -76,7 +76,8 @@ OPTIONS = (
     # Scans
     Option("vary", Kind(notation.scan_grid, "NAME=VALUES", repeats=True), {
         "scan": "A parameter and its values: filling=0.1:0.9:9 (first:last:count), size=8,12, "
-        "concentration.A=0:1:11, energy.A=1,2 or w=0.5,1. Repeat it for a grid."}),
+        "concentration.A=0:1:11, energy.A=1,2, w=0.5,1 or short_range_order.A-B=-0.2:0.1:7. "
+        "Repeat it for a grid."}),
     Option("balance", Kind(notation.text, "SPECIES"), {
         "scan": _default("The species that makes room as a concentration changes.", "all")}),
     Option("filling_range", Kind(notation.numbers, "N0,N1"), {
@@ -116,6 +117,9 @@ OPTIONS = (
         "response": "With --parameters: another composition, as in Cu=0.7,Zn=0.3.",
         "predict": "Without a structure: another composition, as in Cu=0.7,Zn=0.3."}),
     Option("energies", BY_NAME, {_ALLOY: _default("Site energy of each species.", _ENERGIES)}),
+    Option("short_range_order", Kind(notation.pair_orders, "LIST", repeats=True), {
+        f"{_DRAWS} predict": "Warren-Cowley parameters: Cu-Zn=-0.1, or Cu-Zn=-0.1,0.05 for two "
+        "shells. Below 0 the pair attracts. It implies exact composition."}),
 
     # Sampling
     Option("realizations", COUNT, {

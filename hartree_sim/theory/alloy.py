@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from hartree_sim import checks
 from hartree_sim.errors import InputError
 from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.theory.order_requests import Order, checked_order
+from hartree_sim.theory.site_order import SiteOrder, site_order
 
 COMPOSITIONS = ("random", "exact")
 
@@ -21,12 +24,19 @@ class Alloy(checks.Frozen):
     Only differences of energies matter: tables hold them shifted to Σ p ε = 0. ``energies`` may
     be left out for a pure species, or where fitted parameters supply them.
 
+    ``short_range_order`` gives Warren–Cowley parameters α = 1 − P(B | A)/p_B, as in
+    ``{"Cu-Zn": -0.1}``. A list gives further shells, with None for one that is left free, as are
+    all pairs not named. It implies exact composition.
+
     >>> Alloy({"A": 0.2, "B": 0.8}, energies={"A": 2.0, "B": 0.0}).w
     0.8
     """
 
     def __init__(
-        self, concentrations: Mapping[str, float], energies: Mapping[str, float] | None = None
+        self,
+        concentrations: Mapping[str, float],
+        energies: Mapping[str, float] | None = None,
+        short_range_order: Order | None = None,
     ) -> None:
         shares = _by_species("concentration", concentrations)
         for name, share in shares.items():
@@ -38,12 +48,16 @@ class Alloy(checks.Frozen):
         if energies is None and len(shares) == 1:
             energies = dict.fromkeys(shares, 0.0)
         self.energies = None if energies is None else self._checked_energies(energies)
+        order = checked_order({} if short_range_order is None else short_range_order, self.species)
+        self.short_range_order = MappingProxyType(order) if order else None
 
     def __repr__(self) -> str:
-        return "Alloy({}, energies={})".format(*self.__reduce__()[1])
+        shares, energies, order = self.__reduce__()[1]
+        return f"Alloy({shares}, energies={energies}{f', short_range_order={order}' * bool(order)})"
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Alloy, (dict(self.concentrations), self.energies and dict(self.energies))
+        tables = self.concentrations, self.energies, self.short_range_order
+        return Alloy, tuple(table and dict(table) for table in tables)
 
     @property
     def w(self) -> float:
@@ -144,6 +158,8 @@ class SpeciesTable:
         crystal = cell.crystal
         self.cell, self.composition = cell, checks.choice("composition", composition, COMPOSITIONS)
         self.alloys = list(alloys_by_sublattice(alloy, crystal.sublattices).values())
+        if any(own.short_range_order for own in self.alloys):
+            self.composition = "exact"
         self.names = [name for alloy in self.alloys for name in alloy.species]
         edges = np.cumsum([0, *(len(alloy.species) for alloy in self.alloys)])
         self.rows = [slice(*edges[i : i + 2]) for i in range(len(self.alloys))]
@@ -162,6 +178,31 @@ class SpeciesTable:
         self.site_shares = self.concentration * np.divide(self.sites, cell.n_sites)[self.sublattice]
         if self.composition == "exact":
             self._refuse_lost_species()
+        self.is_correlated = any(own.short_range_order for own in self.alloys) and any(
+            order.targets for order in self.orders
+        )
+
+    @cached_property
+    def orders(self) -> list[SiteOrder]:
+        """What is asked of each sublattice, at exact composition."""
+        layout, grid = self.cell.crystal.layout, self.cell.size
+        return [
+            site_order(
+                layout.vectors,
+                layout.basis[atoms],
+                grid,
+                own.species,
+                self.counts[rows],
+                own.short_range_order,
+            )
+            for own, atoms, rows in zip(self.alloys, self.atoms, self.rows, strict=True)
+        ]
+
+    def refuse_correlations(self, job: str) -> None:
+        if self.is_correlated:
+            raise InputError(
+                f"{job} assumes independent sites. Leave short_range_order out, or use simulate."
+            )
 
     def energies(self) -> np.ndarray:
         """Site energies, centred on each sublattice: their mean belongs to the crystal."""

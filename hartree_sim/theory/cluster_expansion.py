@@ -32,12 +32,14 @@ class Surroundings(NamedTuple):
     """One site of a given species.
 
     ``values[field, cell, atom, species]`` is what each other site adds to ``mean``, by what it
-    holds. ``remainder`` is the covariance from pairs of other sites.
+    holds. ``remainder`` is the covariance from pairs of other sites, and through[field, cell,
+    atom] is the effect of a source on each.
     """
 
     mean: np.ndarray
     values: np.ndarray
     remainder: np.ndarray
+    through: np.ndarray
 
 
 class ClusterExpansion:
@@ -74,7 +76,7 @@ class ClusterExpansion:
         for one_site, kernel in zip(self.one_site, self.kernels, strict=True):
             one_site += kernel[..., None] * own_source
 
-    def _pair_source(self, atom: int, other: int) -> np.ndarray:
+    def pair_source(self, atom: int, other: int) -> np.ndarray:
         """ψ[x, y, z, β, γ] on ``atom`` of each cell, with γ on ``other`` of the first."""
         field = self.one_site[_DELTA_N][..., atom, other, None, :]
         bonded = self.bonds[..., atom, other, None, None] * self.pair_terms[atom, :, other]
@@ -90,8 +92,8 @@ class ClusterExpansion:
         """The kernel ⟨ψ_kj²⟩, and the spectrum of ⟨ψ_kj ψ_jk⟩."""
         shares, (direct, exchange) = self.medium.shares, np.empty((2, *self.bonds.shape))
         for atom, other in np.ndindex(direct.shape[3:]):
-            there = self._pair_source(atom, other)
-            back = periodic.reflect(self._pair_source(other, atom)).swapaxes(-1, -2)
+            there = self.pair_source(atom, other)
+            back = periodic.reflect(self.pair_source(other, atom)).swapaxes(-1, -2)
             weighted = there * np.outer(shares[atom], shares[other])
             direct[..., atom, other] = np.einsum("...bc,...bc", weighted, there)
             exchange[..., atom, other] = np.einsum("...bc,...bc", weighted, back)
@@ -129,13 +131,13 @@ class ClusterExpansion:
             ]
             remainder = np.einsum("fj,gj->fg", through.reshape(2, -1), scattered)
             mean = np.array([field[atom] for field in self.means]) + one_site[:, 0, atom, own]
-            yield Surroundings(mean, values, remainder)
+            yield Surroundings(mean, values, remainder, through)
 
     def site_moments(self, atom: int) -> SiteMoments:
         """As ``statistics.linear_site_moments``, with weights that depend on the species."""
         species, results = self.species, []
         home = species.cell.crystal.layout.sublattice_of[atom]
-        for own, (mean, values, covariance) in enumerate(self.surroundings(atom)):
+        for own, (mean, values, covariance, _) in enumerate(self.surroundings(atom)):
             shape = np.zeros((2, 2))
             for sublattice, (rows, atoms) in enumerate(
                 zip(species.rows, species.atoms, strict=True)
@@ -161,7 +163,7 @@ class ClusterExpansion:
 
     def environments(self, atom: int, quantity: str) -> Iterator[Environment]:
         field = _PHI if quantity == "phi" else _DELTA_N
-        for mean, values, remainder in self.surroundings(atom):
+        for mean, values, remainder, _ in self.surroundings(atom):
             sources = [
                 Source.of(values[field][:, atoms, rows], self.species.concentration[rows])
                 for rows, atoms in zip(self.species.rows, self.species.atoms, strict=True)

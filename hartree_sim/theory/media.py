@@ -33,6 +33,7 @@ class Medium:
             raise InputError("One site has no surroundings to make a medium of. Use a larger size.")
         self.electrons, self.local_kernel = electrons, electrons.local_kernel[0]
         self.species = SpeciesTable(cell, alloy, "random")
+        self.species.refuse_correlations("An effective medium")
         self.energies = self.species.energies()
         self.band, self.band_weights = _distinct(electrons.bands.energies)
         nodes = _FIELD_NODES if self.method == "edmft" else 1

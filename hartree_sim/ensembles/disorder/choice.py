@@ -1,5 +1,6 @@
 """Which kind of disorder an alloy asks for."""
 
+from hartree_sim.ensembles.disorder.correlated import CorrelatedSites
 from hartree_sim.ensembles.disorder.fixed_counts import FixedCounts
 from hartree_sim.ensembles.disorder.independent import IndependentSites
 from hartree_sim.ensembles.disorder.interface import Configurations
@@ -12,4 +13,6 @@ _BY_COMPOSITION: dict[str, type[Configurations]] = {
 
 
 def configurations_of(species: SpeciesTable, seed: int) -> Configurations:
+    if species.is_correlated:
+        return CorrelatedSites(species, seed)
     return _BY_COMPOSITION[species.composition](species, seed)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import InputError
 from hartree_sim.kernels import draws
 from hartree_sim.kernels.direct import Groups
@@ -30,6 +31,8 @@ class Origin(NamedTuple):
 class Configurations(ABC):
     """Draws blocks of 64 realizations as the bit masks of ``kernels.draws``."""
 
+    largest_chunk = 2**62  # realizations; fewer where drawing is the slow part
+
     def __init__(self, species: SpeciesTable, seed: int) -> None:
         self.species = species
         self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
@@ -41,6 +44,10 @@ class Configurations(ABC):
     @abstractmethod
     def fill(self, masks: np.ndarray, block: int, first: int, count: int) -> None:
         """Draw at least the ``count`` lanes from ``first`` of this block."""
+
+    def order_moments(self, start: int, stop: int) -> Moments | None:
+        """Of the α that these realizations reached, if any was asked for."""
+        return None
 
     def new_masks(self) -> np.ndarray:
         return np.empty((self.levels, self.atoms, self.cells), np.uint64)

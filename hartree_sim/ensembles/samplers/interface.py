@@ -61,7 +61,7 @@ class Sampler(ABC):
     def _fitting_chunk(self, sites: int, least: int) -> int:
         """A power of two that holds about ``sites`` sites, and a few megabytes of sums."""
         fitting = min(sites // self.cell.n_sites, 2**16 // len(self.centres))
-        return max(least, 2 ** int(math.log2(max(fitting, 1))))
+        return min(max(least, 2 ** int(math.log2(max(fitting, 1)))), self.draws.largest_chunk)
 
     def _chunk_of(self, start: int, rows: Rows) -> Chunk:
         count = len(rows.species)

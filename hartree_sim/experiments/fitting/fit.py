@@ -14,6 +14,7 @@ from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain, part
 from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refusal_of
 from hartree_sim.experiments.fitting.neighbours import NeighbourFit
 from hartree_sim.experiments.fitting.result import Fit
+from hartree_sim.experiments.order import measured_order
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.kernels.threads import serial_blas
@@ -66,7 +67,19 @@ def fit(
     parameters = _parameters(cells, censuses, lines, terms, error)
     tables = (lines.reset_index(), _statistics(sites, lines), sites)
     lines, statistics, sites = (in_units(table, system) for table in tables)
-    return Fit(parameters, lines, statistics, sites, error, errors)
+    return Fit(parameters, lines, statistics, sites, error, errors, _order(cells))
+
+
+def _order(cells: list[DFTResult]) -> pd.DataFrame:
+    tables = [
+        measured_order(cell.structure, cell.sites.species, 2).assign(cell=number)
+        for number, cell in enumerate(cells)
+        if cell.structure is not None
+    ]
+    columns = ["cell", "shell", "species", "neighbour", "alpha", "distance", "coordination"]
+    return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(
+        columns=columns
+    )
 
 
 def _joined_sites(cells: list[DFTResult]) -> pd.DataFrame:

@@ -30,6 +30,8 @@ class Fit(Summarised):
     errors
         That error for the ``"lines"`` alone and with ``"neighbours"``, as atoms are left out and
         as whole cells are, and which of the two is ``chosen``.
+    short_range_order
+        The table of ``short_range_order`` for two shells of each cell that has a structure.
     """
 
     parameters: Parameters
@@ -38,6 +40,7 @@ class Fit(Summarised):
     sites: pd.DataFrame
     cross_validated_rms: float
     errors: pd.DataFrame
+    short_range_order: pd.DataFrame
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         error = f"{self.cross_validated_rms:.2g} e rms, cross-validated"

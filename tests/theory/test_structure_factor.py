@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import hartree_sim as hs
+from tests.systems import assert_close
+
+BAND = hs.Model(hs.Supercell("fcc", 6), filling=0.3)
+
+
+def band_alloy(order, share=0.25):
+    return hs.Alloy({"A": share, "B": 1 - share}, {"A": 0.3, "B": -0.3}, order and {"A-B": order})
+
+
+def preset(name, order):
+    parameters = hs.load_parameters(name)
+    alloy = hs.Alloy(parameters.concentrations, short_range_order=order)
+    return hs.FittedModel(parameters.supercell(6), parameters), alloy
+
+
+@pytest.mark.parametrize("overall", [False, True])
+def test_the_order_of_a_shuffle_gives_the_exact_composition(overall):
+    shuffled = hs.closed_form(BAND, band_alloy(None), composition="exact", overall=overall)
+    ordered = hs.closed_form(BAND, band_alloy(-1 / (BAND.cell.n_sites - 1)), overall=overall)
+    columns = ["mean_delta_n", "mean_phi", *["var_delta_n", "var_phi", "slope"] * overall]
+    assert_close(ordered[columns], shuffled[columns], 1e-9)
+    assert ordered.var_phi.isna().all() != overall
+
+
+@pytest.mark.parametrize(
+    ("model", "alloy", "tolerance"),
+    [
+        (BAND, band_alloy(-0.1, 0.5), 0.002),
+        (BAND, band_alloy([0.1, -0.05]), 0.005),
+        (hs.Model(hs.Supercell("hcp", 7), filling=0.3), band_alloy(-0.1), 0.005),
+        (*preset("CuAu", {"Cu-Au": -0.1}), 0.002),
+        (*preset("CoCrFeNi", {"Cr-Cr": 0.2, "Fe-Ni": -0.1}), 0.005),
+    ],
+)
+def test_the_closed_form_against_explicit_cells(model, alloy, tolerance):
+    run = hs.simulate(model, alloy, 256, sites="all", keep_sites=False)
+    means = run.statistics.mean_delta_n
+    assert_close(hs.closed_form(model, alloy).mean_delta_n, means, tolerance * means.abs().max())
+    variance = hs.closed_form(model, alloy, overall=True).var_delta_n[0]
+    assert variance == pytest.approx(run.overall.var_delta_n[0], rel=2 * tolerance)
+
+
+def test_perfect_order_gives_the_charges_of_b2():
+    model, alloy = preset("CuZn", {"Cu-Zn": -1})
+    with pytest.warns(hs.HartreeWarning, match="long-range order"):
+        table = hs.closed_form(model, alloy).set_index("species")
+    b2 = hs.predict(model.parameters, hs.read_structure("CuZn_B2")).statistics.set_index("species")
+    assert table.mean_delta_n["Cu"] == pytest.approx(b2.mean_delta_n["Cu"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        "cscl --size 4 --short-range-order A-B=0.1",
+        "--parameters CuZn --size 5 --short-range-order Cu-Zn=-0.1,0.05",
+    ],
+)
+def test_validate_checks_the_exact_identities(cli, system):
+    cli(f"validate {system} --realizations 10000 --out one")
+    table = pd.read_csv("one/validation.csv")
+    assert table.check.str.contains("measured structure factor").sum() == 2
+    cli("validate one/run.json --out two")
+    pd.testing.assert_frame_equal(pd.read_csv("two/validation.csv"), table)
+
+
+def test_scans_vary_the_order_and_flag_its_limits(cli):
+    options = "--parameters CuAu --size 4 --concentrations Cu=0.375,Au=0.625"
+    cli(f"scan {options} --vary short_range_order.Cu-Au=-0.3,-0.1,0.1,0.5 --out run")
+    table = pd.read_csv("run/scan.csv").query("species == 'Cu'")
+    assert list(table.status) == ["unreachable", "ok", "ok", "ordered"]
+    assert (np.diff(table.mean_delta_n.abs()[1:]) < 0).all()
+
+
+def test_predict_arranges_and_reports(cli):
+    pairs = "--short-range-order Cr-Cr=0.2 --short-range-order Co-Ni=free,0.1"
+    output = cli(f"predict CoCrFeNi --size 6 {pairs} --out run")
+    assert "Short-range order" in output
+    reported = pd.read_csv("run/short_range_order.csv", index_col=[0, 1, 2]).alpha
+    measured = hs.short_range_order(hs.read_structure("run/structure.extxyz"), shells=2)
+    assert_close(reported, measured.alpha, 1e-12)
+    assert_close([reported[1, "Cr", "Cr"], reported[2, "Co", "Ni"]], [0.2, 0.1], 0.002)
+
+
+@pytest.mark.parametrize("job", [hs.distribution, hs.cumulants, hs.effective_medium])
+def test_theories_of_independent_sites_refuse(job):
+    with pytest.raises(hs.InputError, match="assumes independent sites"):
+        job(BAND, band_alloy(-0.1))
