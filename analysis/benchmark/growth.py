@@ -45,6 +45,11 @@ def _predict(size: int, displacement: float) -> str:
     return f"{result.iterations} iterations"
 
 
+def _arrange(size: int) -> str:
+    alloy = hs.Alloy({"A": 0.5, "B": 0.5}, short_range_order={"A-B": -0.1})
+    return f"{len(hs.realization(hs.Supercell('fcc', size), alloy)):,} sites"
+
+
 def _fit(size: int) -> str:
     """Four species with noisy charges; the time includes making them."""
     atoms = hs.predict(hs.load_parameters("CoCrFeNi"), size=size).to_atoms()
@@ -77,6 +82,7 @@ def growth() -> Iterator[list[str]]:
         ("`local`, fcc 15³ (13,500 sites)", _local, 15, "fcc"),
         ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
         *((f"`predict`, {4 * n**3:,} displaced atoms", _predict, n, 0.05) for n in (16, 30, 63)),
+        ("`realization` with α = −0.1, fcc 63³", _arrange, 63),
         *((f"`fit`, {4 * n**3:,} atoms of four species", _fit, n) for n in (6, 15)),
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
     ]

@@ -8,16 +8,19 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+import ase.build
 import numpy as np
 import peers
 from threadpoolctl import threadpool_limits
 
 import hartree_sim as hs
+from hartree_sim.ensembles.disorder.arrangements import Arrangements
 from hartree_sim.formats.lammps_output import write_lammps_data
 from hartree_sim.kernels.threads import as_worker
 from hartree_sim.lattice.coulomb.matrix import MatrixCoulomb
 from hartree_sim.lattice.coulomb.mesh import MeshCoulomb
 from hartree_sim.lattice.structure import as_structure
+from hartree_sim.theory.alloy import SpeciesTable
 
 THREADS, REPEATS, SECONDS = 2, 7, 0.6
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
@@ -193,6 +196,28 @@ def mesh() -> Iterator[list[str]]:
     )
 
 
+def swaps() -> Iterator[list[str]]:
+    """Both try swaps of unlike atoms in bcc 8³; our tries of like atoms are not counted."""
+    import icet
+    from mchammer.calculators import ClusterExpansionCalculator
+    from mchammer.ensembles import CanonicalEnsemble
+
+    alloy = hs.Alloy({"Cu": 0.5, "Zn": 0.5}, short_range_order={"Cu-Zn": -0.1})
+    cell = hs.Supercell("bcc", 8, 2.95)
+    ours = Arrangements(SpeciesTable(cell, alloy, "exact").orders[0], 0, 0)
+    unit = ase.build.bulk("Cu", "bcc", a=2.95, cubic=True)
+    atoms = unit.repeat(8)
+    atoms.symbols = list(hs.realization(cell, alloy).species)
+    icet.input_output.logging_tools.set_log_config(level="ERROR")
+    expansion = icet.ClusterExpansion(icet.ClusterSpace(unit, [2.7], ["Cu", "Zn"]), [0, 0, 0.03])
+    calculator = ClusterExpansionCalculator(atoms, expansion)
+    quiet = {"ensemble_data_write_interval": 10**9, "trajectory_write_interval": 10**9}
+    theirs, steps, cells = CanonicalEnsemble(atoms, calculator, 1000, **quiet), 5000, 400
+    times = medians(lambda: [ours.draw(i) for i in range(cells)], lambda: theirs.run(steps))
+    tries = [cells * ours.schedule.sweeps * cell.n_sites / 2, steps]
+    yield row("a swap, bcc 8³, one core", "icet's mchammer", np.divide(times, tries), "µs", 300)
+
+
 def threads() -> Iterator[list[str]]:
     model = hs.Model(hs.Supercell("sc", 15))
     for sites, realizations, unit, count in (
@@ -205,4 +230,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, fitted, response, mesh, threads)
+JOBS = (origin, all_sites, fitted, response, mesh, swaps, threads)
