@@ -62,7 +62,7 @@ def test_flags_override_the_run_file_and_its_alternatives(cli):
         ("export AuPd", "must_qv.txt run.json"),
         (
             "predict CuZn --size 3 --units ry",
-            "qv.png run.json sites.csv statistics.csv structure.extxyz",
+            "qv.png run.json short_range_order.csv sites.csv statistics.csv structure.extxyz",
         ),
     ],
 )
@@ -90,7 +90,10 @@ def test_predictions_feed_a_fit_over_compositions(cli):
         cli(f"predict CuZn --size 3 --concentrations {shares} --units Ry --out {name}")
     structures = "--structure lean/structure.extxyz --structure rich/structure.extxyz"
     cli(f"fit lean/sites.csv rich/sites.csv {structures} --out fit")
-    assert files("fit") == "parameters.toml qv.png run.json sites.csv statistics.csv trends.png"
+    assert (
+        files("fit")
+        == "parameters.toml qv.png run.json short_range_order.csv sites.csv statistics.csv trends.png"
+    )
     cli("predict fit/parameters.toml rich/structure.extxyz --out again")
     again, atoms = pd.read_csv("again/sites.csv"), ase.io.read("rich/structure.extxyz")
     assert " ".join(again) == "site species x y z delta_n phi energy_unit length_unit coordination"

@@ -108,6 +108,7 @@ def test_structure_formats(cell, tmp_path, kind, saving):
     assert_close(structure.positions, atoms.positions, 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::hartree_sim.HartreeWarning")
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(cell, data):
     position = "5.5\n1 0 0\n0 1 0\n0 0 1\nCu 0 0 0\nCPA .5 .5 .5 Cu 0.5 Zn 0.5\n"
