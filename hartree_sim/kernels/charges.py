@@ -11,7 +11,7 @@ iteration's only convolution. The step lengths follow Chronopoulos and Gear (198
 import numpy as np
 
 from hartree_sim.kernels.compiler import kernel
-from hartree_sim.kernels.fourier import Axis, convolve_spectral
+from hartree_sim.kernels.fourier import Plan, convolve_spectral
 from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store, where_bits
 
 # Field 0 is what gets convolved. The last two are the products of the direction.
@@ -141,15 +141,13 @@ def _advance(
 @kernel
 def solve_sources(
     work: np.ndarray,
-    medium: tuple[tuple[Axis, Axis, Axis], np.ndarray],
+    medium: Plan,
     tol: float,
     max_iterations: int,
 ) -> bool:
     """Leave τ in work[0], and say whether every lane's neutral residual fell by ``tol``."""
-    axes, blocks = medium
-    nz, field = len(axes[2][1]), work.size // (N_FIELDS * WIDTH)
+    (_, ny, nz), field = medium[0], work.size // (N_FIELDS * WIDTH)
     _, atoms, nx, rows, pitch, _ = work.shape
-    ny = len(axes[1][1])
     lines = np.empty(atoms * nx * ny, np.int64)  # where each row along z starts in a field
     for i in range(len(lines)):
         lines[i] = (i // ny * rows + i % ny) * pitch
@@ -168,7 +166,7 @@ def solve_sources(
                 for at in range(line, line + nz):
                     store(work, at, load(work, SOURCE * field + at))
             return True
-        convolve_spectral(work, axes, blocks)
+        convolve_spectral(work, medium)
         _overlaps(work, lines, nz, overlaps)
         for lane in range(WIDTH):
             back = turn = 0.0

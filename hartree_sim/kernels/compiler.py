@@ -10,13 +10,16 @@ from hartree_sim.errors import HartreeError
 from hartree_sim.kernels.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Wrappers that nobody calls are a large part of the time to compile.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_FOR_KERNELS = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
     """Compile without the GIL, and cache on disk wherever a cache folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(F, _refuse_to_interpret)
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
     with suppress(RuntimeError):  # a read-only install with a read-only home
         compiled._cache = KernelCache(function)  # noqa: SLF001  # Numba has no public way in
     return cast(F, compiled)
@@ -29,6 +32,11 @@ def _refuse_to_interpret(*_: object) -> None:
     )
 
 
+def helper(function: F) -> F:
+    """Compile for kernels alone to call. It cannot allocate, and so counts no references."""
+    return cast(F, numba.njit(function, **_FOR_KERNELS))
+
+
 def inlined(function: F) -> F:
-    """Compile a helper that LLVM must merge into the kernels that call it."""
-    return cast(F, numba.njit(function, error_model="numpy", forceinline=True))
+    """A ``helper`` that LLVM must merge into its callers."""
+    return cast(F, numba.njit(function, forceinline=True, **_FOR_KERNELS))

@@ -10,9 +10,10 @@ The species is thus the count of set levels, and the site energy is linear in th
 
 import numpy as np
 
-from hartree_sim.kernels.compiler import inlined, kernel
-from hartree_sim.kernels.lanes import WIDTH, WORD, splat, store, where_bits
+from hartree_sim.kernels.compiler import helper, inlined, kernel
+from hartree_sim.kernels.lanes import WIDTH, WORD, load, splat, store, where_bits
 
+Energies = tuple[np.ndarray, np.ndarray]  # of each atom's first species, and each level's step
 PRECISION = 53  # binary digits of a concentration
 _EAGER_DIGITS = 10  # settle all 64 realizations at 94% of the sites
 _TILE = 256
@@ -138,26 +139,31 @@ def unpack_species(
                 out[r, cell, atom] = species
 
 
-@kernel
-def unpack_energies(
+@helper
+def unpack_plane(
     masks: np.ndarray,
     group: int,
-    lowest: np.ndarray,
-    steps: np.ndarray,
+    energies: Energies,
     grid: tuple[int, int, int],
+    plane: int,
     out: np.ndarray,
 ) -> None:
+    """One plane of ``unpack_energies``, counted through the atoms and x."""
+    (lowest, steps), (atom, x) = energies, divmod(plane, grid[0])
+    shift, rows, pitch = np.uint64(WIDTH * group), out.shape[-3], out.shape[-2]
+    for level in range(len(masks)):
+        words, step, base = masks[level, atom], splat(steps[atom, level]), splat(lowest[atom])
+        for y in range(grid[1]):
+            cell, row = (x * grid[1] + y) * grid[2], (plane * rows + y) * pitch
+            for z in range(grid[2]):
+                added = where_bits(words[np.uint64(cell + z)] >> shift, step)
+                store(out, row + z, (load(out, row + z) if level else base) + added)
+
+
+@kernel
+def unpack_energies(
+    masks: np.ndarray, group: int, energies: Energies, grid: tuple[int, int, int], out: np.ndarray
+) -> None:
     """Write the site energies of the block's ``group``-th eight realizations into lanes."""
-    atoms, nx, rows, pitch, _ = out.shape
-    shift = np.uint64(WIDTH * group)
-    for atom in range(atoms):
-        for x in range(nx):
-            for y in range(grid[1]):
-                cell = (x * grid[1] + y) * grid[2]
-                row = ((atom * nx + x) * rows + y) * pitch
-                for z in range(grid[2]):
-                    energy = splat(lowest[atom])
-                    for level in range(len(masks)):
-                        bits = masks[level, atom, np.uint64(cell + z)] >> shift
-                        energy = energy + where_bits(bits, splat(steps[atom, level]))
-                    store(out, row + z, energy)
+    for plane in range(masks.shape[1] * grid[0]):
+        unpack_plane(masks, group, energies, grid, plane, out)

@@ -54,10 +54,10 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, indices)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    undefined = ir.VectorType(value.type, WIDTH)(ir.Undefined)
+def broadcast(builder: Any, value: Any, width: int = WIDTH) -> Any:
+    undefined = ir.VectorType(value.type, width)(ir.Undefined)
     first = builder.insert_element(undefined, value, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * WIDTH)
+    return _shuffle(builder, first, first, [0] * width)
 
 
 @intrinsic
@@ -106,7 +106,7 @@ def splat(_: Any, number: Any) -> Any:
     """The same number in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(builder, args[0])
+        return broadcast(builder, args[0])
 
     return _LANES(types.float64), emit
 
@@ -141,7 +141,7 @@ def where_bits(_: Any, bits: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         own_bit = _WORDS([1 << lane for lane in range(WIDTH)])
-        picked = builder.and_(_broadcast(builder, args[0]), own_bit)
+        picked = builder.and_(broadcast(builder, args[0]), own_bit)
         return builder.select(builder.icmp_unsigned("==", picked, own_bit), args[1], _DOUBLES(None))
 
     return _LANES(types.uint64, _LANES), emit
@@ -158,7 +158,7 @@ def count_bits(_: Any, tally: Any, word: Any) -> Any:
     """Add each bit of ``word`` to its counter. Bit 8i + j is counted at position 8j + i."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        shifted = builder.lshr(_broadcast(builder, args[1]), _WORDS(list(range(WIDTH))))
+        shifted = builder.lshr(broadcast(builder, args[1]), _WORDS(list(range(WIDTH))))
         ones = builder.and_(shifted, _WORDS([0x0101010101010101] * WIDTH))
         return builder.add(args[0], builder.bitcast(ones, _BYTES))
 

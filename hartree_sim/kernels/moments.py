@@ -6,12 +6,14 @@ measured from centres[species] so that squaring them loses no digits.
 
 import numpy as np
 
-from hartree_sim.kernels.compiler import kernel
-from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store, where_bits
+from hartree_sim.kernels.compiler import helper, kernel
+from hartree_sim.kernels.lanes import WIDTH, fma, load, load_counts, splat, store, where_bits
 
 N_SUMS = 6
+_MOST_TALLIED = 255
 _ALL, _BYTE = np.uint64(2**64 - 1), np.uint64(255)
 _BITS_AS_LANES = (np.arange(256)[:, None] >> np.arange(WIDTH) & 1).astype(float)
+_BITS_AS_BYTES = _BITS_AS_LANES.astype(np.uint8).view(np.uint64).ravel()
 
 
 @kernel
@@ -32,6 +34,55 @@ def add_site_sums(
             out[group, s, 5, lane] += y * y
 
 
+@helper
+def add_plane_sums(
+    fields: np.ndarray,
+    grid: tuple[int, int, int],
+    plane: int,
+    masks: np.ndarray,
+    group: int,
+    species_range: np.ndarray,
+    centres: np.ndarray,
+    flags: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """One plane of ``add_lane_sums``, as one flat loop: rows are too short to repay a loop each."""
+    _, atoms, nx, rows, pitch, _ = fields.shape
+    (atom, slab), shift, area = divmod(plane, nx), np.uint64(WIDTH * group), rows * pitch
+    first, stop, field = species_range[atom, 0], species_range[atom, 1], atoms * nx * area
+    for s in range(first, stop):
+        # A species fills the lanes set in the level below it and clear in its own.
+        below, own = masks[max(s - first - 1, 0), atom], masks[min(s - first, len(masks) - 1), atom]
+        is_first = _ALL if s == first else np.uint64(0)
+        is_last = _ALL if s == stop - 1 else np.uint64(0)
+        for row in range(grid[1]):
+            for z in range(grid[2]):
+                i = np.uint64((slab * grid[1] + row) * grid[2] + z)
+                bits = ((below[i] | is_first) & (~own[i] | is_last)) >> shift
+                flags[np.uint64(row * pitch + z)] = bits & _BYTE
+        centre = centres[s]
+        for start in range(0, grid[1] * pitch, _MOST_TALLIED):
+            sx = sy = sxx = sxy = syy = splat(0.0)
+            tally = np.uint64(0)  # a byte for each lane, which leaves the vectors to the others
+            for i in range(start, min(start + _MOST_TALLIED, grid[1] * pitch)):
+                present = load(_BITS_AS_LANES, flags[np.uint64(i)])
+                tally += _BITS_AS_BYTES[flags[np.uint64(i)]]
+                x = (load(fields, field + plane * area + i) - splat(centre[0])) * present
+                y = (load(fields, plane * area + i) - splat(centre[1])) * present
+                sx, sy = sx + x, sy + y
+                sxx, sxy, syy = fma(x, x, sxx), fma(x, y, sxy), fma(y, y, syy)
+            flags[-1] = tally
+            counts = load_counts(flags, len(flags) - 1)
+            for k, total in enumerate((counts, sx, sy, sxx, sxy, syy)):
+                store(out, s * N_SUMS + k, load(out, s * N_SUMS + k) + total)
+
+
+@kernel
+def plane_flags(fields: np.ndarray) -> np.ndarray:
+    """For each vector of a plane, the lanes that hold a species; its padding holds none."""
+    return np.zeros(fields.shape[3] * fields.shape[4] + 1, np.uint64)
+
+
 @kernel
 def add_lane_sums(
     fields: np.ndarray,
@@ -43,41 +94,9 @@ def add_lane_sums(
     out: np.ndarray,
 ) -> None:
     """Add all sites of the lane array (δn, φ) to out[species, sum, lane]."""
-    _, atoms, nx, rows, pitch, _ = fields.shape
-    field, shift = atoms * nx * rows * pitch, np.uint64(WIDTH * group)
-    # Counting bit patterns, not lanes, leaves the vector registers to the five other sums.
-    patterns = np.zeros((len(out), len(_BITS_AS_LANES)), np.int64)
-    for atom in range(atoms):
-        first, stop = species_range[atom, 0], species_range[atom, 1]
-        for plane in range(nx):
-            for s in range(first, stop):
-                # A species fills the lanes set in the level below it and clear in its own.
-                below = masks[max(s - first - 1, 0), atom]
-                own = masks[min(s - first, len(masks) - 1), atom]
-                is_first = _ALL if s == first else np.uint64(0)
-                is_last = _ALL if s == stop - 1 else np.uint64(0)
-                x0, y0 = splat(centres[s, 0]), splat(centres[s, 1])
-                sx = sy = sxx = sxy = syy = splat(0.0)
-                for row in range(grid[1]):
-                    cell = (plane * grid[1] + row) * grid[2]
-                    at = ((atom * nx + plane) * rows + row) * pitch
-                    for z in range(grid[2]):
-                        i = np.uint64(cell + z)
-                        bits = ((below[i] | is_first) & (~own[i] | is_last)) >> shift & _BYTE
-                        patterns[s, bits] += 1
-                        present = load(_BITS_AS_LANES, bits)
-                        x = (load(fields, field + at + z) - x0) * present
-                        y = (load(fields, at + z) - y0) * present
-                        sx, sy = sx + x, sy + y
-                        sxx, sxy, syy = fma(x, x, sxx), fma(x, y, sxy), fma(y, y, syy)
-                for k, total in enumerate((sx, sy, sxx, sxy, syy)):
-                    at = s * N_SUMS + 1 + k
-                    store(out, at, load(out, at) + total)
-    for s in range(len(out)):
-        count = load(out, s * N_SUMS)
-        for bits in range(len(_BITS_AS_LANES)):
-            count = fma(splat(patterns[s, bits]), load(_BITS_AS_LANES, bits), count)
-        store(out, s * N_SUMS, count)
+    flags = plane_flags(fields)
+    for plane in range(fields.shape[1] * grid[0]):
+        add_plane_sums(fields, grid, plane, masks, group, species_range, centres, flags, out)
 
 
 @kernel

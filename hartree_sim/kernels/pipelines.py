@@ -4,10 +4,10 @@ import numpy as np
 
 from hartree_sim.kernels.compiler import kernel
 from hartree_sim.kernels.direct import Groups, sum_orbits
-from hartree_sim.kernels.draws import draw_independent, unpack_energies
-from hartree_sim.kernels.fourier import Axis, convolve_spectral
-from hartree_sim.kernels.lanes import WORD
-from hartree_sim.kernels.moments import add_lane_sums
+from hartree_sim.kernels.draws import Energies, draw_independent, unpack_plane
+from hartree_sim.kernels.fourier import Plan, convolve_across, transform_plane
+from hartree_sim.kernels.lanes import WIDTH, WORD
+from hartree_sim.kernels.moments import add_plane_sums, plane_flags
 
 
 @kernel
@@ -54,17 +54,24 @@ def draw_and_read_origin(
 def transform_and_sum(
     masks: np.ndarray,
     first_group: int,
-    energies: tuple[np.ndarray, np.ndarray],
-    plan: tuple[tuple[Axis, Axis, Axis], np.ndarray],
+    energies: Energies,
+    plan: Plan,
     species_range: np.ndarray,
     centres: np.ndarray,
     fields: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """The sums out[group] over all sites, for consecutive groups of one block."""
-    axes, blocks = plan
-    grid = (len(axes[0][1]), len(axes[1][1]), len(axes[2][1]))
+    (grid, forward, inverse, _), atoms = plan, fields.shape[1]
+    scratch, planes = np.empty((atoms, WIDTH)), atoms * grid[0]
+    flags = plane_flags(fields)
     for i in range(len(out)):
-        unpack_energies(masks, first_group + i, energies[0], energies[1], grid, fields[0])
-        convolve_spectral(fields, axes, blocks)
-        add_lane_sums(fields, grid, masks, first_group + i, species_range, centres, out[i])
+        group = first_group + i
+        for plane in range(planes):
+            unpack_plane(masks, group, energies, grid, plane, fields)
+            transform_plane(fields, plane, grid, forward)
+        convolve_across(fields, plan, scratch)
+        for plane in range(planes):
+            transform_plane(fields, plane, grid, inverse)
+            transform_plane(fields, planes + plane, grid, inverse)
+            add_plane_sums(fields, grid, plane, masks, group, species_range, centres, flags, out[i])

@@ -8,8 +8,9 @@ import scipy.fft
 
 from hartree_sim.errors import TooLargeError
 from hartree_sim.kernels.direct import TARGETS, Groups, convolve_folded
-from hartree_sim.kernels.fourier import convolve_spectral, digit_reversal, padded_fields, plan_axis
+from hartree_sim.kernels.fourier import Plan, convolve_spectral, padded_fields
 from hartree_sim.kernels.lanes import WIDTH, lane_array
+from hartree_sim.kernels.programs import frequencies, programs
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import orbits, periodic
 from hartree_sim.lattice.supercell import Grid
@@ -118,13 +119,13 @@ class SpectralConvolution(LaneConvolution):
 
     def __init__(self, *kernels: np.ndarray) -> None:
         super().__init__(kernels[0])
-        x, y, z = axes = plan_axis(self.grid[0]), plan_axis(self.grid[1]), plan_axis(self.grid[2])
-        order = np.ix_(*map(digit_reversal, (y, x, z)))
+        x, y, z = map(programs, self.grid)
+        order = np.ix_(*(frequencies(self.grid[axis]) for axis in (1, 0, 2)))
         blocks = np.empty((math.prod(self.grid), len(kernels), self.atoms, self.atoms), complex)
         for field, kernel in enumerate(kernels):
             spectrum = scipy.fft.fftn(kernel, axes=periodic.CELL_AXES, norm="forward")
             blocks[:, field] = spectrum.swapaxes(0, 1)[order].reshape(-1, *kernel.shape[3:])
-        self.plan = axes, blocks
+        self.plan: Plan = self.grid, (x[0], y[0], z[0]), (x[1], y[1], z[1]), blocks
 
     def convolve(self, fields: np.ndarray) -> None:
-        convolve_spectral(fields, *self.plan)
+        convolve_spectral(fields, self.plan)

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import scipy.fft
 
-from hartree_sim.kernels.fourier import digit_reversal, padded_fields, plan_axis, transform_forward
-from hartree_sim.kernels.lindhard import POLES, add_real_products, fill_resolvents
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.smearing import Poles, Smearing
+
+_POINTS_AT_ONCE = 2**14  # of several poles, which then stay in the cache
 
 
 class Bands:
@@ -97,21 +97,27 @@ class Bands:
 
     def _pair(self, mu: float, poles: Poles, row: int, column: int) -> np.ndarray:
         """χ between orbital ``column`` of every cell and orbital ``row`` of the first."""
-        grid, residues = self.cell.size, self._residues(row, column)
-        spectra = [(self.energies, residues)]
-        if not self.is_real:  # without time reversal, the way back is another function
-            back = residues if residues is None else periodic.reflect(residues.conj())
-            spectra.append((periodic.reflect(self.energies), back))
-        axes = plan_axis(grid[0]), plan_axis(grid[1]), plan_axis(grid[2])
-        fields, pair = padded_fields(len(spectra), 1, grid), np.zeros(grid)
-        table = np.zeros((2, -(-len(poles.heights) // POLES) * POLES))
-        table[0] = 1  # idle lanes, of weight 0
-        table[:, : len(poles.heights)] = poles.heights, poles.weights / pair.size**2
-        for heights, weights in zip(*table.reshape(2, -1, POLES), strict=True):
-            for spectrum, field in zip(spectra, fields, strict=True):
-                fill_resolvents(*spectrum, heights, mu, field[0])
-            transform_forward(fields, axes)
-            add_real_products(fields[0, 0], fields[-1, 0], weights, pair)
-        for number, axis in enumerate(axes):
-            pair = pair.take(digit_reversal(axis).argsort(), axis=number)
+        residues, pair = self._residues(row, column), np.zeros(self.cell.size)
+        gaps, batch = mu - self.energies, max(1, _POINTS_AT_ONCE // self.energies.size)
+        for start in range(0, len(poles.heights), batch):
+            heights, weights = (values[start : start + batch] for values in poles)
+            there = back = _green(gaps, residues, heights)
+            if not self.is_real:  # without time reversal, the way back is another function
+                mirrored = residues if residues is None else periodic.reflect(residues.conj())
+                back = _green(periodic.reflect(gaps), mirrored, heights)
+            pair += np.einsum("p,p...", weights, np.multiply(there, back, out=there).real)
         return pair
+
+
+def _green(gaps: np.ndarray, residues: np.ndarray | None, heights: np.ndarray) -> np.ndarray:
+    """G[pole, x, y, z], from Σ_band residue / (gap + i·height) at each wavevector."""
+    heights = heights.reshape(-1, 1, 1, 1, 1)
+    squares = gaps**2 + heights**2
+    terms = np.empty(squares.shape, complex)
+    np.divide(gaps, squares, out=terms.real)
+    np.divide(-heights, squares, out=terms.imag)
+    spectra = terms[..., 0] if residues is None else np.einsum("p...b,...b->p...", terms, residues)
+    workers = periodic.fft_workers(spectra)
+    return scipy.fft.fftn(
+        spectra, axes=(1, 2, 3), norm="forward", overwrite_x=True, workers=workers
+    )

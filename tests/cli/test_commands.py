@@ -91,8 +91,8 @@ def test_predictions_feed_a_fit_over_compositions(cli):
     structures = "--structure lean/structure.extxyz --structure rich/structure.extxyz"
     cli(f"fit lean/sites.csv rich/sites.csv {structures} --out fit")
     assert (
-        files("fit")
-        == "parameters.toml qv.png run.json short_range_order.csv sites.csv statistics.csv trends.png"
+        files("fit") == "parameters.toml qv.png run.json short_range_order.csv "
+        "sites.csv statistics.csv trends.png"
     )
     cli("predict fit/parameters.toml rich/structure.extxyz --out again")
     again, atoms = pd.read_csv("again/sites.csv"), ase.io.read("rich/structure.extxyz")

@@ -15,7 +15,6 @@ import numpy as np
 from hartree_sim.ensembles.disorder.chain import Chain, State
 from hartree_sim.ensembles.disorder.waves import Waves
 from hartree_sim.errors import UnreachableError
-from hartree_sim.kernels.draws import random_word
 from hartree_sim.theory.alloy import whole_counts
 from hartree_sim.theory.site_order import SiteOrder
 
@@ -62,7 +61,7 @@ def schedule_of(order: SiteOrder) -> Schedule:
 
 
 def _keys() -> Keys:
-    return (np.uint64(random_word(np.uint64(0), position)) for position in itertools.count(1))
+    return (np.random.SeedSequence(n).generate_state(1, np.uint64)[0] for n in itertools.count())
 
 
 def _trial_cell(order: SiteOrder) -> SiteOrder:

@@ -27,7 +27,7 @@ class ConvolutionSampler(LaneSampler):
         return self._convolution.new_fields()
 
     def _solve(self, masks: np.ndarray, group: int, fields: np.ndarray) -> None:
-        unpack_energies(masks, group, *self._steps, self.cell.size, fields[0])
+        unpack_energies(masks, group, self._steps, self.cell.size, fields[0])
         self._convolution.convolve(fields)
 
     def _solve_and_sum(
