@@ -142,4 +142,4 @@ def run_step(_: Any, data: Any, lines: Any, step: Any, factors: Any) -> Any:
             builder.branch(done)
         builder.position_at_end(done)
 
-    return types.void(data, types.UniTuple(types.intp, 4), step, factors), emit
+    return types.void(data, types.containers.UniTuple(types.intp, 4), step, factors), emit

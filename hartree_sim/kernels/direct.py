@@ -6,7 +6,7 @@ compressed rows: the members of group g are ``members[starts[g]:starts[g + 1]]``
 
 import numpy as np
 
-from hartree_sim.kernels.compiler import inlined, kernel
+from hartree_sim.kernels.compiler import helper, kernel
 from hartree_sim.kernels.lanes import (
     WIDTH,
     WORD,
@@ -15,12 +15,16 @@ from hartree_sim.kernels.lanes import (
     fma,
     load,
     load_counts,
+    load_from,
     splat,
     store,
+    store_from,
 )
 
 Groups = tuple[np.ndarray, np.ndarray]
-TARGETS = 3  # neighbouring sites that share each look-up
+HALF = WIDTH // 2
+TARGETS = 4  # neighbouring sites that share each look-up
+RUN = 4  # vectors of a line that are folded at a time
 LARGEST_ORBIT = 255  # what an 8-bit counter holds
 
 
@@ -62,95 +66,80 @@ def sum_orbits(
                 out[field, upper], out[field, lower] = out[field, lower], out[field, upper]
 
 
-@kernel
-def _fold_planes(
-    source: np.ndarray, x: int, grid: tuple[int, int, int], planes: Groups, out: np.ndarray
-) -> None:
+@helper
+def _fold_planes(source: np.ndarray, x: int, planes: Groups, out: np.ndarray) -> None:
     """out[group, y, z] sums the source planes (atom, x + dx) of each group."""
-    nx, ny, nz = grid
-    rows, pitch = source.shape[2], source.shape[3]
+    nx, area = source.shape[1], source.shape[2] * source.shape[3]
     starts, members = planes
     for group in range(len(starts) - 1):
         for member in range(np.int64(starts[group]), np.int64(starts[group + 1])):
             plane = members[member, 0] * nx + (x + members[member, 1]) % nx
             is_first = member == starts[group]
-            for y in range(ny):
-                read, write = (plane * rows + y) * pitch, (group * ny + y) * nz
-                for z in range(nz):
-                    value = load(source, read + z)
-                    store(out, write + z, value if is_first else value + load(out, write + z))
+            for i in range(area):
+                value, at = load(source, plane * area + i), group * area + i
+                store(out, at, value if is_first else value + load(out, at))
 
 
-@inlined
-def _line(members: np.ndarray, member: int, y: int, ny: int) -> int:
-    row = y + members[member, 1]
-    return members[member, 0] * ny + (row - ny if row >= ny else row)
-
-
-@kernel
-def _fold_lines(folded: np.ndarray, y: int, lines: Groups, out: np.ndarray) -> None:
-    """out[group, z] sums the lines (plane group, y + dy); z runs past the end, wrapped."""
+@helper
+def _fold_lines(folded: np.ndarray, y: int, sites: int, lines: Groups, out: np.ndarray) -> None:
+    """out[group, z] sums the lines (plane group, y + dy); z wraps past its ``sites``."""
     ny, nz = folded.shape[1], folded.shape[2]
     starts, members = lines
     for group in range(len(starts) - 1):
-        write, stop = group * out.shape[1], np.int64(starts[group + 1])
-        for member in range(np.int64(starts[group]), stop, 2):  # mirror pairs, to halve the stores
-            partner = member + 1 if member + 1 < stop else member
-            one, other = _line(members, member, y, ny) * nz, _line(members, partner, y, ny) * nz
-            share = splat(1.0 if partner > member else 0.0)
-            is_first = member == starts[group]
-            for z in range(nz):
-                value = fma(load(folded, other + z), share, load(folded, one + z))
-                store(out, write + z, value if is_first else value + load(out, write + z))
-        for z in range(nz, out.shape[1]):
-            store(out, write + z, load(out, write + z - nz))
+        write = group * out.shape[1]
+        for z in range(0, nz, RUN):
+            a = b = c = d = splat(0.0)
+            for member in range(starts[group], starts[group + 1]):
+                row = y + members[member, 1]
+                at = (members[member, 0] * ny + (row - ny if row >= ny else row)) * nz + z
+                a, b = a + load(folded, at), b + load(folded, at + 1)
+                c, d = c + load(folded, at + 2), d + load(folded, at + 3)
+            store(out, write + z, a)
+            store(out, write + z + 1, b)
+            store(out, write + z + 2, c)
+            store(out, write + z + 3, d)
+        for at in range(write * WIDTH, write * WIDTH + (TARGETS - 1) * HALF, HALF):
+            store_from(out, at + sites * HALF, load_from(out, at))
 
 
 @kernel
 def convolve_folded(
     source: np.ndarray,
-    grid: tuple[int, int, int],
+    nz: int,
     atom: int,
     x: int,
     planes: Groups,
     lines: Groups,
-    orbits: Groups,
+    members: np.ndarray,
     weights: np.ndarray,
     folded_planes: np.ndarray,
     folded_lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Two convolutions of a lane array, on one plane of one atom: out[field, atom, x].
+    """Two convolutions of source[atom, x, y, z], on one plane of one atom: out[field, atom, x].
 
-    Equal planes of the kernel are folded first, then equal lines, then equal points, so each
-    fold is shared by many targets. ``orbits`` marks the last member of each orbit, and lists
-    the members' flat positions in ``folded_lines`` for each group of targets.
+    A vector holds four lanes of two neighbouring z, so that the folded lines fit the first cache.
+    Equal planes of the kernel are folded first, then equal lines, so each fold is shared by many
+    targets. members[group of targets, pair] are two flat positions in ``folded_lines`` that share
+    weights[pair]; the last line there is zero, for a point without a partner.
     """
-    _, atoms, nx, rows, pitch, _ = out.shape
-    field = atoms * nx * rows * pitch
-    ends_orbit, members = orbits
-    _fold_planes(source, x, grid, planes, folded_planes)
-    for y in range(grid[1]):
-        _fold_lines(folded_planes, y, lines, folded_lines)
-        for z in range(0, grid[2], TARGETS):
-            positions = members[z // TARGETS]
-            a = b = c = first_a = first_b = first_c = second_a = second_b = second_c = splat(0.0)
-            orbit = np.uint64(0)
-            # One flat loop: orbits are too short to repay the set-up of a loop each.
-            for member in range(len(positions)):
-                at = np.int64(positions[member])
-                a = a + load(folded_lines, at)
-                b = b + load(folded_lines, at + 1)
-                c = c + load(folded_lines, at + 2)
-                if ends_orbit[member]:
-                    first, second = splat(weights[orbit, 0]), splat(weights[orbit, 1])
-                    first_a, second_a = fma(a, first, first_a), fma(a, second, second_a)
-                    first_b, second_b = fma(b, first, first_b), fma(b, second, second_b)
-                    first_c, second_c = fma(c, first, first_c), fma(c, second, second_c)
-                    a = b = c = splat(0.0)
-                    orbit += np.uint64(1)
-            target = ((atom * nx + x) * rows + y) * pitch + z
-            results = ((first_a, second_a), (first_b, second_b), (first_c, second_c))
-            for i in range(min(TARGETS, grid[2] - z)):
-                store(out, target + i, results[i][0])
-                store(out, field + target + i, results[i][1])
+    _, atoms, nx, ny, pitch, _ = out.shape
+    field = atoms * nx * ny * pitch
+    _fold_planes(source, x, planes, folded_planes)
+    for y in range(ny):
+        _fold_lines(folded_planes, y, nz, lines, folded_lines)
+        for group in range(len(members)):
+            positions = members[group]
+            first_a = first_b = second_a = second_b = splat(0.0)
+            for pair in range(len(positions)):
+                i, j = np.int64(positions[pair, 0]), np.int64(positions[pair, 1])
+                a = load_from(folded_lines, i) + load_from(folded_lines, j)
+                b = load_from(folded_lines, i + WIDTH) + load_from(folded_lines, j + WIDTH)
+                first, second = splat(weights[pair, 0]), splat(weights[pair, 1])
+                first_a, second_a = fma(a, first, first_a), fma(a, second, second_a)
+                first_b, second_b = fma(b, first, first_b), fma(b, second, second_b)
+            target = ((atom * nx + x) * ny + y) * pitch + 2 * group
+            store(out, target, first_a)
+            store(out, target + 1, first_b)
+            store(out, field + target, second_a)
+            store(out, field + target + 1, second_b)

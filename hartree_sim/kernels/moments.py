@@ -57,8 +57,8 @@ def add_plane_sums(
         is_last = _ALL if s == stop - 1 else np.uint64(0)
         for row in range(grid[1]):
             for z in range(grid[2]):
-                i = np.uint64((slab * grid[1] + row) * grid[2] + z)
-                bits = ((below[i] | is_first) & (~own[i] | is_last)) >> shift
+                cell = np.uint64((slab * grid[1] + row) * grid[2] + z)
+                bits = ((below[cell] | is_first) & (~own[cell] | is_last)) >> shift
                 flags[np.uint64(row * pitch + z)] = bits & _BYTE
         centre = centres[s]
         for start in range(0, grid[1] * pitch, _MOST_TALLIED):

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from hartree_sim.errors import TooLargeError
-from hartree_sim.kernels.direct import TARGETS, Groups, convolve_folded
+from hartree_sim.kernels.direct import HALF, RUN, TARGETS, Groups, convolve_folded
 from hartree_sim.kernels.fourier import Plan, convolve_spectral, padded_fields
 from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.programs import frequencies, programs
@@ -57,7 +57,7 @@ class LaneConvolution:
 class _Folds(NamedTuple):
     planes: Groups
     lines: Groups
-    orbits: Groups
+    members: np.ndarray
     weights: np.ndarray
 
 
@@ -68,6 +68,8 @@ class DirectConvolution(LaneConvolution):
         super().__init__(first)
         self.n_sites = math.prod(self.grid) * self.atoms
         refuse_large_direct(self.n_sites)
+        self._pairs = -(-self.grid[2] // (2 * RUN)) * RUN  # vectors along z
+        self._line_length = 2 * self._pairs + TARGETS  # with its wrapped end
         self._folds = [self._plan(first, second, atom) for atom in range(self.atoms)]
 
     def _plan(self, first: np.ndarray, second: np.ndarray, atom: int) -> _Folds:
@@ -78,24 +80,35 @@ class DirectConvolution(LaneConvolution):
         distinct_planes, planes = _fold(labels.reshape(-1, ny * nz), nx)
         distinct_lines, lines = _fold(distinct_planes.reshape(-1, nz), ny)
         starts, points = orbits.grouped(distinct_lines.ravel())
+        ends, is_odd = starts[1:].astype(np.int64), np.diff(starts) % 2 == 1
+        points = np.insert(points.astype(np.int64), ends[is_odd], distinct_lines.size).reshape(
+            -1, 2
+        )
         line, dz = np.divmod(points, nz)
-        positions = line * (nz + TARGETS - 1) + (np.arange(0, nz, TARGETS)[:, None] + dz) % nz
-        ends_orbit = np.isin(np.arange(1, len(points) + 1), starts)
-        return _Folds(planes, lines, (ends_orbit, positions.astype(np.uint32)), weights)
+        positions = line * self._line_length + (np.arange(0, nz, TARGETS)[:, None, None] + dz) % nz
+        weights = weights.repeat((np.diff(starts).astype(np.int64) + 1) // 2, axis=0)
+        return _Folds(planes, lines, (HALF * positions).astype(np.uint32), weights)
 
     def convolve(self, fields: np.ndarray) -> None:
         nx, ny, nz = self.grid
-        source = lane_array(*fields.shape[1:-1])
-        source[:] = fields[0]
+        source = lane_array(self.atoms, nx, ny, self._pairs)
+        results = lane_array(2, self.atoms, nx, ny, -(-nz // TARGETS) * TARGETS // 2)
 
         def convolve_planes(start: int, stop: int) -> None:
             for atom, folds in enumerate(self._folds):
-                planes = lane_array(len(folds.planes[0]) - 1, ny, nz)
-                lines = lane_array(len(folds.lines[0]) - 1, nz + TARGETS - 1)
+                planes = lane_array(len(folds.planes[0]) - 1, ny, self._pairs)
+                lines = lane_array(len(folds.lines[0]), self._line_length // 2)
                 for x in range(start, stop):
-                    convolve_folded(source, self.grid, atom, x, *folds, planes, lines, fields)
+                    convolve_folded(source, nz, atom, x, *folds, planes, lines, results)
 
-        over_ranges(convolve_planes, nx, max(1, nx * 2**25 // self.n_sites**2))
+        # Four lanes as one item, which NumPy copies much faster.
+        halves, inputs, outputs = (
+            array.view(f"V{8 * HALF}") for array in (fields, source, results)
+        )
+        for half in range(2):
+            inputs.reshape(self.atoms, nx, ny, -1)[..., :nz] = halves[0, :, :, :ny, :nz, half]
+            over_ranges(convolve_planes, nx, max(1, nx * 2**26 // self.n_sites**2))
+            halves[..., :ny, :nz, half] = outputs.reshape(2, self.atoms, nx, ny, -1)[..., :nz]
 
 
 def refuse_large_direct(n_sites: int) -> None:
