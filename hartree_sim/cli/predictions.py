@@ -1,5 +1,6 @@
 """The predict command, for one structure or for each frame of a trajectory."""
 
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -19,11 +20,12 @@ from hartree_sim.errors import InputError
 from hartree_sim.experiments import prediction
 from hartree_sim.experiments.prediction import Prediction, predict_frames
 from hartree_sim.formats.spreadsheets import write_csv
-from hartree_sim.formats.structures.extxyz import write_extxyz
 from hartree_sim.formats.structures.table import read_structure
+from hartree_sim.formats.xyz_output import write_extxyz
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import build_parameters, pick
 from hartree_sim.storage.parameter_files import parameter_table
+from hartree_sim.storage.site_rows import RowWriter
 from hartree_sim.theory.media import MEDIA
 from hartree_sim.theory.response import LINEAR_METHODS
 from hartree_sim.units import UNITS
@@ -43,8 +45,9 @@ def predict(request: Request) -> None:
     if options.get("method", "").lower() in {*LINEAR_METHODS, *NONLINEAR_METHODS, *MEDIA}:
         del options["method"]  # another command's, in a shared run file
     inputs = {"parameters": parameter_table(parameters), **sources_of(settings, "structure")}
+    sites = "sites.parquet" if settings.get("parquet") else "sites.csv"
     names = [
-        "sites.csv",
+        sites,
         "statistics.csv",
         "short_range_order.csv",
         "structure.extxyz",
@@ -58,13 +61,16 @@ def predict(request: Request) -> None:
     with (
         folder.publishing(units=units.names(), results=summary) as stage,
         progress_bar("Solving") as progress,
+        closing(RowWriter(stage / sites)) as rows,
     ):
         if has_frames:
             for number, result in enumerate(predict_frames(parameters, paths[0], **how, **options)):
-                _write(result, stage, number)
+                _write(result, rows, stage, number)
                 progress(number + 1, None)
         else:
-            _write(result := prediction.predict(parameters, structure, **options), stage, None)
+            _write(
+                result := prediction.predict(parameters, structure, **options), rows, stage, None
+            )
         summary |= pick(vars(result), _RESULTS)
         write_csv(result.short_range_order, stage / "short_range_order.csv")
         save(result.plot(), stage / request.figure("qv"))
@@ -79,7 +85,7 @@ def predict(request: Request) -> None:
     request.finish()
 
 
-def _write(result: Prediction, stage: Path, frame: int | None) -> None:
+def _write(result: Prediction, rows: RowWriter, stage: Path, frame: int | None) -> None:
     tables = {"sites": result.sites, "statistics": result.statistics}
     if frame is not None:
         tables["frames"] = pd.DataFrame(
@@ -88,6 +94,7 @@ def _write(result: Prediction, stage: Path, frame: int | None) -> None:
         tables = {
             name: table.assign(frame=frame)[["frame", *table]] for name, table in tables.items()
         }
+    rows.add(tables.pop("sites"))
     for name, table in tables.items():
         write_csv(table, stage / f"{name}.csv", append=bool(frame))
     write_extxyz(stage / "structure.extxyz", result.to_atoms(), append=bool(frame))

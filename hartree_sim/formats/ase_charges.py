@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from hartree_sim import checks
 from hartree_sim.errors import InputError
 from hartree_sim.formats.charges import Charges, energy_unit, reading
+from hartree_sim.formats.streams import LineStream
 from hartree_sim.formats.structures.extxyz import xyz_frames
-from hartree_sim.formats.structures.rows import number_columns
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import Structure, as_structure
 from hartree_sim.units import UNITS
@@ -36,15 +36,17 @@ def charges_of_atoms(atoms: "Atoms", source: str, units: str | None) -> Charges:
 
 
 def read_xyz_charges(lines: list[Line], units: str | None) -> Charges:
-    *_, frame = xyz_frames(iter(lines))
+    *_, frame = xyz_frames(LineStream.of(lines))
     columns = {
-        name: number_columns(frame.rows, fields, name).squeeze(axis=1)
+        name: frame.rows.reals(fields, name).squeeze(axis=1)
         if len(fields) == 1
         else np.ones((0, 0))
         for name, fields in frame.columns.items()
         if name in ("delta_n", "phi", *_NET_CHARGES)
     }
-    return _charges(frame.structure, columns, frame.rows, frame.info.get("energy_unit"), units)
+    return _charges(
+        frame.structure, columns, list(frame.rows), frame.info.get("energy_unit"), units
+    )
 
 
 def _charges(

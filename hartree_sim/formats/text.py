@@ -2,11 +2,12 @@
 
 import codecs
 import io
+import itertools
 import lzma
 import math
 import os
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -22,13 +23,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMPRESSORS = ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma"))
+_PIECE = 2**18  # characters
 _TYPOGRAPHY = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-", "–": "-"}
 )
 
 
-def text_rows(path: PathLike) -> Iterator[str]:
-    """The file's rows, one at a time, from UTF-8, UTF-16 or UTF-32, compressed or not.
+def text_pieces(path: PathLike) -> Generator[list[str], None, None]:
+    """The file's rows, many at a time, from UTF-8, UTF-16 or UTF-32, compressed or not.
 
     A legacy code page cannot be told from the bytes, so its letters become ``UNREADABLE``. That is
     harmless in a comment; readers refuse it in a name.
@@ -45,15 +47,15 @@ def text_rows(path: PathLike) -> Iterator[str]:
             if encoding == "utf-8" and start.count(0) > len(start) // 3:
                 encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
             with io.TextIOWrapper(file, encoding, errors="replace") as rows:
-                for row in rows:
-                    if not row.isascii() or "\x1a" in row:
-                        row = row.translate(_TYPOGRAPHY)
-                    if "\0" in row and "\0" in (row := row.rstrip("\0")):
+                while text := rows.read(_PIECE) + rows.readline():
+                    if not text.isascii() or "\x1a" in text:
+                        text = text.translate(_TYPOGRAPHY)
+                    if "\0" in (text := text.rstrip("\0")):
                         raise InputError(
                             f"{path} is not a text file. Save or export it as plain text."
                         )
-                    is_empty = is_empty and not row.strip()
-                    yield row.removesuffix("\n")
+                    is_empty = is_empty and not text.strip()
+                    yield text.removesuffix("\n").split("\n")
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
@@ -64,7 +66,7 @@ def text_rows(path: PathLike) -> Iterator[str]:
 
 
 def read_text(path: PathLike) -> str:
-    return "\n".join(text_rows(path)) + "\n"
+    return "".join("\n".join(rows) + "\n" for rows in text_pieces(path))
 
 
 def to_number(token: str) -> float:
@@ -121,11 +123,7 @@ class Line(NamedTuple):
         return [self.real(token, meaning) for token in tokens[:count]]
 
 
-def stream_lines(path: PathLike) -> Generator[Line, None, None]:
-    """The lines that are not blank."""
-    name, rows = str(path), enumerate(text_rows(path), start=1)
-    return (Line(name, number, text.strip(" ")) for number, text in rows if text.strip())
-
-
 def read_lines(path: PathLike) -> list[Line]:
-    return list(stream_lines(path))
+    """The lines that are not blank."""
+    rows = enumerate(itertools.chain.from_iterable(text_pieces(path)), start=1)
+    return [Line(str(path), number, text.strip(" ")) for number, text in rows if text.strip()]

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 VACANCY = "Va"
 Boundaries = tuple[bool, bool, bool]
+Sites: TypeAlias = Sequence[str | Mapping[str, float]] | pd.Categorical
 PERIODIC = (True, True, True)
 _LARGEST = 1e7  # Å
 
@@ -47,15 +48,19 @@ class Structure(Summarised):
         cls,
         vectors: ArrayLike,
         positions: ArrayLike,
-        sites: Sequence[str | Mapping[str, float]],
+        sites: Sites,
         pbc: Iterable[object] = PERIODIC,
     ) -> "Structure":
         """From a species name, or a mapping of partial occupancies, for each site."""
         if not len(sites):
             raise InputError("The structure has no atoms. Check that the file is whole.")
         numbers: dict[str | tuple[tuple[str, float], ...], int] = {}
-        keys = (site if isinstance(site, str) else tuple(site.items()) for site in sites)
-        kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        # Equal sites are looked at once.
+        codes, distinct = (
+            pd.factorize(sites) if isinstance(sites, pd.Categorical) else (np.s_[:], sites)
+        )
+        keys = (site if isinstance(site, str) else tuple(site.items()) for site in distinct)
+        kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[codes]
         occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
         points = checks.real_array("positions", positions)
         if (

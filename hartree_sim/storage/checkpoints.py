@@ -15,18 +15,10 @@ from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import InputError
 from hartree_sim.storage.atomic import atomic, sync
 from hartree_sim.storage.lenient_toml import read_document
-from hartree_sim.storage.site_rows import row_batches
+from hartree_sim.storage.site_rows import parquet_writer, row_batches
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 
 _INTERVALS = (2.0, 60.0)  # seconds between checkpoints, early and late in a run
-
-
-def _writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
-    # Random doubles neither compress nor repeat; only the other columns gain from the effort.
-    discrete = [name for name in schema.names if name not in ("delta_n", "phi", "realization")]
-    compression = dict.fromkeys([*discrete, "realization"], "snappy")
-    compression |= {"delta_n": "none", "phi": "none"}
-    return pq.ParquetWriter(path, schema, use_dictionary=discrete, compression=compression)
 
 
 def _entries(moments: Moments) -> dict[str, Any]:
@@ -74,7 +66,9 @@ class Checkpoint:
     def add(self, moments: Moments, sites: pd.DataFrame | None) -> None:
         if sites is not None:
             table = pa.Table.from_pandas(sites, preserve_index=False, nthreads=1)
-            self._open_part = self._open_part or _writer(self._part(self._parts), table.schema)
+            self._open_part = self._open_part or parquet_writer(
+                self._part(self._parts), table.schema
+            )
             self._open_part.write_table(table)
         self.moments = self.moments.merged(moments)
         now = time.monotonic()
@@ -104,7 +98,7 @@ class Checkpoint:
         if self._parts == 1:
             with suppress(OSError):  # not every file system has links
                 return path.hardlink_to(self._part(0))
-        with _writer(path, pq.read_schema(self._part(0))) as writer:
+        with parquet_writer(path, pq.read_schema(self._part(0))) as writer:
             for number in range(self._parts):
                 for batch in row_batches(self._part(number)):
                     writer.write_batch(batch)

@@ -152,6 +152,7 @@ OPTIONS = (
     Option("keep_sites", SWITCH, {
         "simulate": _default("Write each sampled site to sites.parquet.", defaults.KEEP_SITES)}),
     Option("csv", SWITCH, {"simulate": "Write the sites as CSV too."}),
+    Option("parquet", SWITCH, {"predict": "Write sites.parquet instead of sites.csv."}),
     Option("frames", SWITCH, {"predict": "Solve every frame of a trajectory, not just the last."}),
     Option("lammps_data", SWITCH, {"predict": "Write charges.data for LAMMPS too."}),
     Option("figures", NAMES, {

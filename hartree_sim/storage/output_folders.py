@@ -7,6 +7,7 @@ import json
 import platform
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -174,9 +175,10 @@ class OutputFolder:
             stage.mkdir(parents=True)
             yield stage
             written = sorted(path.name for path in stage.iterdir())
-            for name in written:
-                sync(stage / name)
-            prints = {name: fingerprint(stage / name) for name in written}
+            with ThreadPoolExecutor(1) as disk:  # waits for it while the files are hashed
+                synced = disk.map(sync, [stage / name for name in written])
+                prints = {name: fingerprint(stage / name) for name in written}
+                list(synced)
             files = {"files": written, "fingerprints": prints}
             _write_record(self.record | details | files, stage / RECORD)
         except BaseException:

@@ -1,4 +1,4 @@
-"""The Parquet file of a stored run, read whole or a little at a time."""
+"""Tables of sites on disk, written and read whole or a little at a time."""
 
 from collections.abc import Callable, Generator
 from contextlib import closing
@@ -14,6 +14,39 @@ from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.storage.output_folders import RECORD
 
 _BATCH_ROWS = 2**19
+
+
+def parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    # Random doubles neither compress nor repeat; only the other columns gain from the effort.
+    discrete = [name for name in schema.names if name not in ("delta_n", "phi", "realization")]
+    compression = dict.fromkeys([*discrete, "realization"], "snappy")
+    compression |= {"delta_n": "none", "phi": "none"}
+    return pq.ParquetWriter(
+        path,
+        schema,
+        use_dictionary=discrete,
+        compression=compression,
+        write_statistics=[n for n in schema.names if n in ("realization", "frame")],
+    )
+
+
+class RowWriter:
+    """Tables of sites, one after another, into a CSV or a Parquet file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._parquet: pq.ParquetWriter | None = None
+
+    def add(self, sites: pd.DataFrame) -> None:
+        if self._path.suffix == ".csv":
+            return write_csv(sites, self._path, append=self._path.exists())
+        table = pa.Table.from_pandas(sites, preserve_index=False)
+        self._parquet = self._parquet or parquet_writer(self._path, table.schema)
+        self._parquet.write_table(table.cast(self._parquet.schema))
+
+    def close(self) -> None:
+        if self._parquet:
+            self._parquet.close()
 
 
 def row_batches(path: Path) -> Generator[pa.RecordBatch, None, None]:

@@ -90,10 +90,8 @@ def test_predictions_feed_a_fit_over_compositions(cli):
         cli(f"predict CuZn --size 3 --concentrations {shares} --units Ry --out {name}")
     structures = "--structure lean/structure.extxyz --structure rich/structure.extxyz"
     cli(f"fit lean/sites.csv rich/sites.csv {structures} --out fit")
-    assert (
-        files("fit") == "parameters.toml qv.png run.json short_range_order.csv "
-        "sites.csv statistics.csv trends.png"
-    )
+    tables = "short_range_order.csv sites.csv statistics.csv"
+    assert files("fit") == f"parameters.toml qv.png run.json {tables} trends.png"
     cli("predict fit/parameters.toml rich/structure.extxyz --out again")
     again, atoms = pd.read_csv("again/sites.csv"), ase.io.read("rich/structure.extxyz")
     assert " ".join(again) == "site species x y z delta_n phi energy_unit length_unit coordination"

@@ -36,6 +36,8 @@ def test_each_frame_is_solved_as_it_would_be_alone(cli, kind):
     assert "last of 3 frames" in cli("predict p.toml md --frames --out run")
     for number, rows in pd.read_csv("run/sites.csv").groupby("frame"):
         assert_close(rows.delta_n, hs.predict(PARAMETERS, frames[number]).sites.delta_n, 1e-7)
+    cli("predict p.toml md --frames --parquet --out other")
+    assert_same_fields(pd.read_parquet("other/sites.parquet"), pd.read_csv("run/sites.csv"), 1e-14)
     iterations = pd.read_csv("run/frames.csv").iterations
     assert iterations[2] < iterations[0]
 

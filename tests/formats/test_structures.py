@@ -54,6 +54,22 @@ def test_samples(name):
     assert structure.pbc == (True, True, name != "slab.xyz")
 
 
+@pytest.mark.parametrize("kind", ["vasp", "extxyz", "lammps-data"])
+def test_an_error_deep_in_a_long_file_has_its_line(tmp_path, kind):
+    atoms, path = brass(20, 0.1), tmp_path / "long"
+    ase.io.write(
+        path, atoms[atoms.numbers.argsort()], kind, **{"masses": True} if "lammps" in kind else {}
+    )
+    rows = path.read_text().splitlines()
+    rows.insert(9000, "  ")
+    path.write_text("\n".join(rows))
+    assert len(hs.read_structure(path)) == 16_000
+    rows[15_000] = rows[15_000].replace(".", "x", 1)
+    path.write_text("\n".join(rows))
+    with pytest.raises(hs.InputError, match=r"line 15001: .* not a finite number"):
+        hs.read_structure(path)
+
+
 def test_a_table_of_numbers_is_no_structure(tmp_path):
     rows = "".join(f"29 {i} {i}.5 0.0 0.0 28.9 0.0\n" for i in range(6))
     (tmp_path / "table").write_text(f"-100.0 -3.0 0.7\n{rows}")

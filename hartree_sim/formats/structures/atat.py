@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
     built,
-    number_columns,
-    text_column,
 )
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import VACANCY, Structure
@@ -36,13 +35,13 @@ def read_atat(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
     axes = (
         cellpar_to_cell(rows[0].reals(6, "the axes"))
         if at == 4
-        else number_columns(rows[:3], range(3), "an axis")
+        else Block.of(rows[:3]).reals(range(3), "an axis")
     )
     vectors, positions = (
-        number_columns(part, range(3), "a position") @ axes
+        Block.of(part).reals(range(3), "a position") @ axes
         for part in (rows[at - 3 : at], rows[at:])
     )
-    text_column(rows[at:], 3)
+    Block.of(rows[at:]).require_width(4)
     yield built(rows[0], vectors, positions, [_site(row) for row in rows[at:]])
 
 

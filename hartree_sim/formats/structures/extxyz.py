@@ -1,30 +1,27 @@
 """XYZ files: extended, plain, and Chargemol's with its cell in a Jmol script."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import numpy as np
 
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
     built,
-    number_columns,
     take,
-    text_column,
     translated,
     whole_number,
 )
 from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import VACANCY, Structure, sites_of
+from hartree_sim.lattice.structure import VACANCY, Sites, Structure, sites_of
 
 if TYPE_CHECKING:
-    from ase import Atoms
+    pass
 
 _PLAIN = "species:S:1:pos:R:3"
 
@@ -34,7 +31,7 @@ class Frame(NamedTuple):
 
     structure: Structure
     info: dict[str, Any]
-    rows: list[Line]
+    rows: Block
     columns: dict[str, range]
 
 
@@ -50,18 +47,18 @@ def is_xyz(head: Sequence[Line]) -> bool:
     return bool(is_extended) or any(map(_is_atom, head[1:3]))
 
 
-def read_xyz(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
+def read_xyz(lines: LineStream, types: Types) -> Iterator[Structure]:
     return (frame.structure for frame in xyz_frames(lines))
 
 
-def xyz_frames(lines: Iterator[Line]) -> Iterator[Frame]:
+def xyz_frames(lines: LineStream) -> Iterator[Frame]:
     for first in lines:
         count = whole_number(first, first.text.strip(), "the number of atoms")
         (comment,) = take(lines, 1, first, "comment")
         has_comment = comment.number == first.number + 1 or not _is_atom(comment)
-        rows = take(
-            lines if has_comment else itertools.chain([comment], lines), count, comment, "atoms"
-        )
+        if not has_comment:
+            lines.unread(Block.of([comment]))
+        rows = take(lines, count, comment, "atoms")
         frame = _frame(comment, _info(comment) if has_comment else {}, rows)
         yield frame
         if "jmolscript" in frame.info:  # Chargemol's tables of multipoles follow
@@ -89,7 +86,7 @@ def _info(comment: Line) -> dict[str, Any]:
     return info
 
 
-def _frame(comment: Line, info: dict[str, Any], rows: list[Line]) -> Frame:
+def _frame(comment: Line, info: dict[str, Any], rows: Block) -> Frame:
     parts, columns, width = str(info.get("properties", _PLAIN)).lower().split(":"), {}, 0
     for name, size in zip(parts[::3], parts[2::3], strict=False):
         columns[name] = range(
@@ -100,35 +97,21 @@ def _frame(comment: Line, info: dict[str, Any], rows: list[Line]) -> Frame:
         raise comment.error(
             f"Properties lacks the species or the positions. Begin it with {_PLAIN}."
         )
-    text_column(rows[-1:], width - 1)
-
-    def texts(name: str) -> list[str]:
-        return text_column(rows, columns[name].start)
+    rows.require_width(width)
 
     def species(line: Line, token: str) -> str:
         return VACANCY if token.upper() == "X" else elements.required_symbol(line, token)
 
-    names = translated(rows, texts(kind), species)
-    labels = list(map(unquote, texts("label"))) if columns.get("label") else None
-    kinds = next(
-        (texts(name) for name in ("spacegroup_kinds", "tags") if columns.get(name)),
-        ["0"] * len(rows),
-    )
-    sites = sites_of(names, labels, kinds, info.get("occupancy"))
+    sites: Sites = translated(rows, columns[kind].start, species)
+    if columns.get("label") or "occupancy" in info:
+        labels = columns.get("label") and map(unquote, rows.words(columns["label"].start))
+        tags = [columns[name].start for name in ("spacegroup_kinds", "tags") if columns.get(name)]
+        kinds = rows.words(tags[0]) if tags else ["0"] * len(rows)
+        sites = sites_of(list(map(str, sites)), labels or None, kinds, info.get("occupancy"))
     has_cell = info.get("lattice") is not None
     pbc = np.ravel(info.get("pbc", has_cell))
     if pbc.dtype.kind not in "bi" or len(pbc) not in (1, 3):
         raise comment.error('pbc is not understood. Write it as in pbc="T T F".')
     vectors = np.reshape(info["lattice"], (3, 3)) if has_cell else np.zeros((3, 3))
-    positions = number_columns(rows, columns["pos"], "a position")
+    positions = rows.reals(columns["pos"], "a position")
     return Frame(built(comment, vectors, positions, sites, np.resize(pbc, 3)), info, rows, columns)
-
-
-def write_extxyz(path: Path, atoms: "Atoms", append: bool = False) -> None:
-    """Labels are percent-encoded, so that any name survives any locale."""
-    import ase.io
-
-    if "label" in atoms.arrays:
-        atoms = atoms.copy()
-        atoms.arrays["label"] = np.array([quote(name, safe="") for name in atoms.arrays["label"]])
-    ase.io.write(path, atoms, format="extxyz", append=append)

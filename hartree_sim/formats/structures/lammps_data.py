@@ -1,6 +1,5 @@
 """The data file of LAMMPS's ``read_data``."""
 
-import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -9,12 +8,12 @@ import numpy as np
 
 from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
+    named,
     named_types,
-    number_columns,
-    text_column,
     translated,
     whole_number,
 )
@@ -59,18 +58,21 @@ def _fields(line: Line) -> list[str]:
     return line.text.partition("#")[0].split()
 
 
-def read_lammps_data(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
+def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     title = next(lines)
-    header, sections = _parts(lines if title.number == 1 else itertools.chain([title], lines))
+    if title.number > 1:  # the title is blank
+        lines.unread(Block.of([title]))
+    header, sections, bulk = _parts(lines)
     for needed in ("atoms", "atom types"):
         if needed not in header:
             raise title.error(f"the header has no count of {needed}. Is this a LAMMPS data file?")
     count, n_types = (
         whole_number(header[key], _fields(header[key])[0], key) for key in ("atoms", "atom types")
     )
-    start, *rows = sections.get("atoms", [header["atoms"]])
-    if len(rows) != count or not rows:
-        raise (rows or [start])[-1].error(
+    start, *others = sections.get("atoms", [header["atoms"]])
+    rows = Block.of([*bulk, *others]) if others else bulk
+    if len(rows) != count or not count:
+        raise (rows[-1] if len(rows) else start).error(
             f"{count} atoms are announced, but {len(rows)} follow. Is the file truncated?"
         )
     labels = {
@@ -85,24 +87,25 @@ def read_lammps_data(lines: Iterator[Line], types: Types) -> Iterator[Structure]
 
     type_column, x, has_images = _columns(start, rows, type_of)
     vectors = _vectors(title, header)
-    table = number_columns(
-        rows, [0, *range(x, x + 3), *([-3, -2, -1] if has_images else [])], "a field"
-    )
+    table = rows.reals([0, *range(x, x + 3), *([-3, -2, -1] if has_images else [])], "a field")
     positions = table[:, 1:4] + (table[:, 4:] @ vectors if has_images else 0)
-    numbers = translated(rows, text_column(rows, type_column), type_of)
+    numbers = translated(rows, type_column, type_of)
+    used = set(numbers.categories)
     names = {number: elements.of_label(label) or label for label, number in labels.items()}
-    if types is not None or not set(numbers) <= set(names):
-        names = _names(start, sections.get("masses", [start])[1:], set(numbers), type_of, types)
+    if types is not None or not used <= set(names):
+        names = _names(start, sections.get("masses", [start])[1:], used, type_of, types)
     stated = re.search(r"(?i)\bunits\s*=\s*(\w+)", title.text)
     unit = length_unit(title, stated[1]) if stated else 1
     order = np.argsort(table[:, 0], kind="stable")
-    yield built(start, unit * vectors, unit * positions[order], [names[numbers[i]] for i in order])
+    sites = named(numbers.codes[order], [names[number] for number in numbers.categories])
+    yield built(start, unit * vectors, unit * positions[order], sites)
 
 
-def _parts(lines: Iterator[Line]) -> tuple[dict[str, Line], dict[str, list[Line]]]:
-    """Header lines by keyword, and each section with its heading first."""
+def _parts(lines: LineStream) -> tuple[dict[str, Line], dict[str, list[Line]], Block]:
+    """Header lines by keyword, each section with its heading first, and the atoms read in bulk."""
     header, sections = dict[str, Line](), dict[str, list[Line]]()
     current: list[Line] | None = None
+    bulk = {"atoms": Block.of([])}
     for line in lines:
         if current is not None and line.text[0].isdigit():
             current.append(line)
@@ -110,11 +113,22 @@ def _parts(lines: Iterator[Line]) -> tuple[dict[str, Line], dict[str, list[Line]
             keyword = " ".join(word for word in fields if not is_number(word)).lower()
             if not any(map(is_number, fields)):
                 current = sections[keyword] = [line]
+                if keyword in ("atoms", "velocities") and "atoms" in header:
+                    bulk[keyword] = _plain_rows(lines, header["atoms"])
             elif current is None:
                 header[keyword] = line
             else:
                 current.append(line)
-    return header, sections
+    return header, sections, bulk["atoms"]
+
+
+def _plain_rows(lines: LineStream, announced: Line) -> Block:
+    """A row for each atom; or none, if a comment or a heading stands among them."""
+    rows = lines.block(whole_number(announced, _fields(announced)[0], "atoms"))
+    if rows.begins_with_counts():
+        return rows
+    lines.unread(rows)
+    return Block.of([])
 
 
 def _vectors(title: Line, header: dict[str, Line]) -> np.ndarray:
@@ -130,20 +144,19 @@ def _vectors(title: Line, header: dict[str, Line]) -> np.ndarray:
 
 
 def _columns(
-    start: Line, rows: list[Line], type_of: Callable[[Line, str], str]
+    start: Line, rows: Block, type_of: Callable[[Line, str], str]
 ) -> tuple[int, int, bool]:
     """Of the type and of x, and whether image flags end the rows."""
     first = _fields(rows[0])
     ends_whole = all(re.fullmatch(r"[-+]?\d+", token) for token in first[-3:])
-    for row in rows:
-        if len(_fields(row)) != len(first):
-            raise row.error("this row is not as long as the first. Is the file truncated?")
+    for row in np.flatnonzero(rows.widths != len(first))[:1]:
+        raise rows[row].error("this row is not as long as the first. Is the file truncated?")
     stated = re.split(r"[\s/]", start.text.partition("#")[2].strip().lower())[0]
     width = len(first) - 3 * (len(first) >= 8 and ends_whole)
     styles = [stated] if stated in _STYLES else []
     for style in [] if styles else _BY_WIDTH.get(width, []):
         with suppress(InputError):
-            translated(rows, text_column(rows, _STYLES[style][0]), type_of)
+            translated(rows, _STYLES[style][0], type_of)
             styles.append(style)
     if len(styles) != 1:
         raise start.error(

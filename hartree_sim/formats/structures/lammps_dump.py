@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.lammps_data import length_unit
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
+    named,
     named_types,
-    number_columns,
     take,
-    text_column,
     translated,
     whole_number,
 )
@@ -26,7 +26,7 @@ def is_lammps_dump(head: Sequence[Line]) -> bool:
     return head[0].text.upper().startswith("ITEM:")
 
 
-def read_lammps_dump(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
+def read_lammps_dump(lines: LineStream, types: Types) -> Iterator[Structure]:
     unit, count, bounds, is_whole = 1.0, None, None, False
     for line in lines:
         item, is_whole = " ".join(line.text.lower().split()), False
@@ -53,13 +53,13 @@ class _Box(NamedTuple):
     pbc: list[bool]
 
 
-def _box(flags: list[str], rows: list[Line]) -> _Box:
+def _box(flags: list[str], rows: Block) -> _Box:
     pbc = [flag == "pp" for flag in flags if re.fullmatch("[pfsm]{2}", flag)]
     pbc = pbc if len(pbc) == 3 else [True] * 3
     if "abc" in flags:
-        table = number_columns(rows, range(4), "the box")
+        table = rows.reals(range(4), "the box")
         return _Box(table[:, :3], table[:, 3], pbc)
-    table = number_columns(rows, range(3 if "xy" in flags else 2), "the box")
+    table = rows.reals(range(3 if "xy" in flags else 2), "the box")
     xy, xz, yz = table[:, 2] if "xy" in flags else (0, 0, 0)
     # The bounds enclose the tilted cell.
     low = table[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
@@ -67,39 +67,37 @@ def _box(flags: list[str], rows: list[Line]) -> _Box:
     return _Box(np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]), low, pbc)
 
 
-def _frame(line: Line, rows: list[Line], bounds: _Box, unit: float, types: Types) -> Structure:
+def _frame(line: Line, rows: Block, bounds: _Box, unit: float, types: Types) -> Structure:
     titles = line.text.lower().split()[2:]
     suffix = next(
         (s for s in ("", "u", "s", "su") if all(axis + s in titles for axis in "xyz")), None
     )
-    named = next((title for title in ("element", "typelabel") if title in titles), None)
-    if suffix is None or not (named or "type" in titles):
+    column = next((title for title in ("element", "typelabel") if title in titles), None)
+    if suffix is None or not (column or "type" in titles):
         raise line.error(
             "a dump needs positions, and each atom's element or type. Add those columns."
         )
-    text_column(rows[-1:], len(titles) - 1)
-    positions = number_columns(rows, [titles.index(axis + suffix) for axis in "xyz"], "a position")
+    rows.require_width(len(titles))
+    positions = rows.reals([titles.index(axis + suffix) for axis in "xyz"], "a position")
     if "s" in suffix:
         positions = positions @ bounds.vectors + bounds.origin
-    if named and (types is None or "type" not in titles):
-        sites = translated(rows, text_column(rows, titles.index(named)), elements.required_symbol)
+    if column and (types is None or "type" not in titles):
+        sites = translated(rows, titles.index(column), elements.required_symbol)
         if (
-            set(sites) == {"C"}
+            list(sites.categories) == ["C"]
             and "type" in titles
-            and len(set(text_column(rows, titles.index("type")))) > 1
+            and len(rows.words(titles.index("type")).categories) > 1
         ):
             named_types(None, 2, line, "every element is C, LAMMPS's default for a dump")
     else:
-        numbers = number_columns(rows, [titles.index("type")], "the type")[:, 0].astype(np.int64)
+        numbers = rows.reals([titles.index("type")], "the type")[:, 0].astype(np.int64)
         if numbers.min(initial=1) < 1:
-            raise rows[numbers.argmin()].error("types count from 1. Is the file damaged?")
+            raise rows[int(numbers.argmin())].error("types count from 1. Is the file damaged?")
         names = named_types(
             types, numbers.max(initial=1), line, "the LAMMPS types do not name their elements"
         )
-        sites = [names[number - 1] for number in numbers]
+        sites = named(numbers - 1, names)
     if "id" in titles:
-        order = np.argsort(
-            number_columns(rows, [titles.index("id")], "the id")[:, 0], kind="stable"
-        )
-        positions, sites = positions[order], [sites[i] for i in order]
+        order = np.argsort(rows.reals([titles.index("id")], "the id")[:, 0], kind="stable")
+        positions, sites = positions[order], sites[order]
     return built(line, unit * bounds.vectors, unit * positions, sites, bounds.pbc)

@@ -1,17 +1,17 @@
 """What the structure readers share: blocks of rows, read in bulk, with errors by line."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import PERIODIC, Structure
+from hartree_sim.lattice.structure import PERIODIC, Sites, Structure
 
 Types = Sequence[str] | None
 
@@ -31,50 +31,27 @@ def whole_number(line: Line, token: str, meaning: str) -> int:
     return int(token)
 
 
-def take(lines: Iterator[Line], count: int, after: Line, meaning: str) -> list[Line]:
-    rows = list(islice(lines, count))
+def take(lines: LineStream, count: int, after: Line, meaning: str) -> Block:
+    rows = lines.block(count)
     if len(rows) < count:
-        raise (rows or [after])[-1].error(
+        raise (rows[-1] if len(rows) else after).error(
             f"the file ends after {len(rows)} of {count} lines of {meaning}. Is it truncated?"
         )
     return rows
 
 
-def number_columns(rows: Sequence[Line], columns: Iterable[int], meaning: str) -> np.ndarray:
-    columns = list(columns)
-    with suppress(ValueError):
-        if (
-            rows
-            and np.isfinite(
-                table := np.loadtxt(
-                    [row.text for row in rows], usecols=columns, comments=None, ndmin=2
-                )
-            ).all()
-        ):
-            return table
-    values = []
-    for row in rows:  # Fortran's exponents, or an error to place
-        tokens = words(row)
-        _require_width(row, tokens, max(columns))
-        values.append([row.real(tokens[column], meaning) for column in columns])
-    return np.reshape(values, (-1, len(columns)))
+def translated(rows: Block, column: int, name_of: Callable[[Line, str], str]) -> pd.Categorical:
+    """The names of a column's words. Each distinct one is looked up once, at its first line."""
+    words = rows.words(column)
+    firsts = np.maximum.accumulate(words.codes).searchsorted(range(len(words.categories)))
+    names = [name_of(rows[row], word) for row, word in zip(firsts, words.categories, strict=True)]
+    return named(words.codes, names)
 
 
-def text_column(rows: Sequence[Line], column: int) -> list[str]:
-    try:
-        return [row.text.split(None, column + 1)[column] for row in rows]
-    except IndexError:
-        for row in rows:
-            _require_width(row, row.text.split(), column)
-        raise
-
-
-def translated(
-    rows: Sequence[Line], tokens: list[str], name_of: Callable[[Line, str], str]
-) -> list[str]:
-    """Each token's name. Every distinct one is looked up once, at its first line."""
-    names = {token: name_of(rows[tokens.index(token)], token) for token in dict.fromkeys(tokens)}
-    return [names[token] for token in tokens]
+def named(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
+    """names[codes]; several codes may share a name."""
+    numbers, distinct = pd.factorize(np.array(names, object))
+    return pd.Categorical.from_codes(numbers[codes], distinct)
 
 
 def named_types(types: Types, count: int, line: Line, reason: str) -> list[str]:
@@ -90,17 +67,10 @@ def built(
     line: Line,
     vectors: ArrayLike,
     positions: np.ndarray,
-    sites: Sequence[str | Mapping[str, float]],
+    sites: Sites,
     pbc: Iterable[object] = PERIODIC,
 ) -> Structure:
     try:
         return Structure.of(vectors, positions, sites, pbc)
     except InputError as error:
         raise line.error(str(error)) from None
-
-
-def _require_width(row: Line, tokens: list[str], column: int) -> None:
-    if len(tokens) <= column:
-        raise row.error(
-            f"this row has {len(tokens)} fields, and needs {column + 1}. Is the file truncated?"
-        )

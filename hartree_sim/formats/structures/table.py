@@ -4,13 +4,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from hartree_sim import checks
 from hartree_sim.bundled import locate_cell
 from hartree_sim.errors import InputError
+from hartree_sim.formats.streams import LineStream
 from hartree_sim.formats.structures.atat import is_atat, read_atat
 from hartree_sim.formats.structures.cif import is_cif, read_cif
 from hartree_sim.formats.structures.extxyz import is_xyz, read_xyz
@@ -20,7 +20,7 @@ from hartree_sim.formats.structures.position_dat import is_position_dat, read_po
 from hartree_sim.formats.structures.rows import Types
 from hartree_sim.formats.structures.through_ase import ase_format, ase_formats, read_with_ase
 from hartree_sim.formats.structures.vasp import is_vasp, read_vasp
-from hartree_sim.formats.text import Line, PathLike, stream_lines
+from hartree_sim.formats.text import Line, PathLike, text_pieces
 from hartree_sim.lattice.structure import Structure
 
 HEAD = 400  # lines that suffice to tell the formats apart
@@ -28,7 +28,7 @@ HEAD = 400  # lines that suffice to tell the formats apart
 
 class Format(NamedTuple):
     is_one: Callable[[Sequence[Line]], bool]
-    read: Callable[[Iterator[Line], Types], Iterator[Structure]]
+    read: Callable[[LineStream, Types], Iterator[Structure]]
     takes_types: bool = False
 
 
@@ -69,15 +69,16 @@ def read_frames(
         raise InputError(
             f"types applies to LAMMPS and VASP files, and {path} is {name}. Leave it out."
         )
-    with closing(stream_lines(path)) as lines:
+    with closing(text_pieces(path)) as pieces:
+        lines = LineStream(str(path), pieces)
         for structure in own.read(lines, types) if own else read_with_ase(path, name):
             yield replace(structure, source=str(path))
 
 
 def _identified(path: Path) -> str:
     try:
-        with closing(stream_lines(path)) as lines:
-            head = list(islice(lines, HEAD))
+        with closing(text_pieces(path)) as pieces:
+            head = list(LineStream(str(path), pieces).block(HEAD))
     except InputError:
         name = ase_format(path, [])  # it may be a binary format
         if name is None or name in (*FORMATS, *_OURS_FOR_ASES):

@@ -1,18 +1,19 @@
 """VASP's POSCAR, CONTCAR and XDATCAR."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from hartree_sim.formats import elements
+from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
     built,
+    named,
     named_types,
-    number_columns,
     take,
     words,
 )
@@ -63,45 +64,42 @@ def is_vasp(head: Sequence[Line]) -> bool:
     return are_numbers(first[:3], 3) and not is_musts
 
 
-def read_vasp(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
-    head = list(islice(lines, _LONGEST_HEADER))
-    while head:
+def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
+    while head := list(lines.block(_LONGEST_HEADER)):
         header = _header(head)
         if header is None:
             raise head[0].error("no scale, vectors, counts and mode follow. Is the file truncated?")
-        mode, ahead = head[header.mode], iter(head[header.mode + 1 :])
-        rest = chain(ahead, lines)
+        mode = head[header.mode]
+        lines.unread(Block.of(head[header.mode + 1 :]))
         while True:
-            yield _frame(head, header, take(rest, sum(header.counts), mode, "atoms"), types)
-            following = next(rest, None)
+            yield _frame(head, header, take(lines, sum(header.counts), mode, "atoms"), types)
+            following = next(lines, None)
             if following is None or "configuration" not in mode.text.lower():
                 return  # what follows in a CONTCAR are velocities
             if "configuration=" not in following.text.lower().replace(" ", ""):
                 break
-        head = [following, *ahead]  # a changing cell repeats the header
-        head += islice(lines, max(_LONGEST_HEADER - len(head), 0))
+        lines.unread(Block.of([following]))  # a changing cell repeats the header
 
 
-def _frame(head: list[Line], header: _Header, rows: list[Line], types: Types) -> Structure:
+def _frame(head: list[Line], header: _Header, rows: Block, types: Types) -> Structure:
     line = head[header.scale]
-    vectors = number_columns(
-        head[header.scale + 1 : header.scale + 4], range(3), "a lattice vector"
+    vectors = Block.of(head[header.scale + 1 : header.scale + 4]).reals(
+        range(3), "a lattice vector"
     )
     scale = np.array(
         line.reals(3 if are_numbers(words(line)[:3], 3) else 1, "the scale", words(line))
     )
     if len(scale) == 1 and scale[0] < 0 and geometry.volume(vectors):  # it is the volume
         scale = np.cbrt(-scale / geometry.volume(vectors))
-    positions = number_columns(rows, range(3), "a position")
+    positions = rows.reals(range(3), "a position")
     is_cartesian = head[header.mode].text.lstrip()[0] in "cCkK"
     positions = (positions if is_cartesian else positions @ vectors) * scale
     names = _names(head[header.scale + 4], header, rows, types)
-    return built(
-        line, vectors * scale, positions, np.repeat(np.array(names, object), header.counts).tolist()
-    )
+    sites = named(np.arange(len(names)).repeat(header.counts), names)
+    return built(line, vectors * scale, positions, sites)
 
 
-def _names(line: Line, header: _Header, rows: list[Line], types: Types) -> list[str]:
+def _names(line: Line, header: _Header, rows: Block, types: Types) -> list[str]:
     count = len(header.counts)
     if header.names:
         if len(header.names) < count or any(map(elements.of_label, header.names[count:])):
