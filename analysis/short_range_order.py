@@ -28,7 +28,7 @@ with style.themed():
                     part[ALPHA], y[part.index], "o", c=colour, mfc=face, label=f"{name}, {kind}"
                 )
     means.plot(rows[ALPHA], rows.closed_form.abs(), "k", lw=0.9, zorder=1, label="closed form")
-    means.set(ylabel="mean δn of Cu, which Zn loses (electrons)")
+    means.set(ylabel="mean δn of Cu (electrons)")
     means.legend(handles=means.lines[-1:])
     spreads.set(ylabel=style.label("std_delta_n"))
     spreads.legend(fontsize="small")

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_PLOTTED_ROWS = 2**20
+_PLOTTED_ROWS = 2**18
 
 
 class Run(Summarised):
@@ -74,7 +74,7 @@ class Run(Summarised):
         )
 
     def plot(self) -> "Figure":
-        """δn against φ for the first million sites, with the closed form's lines if it has any."""
+        """δn against φ for the first 262,144 sites, with the closed form's lines if any."""
         from hartree_sim.plots.qv import plot_qv
 
         sites, lines, origin = self._sites, self.statistics, "least squares"

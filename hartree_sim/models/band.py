@@ -237,7 +237,13 @@ class BandEngine(Engine):
 
     def response(self, alloy: Alloys | None) -> Response:
         own = self.electrons
-        return Response(own.response, own.mu, own.filling, self.energy_unit)
+        stated = {"filling": own.filling, "mu": own.mu, **vars(own.smearing), **self.arguments}
+        about = ", ".join(
+            f"{key.replace('_', ' ')} {value:.4g}" if isinstance(value, float) else value
+            for key, value in stated.items()
+            if isinstance(value, float) or key == "approximation"
+        )
+        return Response(own.response, own.mu, own.filling, self.energy_unit, about)
 
     def environments(
         self, species: SpeciesTable, atom: int, quantity: str

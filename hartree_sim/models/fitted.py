@@ -116,7 +116,11 @@ class FittedEngine(Engine):
             raise InputError("These parameters record no composition. Give an alloy.")
         species = self.species(alloy or Alloy(self.parameters.concentrations or {}), "random")
         self.warn_of_doubts(species)
-        return Response(self._medium(species).response(), math.nan, math.nan, self.energy_unit)
+        shares = zip(species.names, species.concentration, strict=True)
+        about = "mean medium of " + ", ".join(f"{name} {share:.3g}" for name, share in shares)
+        return Response(
+            self._medium(species).response(), math.nan, math.nan, self.energy_unit, about
+        )
 
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
         # Translations of a named lattice make all its atoms alike.

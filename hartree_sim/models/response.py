@@ -21,10 +21,11 @@ class Response(Summarised):
     """The kernels χ, M and M̃ of a stable model. Get it from ``Model.response()``."""
 
     def __init__(
-        self, kernels: ResponseKernels, mu: float, filling: float, unit: str | None
+        self, kernels: ResponseKernels, mu: float, filling: float, unit: str | None, about: str
     ) -> None:
         self._kernels, self._cell = kernels, kernels.cell
         self._mu, self._filling, self._unit = mu, filling, unit
+        self._about = about
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         columns = {name: self.summary(name) for name in self._cell.crystal.sublattices}
@@ -91,7 +92,9 @@ class Response(Summarised):
         """χ, M and M̃ against distance, from the origin of every sublattice."""
         from hartree_sim.plots.response import plot_response
 
+        lattice = self._cell.lattice if isinstance(self._cell.lattice, str) else "crystal"
         return plot_response(
             pd.concat(map(self.table, self._cell.crystal.sublattices), ignore_index=True),
             self._unit,
+            f"{lattice} {' × '.join(map(str, self._cell.size))}, {self._about}",
         )

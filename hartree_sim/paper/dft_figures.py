@@ -28,17 +28,12 @@ def _rings(axes: Axes, x: ArrayLike, y: ArrayLike, colour: ColorType, size: floa
     axes.plot(x, y, "o", color=colour, markerfacecolor="none", markersize=size, markeredgewidth=0.9)
 
 
-def _colours(name: str, table: pd.DataFrame) -> dict[str, ColorType]:
-    """The cation first, which makes it red, as in the paper."""
-    return palette([BINARIES[name].tracked if name in BINARIES else "Co", *table.species])
-
-
 def _histograms(table: pd.DataFrame) -> Figure:
     figure, axes = grid(len(BINARIES), 3)
     for (*histograms, qv), (name, part) in zip(
         axes, table.groupby("alloy", sort=False), strict=True
     ):
-        colours = _colours(name, part)
+        colours = palette(part.species)
         for species, own in part.groupby("species"):
             (predicted, dft), colour = _by_source(own), colours[species]
             for ax, column in zip(histograms, FIELDS, strict=True):
@@ -65,13 +60,13 @@ def _histograms(table: pd.DataFrame) -> Figure:
 
 
 def _draw_trends(axes: Iterable[Axes], name: str, table: pd.DataFrame) -> None:
-    colours = _colours(name, table)
+    colours, tracked = palette(table.species), BINARIES[name].tracked if name in BINARIES else "Co"
     for ax, column in zip(axes, _PANELS, strict=True):
         for species, own in table.groupby("species"):
             predicted, dft = _by_source(own)
             ax.plot(predicted.p, predicted[column], color=colours[species], label=species)
             _rings(ax, dft.p, dft[column], colours[species])
-        ax.set(xlabel=f"concentration of {next(iter(colours))}", ylabel=label(column, "eV"))
+        ax.set(xlabel=f"concentration of {tracked}", ylabel=label(column, "eV"))
         if column == "slope":  # from zero, so that a few percent look like a few percent
             ax.set_ylim(1.25 * table.slope.min(), 0)
             ax.legend()

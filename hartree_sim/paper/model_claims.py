@@ -74,6 +74,13 @@ def _trends() -> Iterator[Claim]:
         f"slope {trend.slope.iloc[0]:.3f} at filling 0.1 and {trend.slope.iloc[-1]:.3f} at 0.5",
         bool((columns.diff().iloc[1:] > 0).all(axis=None)),
     )
+    dilute = paper.filling_trends().query("species == 'A'").iloc[0]
+    yield (
+        "The qV line holds at low filling too",
+        f"below filling 0.1 there is no line: at {dilute.filling:g} the slope has changed sign, to "
+        f"{dilute.slope:+.3f}, and the correlation is {dilute.correlation:+.2f}",
+        dilute.correlation < -0.9,
+    )
     turns = int((np.diff(np.sign(np.diff(trend.var_across))) != 0).sum())
     yield (
         "The line width is not monotonic in filling",

@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import seaborn as sns
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from hartree_sim.plots.qv import draw_qv
 from hartree_sim.plots.style import grid, label, palette
 from hartree_sim.plots.trends import TREND_PANELS, plot_trends
 
-_SCALED = [f"{name}_scaled" for name in TREND_PANELS]
+_MODEL = "sc 15³, t = 1, η = π/5"
+_MARKERS = "os^Dv"
 _GREEN_LABELS = {"xlabel": "ω / 6t", "ylabel": "6t G"}
 
 
@@ -43,6 +45,7 @@ def _qv(table: pd.DataFrame) -> Figure:
         draw_qv(ax, part, part.drop_duplicates("species").sort_values("species"), None)
         ax.set_title(f"filling {filling}")
         ax.margins(y=0.25)
+    figure.suptitle(f"{_MODEL}, ε = ±1. Lines are fitted to all 10⁶ configurations")
     return figure
 
 
@@ -56,15 +59,54 @@ def _bivariate(table: pd.DataFrame) -> Figure:
         x, y, sampled, normal = (
             part[["phi", "delta_n", "sampled", "normal"]].to_numpy().T.reshape(4, side, side)
         )
-        shades = sns.blend_palette(["white", colours[name]], as_cmap=True)
-        mesh = ax.pcolormesh(
-            x, y, sampled, cmap=shades, shading="gouraud", rasterized=True, vmax=1.5 * normal.max()
-        )
+        shades = sns.blend_palette(["white", colours[name], "0.1"], as_cmap=True)
+        # The cloud is thin, so it is shown as the distance from its own line.
+        slope = np.polyfit(x[:, 0], y[:, 0], 1)[0]
+        centre = np.average(y - slope * x, weights=normal)
+        offset, norm = y - slope * x - centre, PowerNorm(0.5, 0, sampled.max())
+        mesh = ax.pcolormesh(x[:, 0], offset[0], sampled.T, cmap=shades, norm=norm, rasterized=True)
         levels = normal.max() * np.exp(-0.5 * np.array([3, 2, 1]) ** 2)
-        ax.contour(x, y, normal, levels, colors="#117733", linewidths=0.9)
+        ax.contour(x, offset, normal, levels, colors="#117733", linewidths=1.1)
         figure.colorbar(mesh, label="sampled density")
-        ax.set(xlabel=label("phi"), ylabel=label("delta_n"), title=f"{name}, filling {filling}")
+        ax.set(
+            xlabel=label("phi"), ylabel="δn less its qV line", title=f"{name}, filling {filling}"
+        )
     figure.suptitle("Green: the bivariate normal at 1, 2 and 3 standard deviations")
+    return figure
+
+
+def _collapse(table: pd.DataFrame, x: str, doped: str, balance: str) -> Figure:
+    """The fillings take turns along each curve, so that none hides another."""
+    figure, axes = grid(2, 3)
+    colours, fillings = palette(table.species), table.filling.unique()
+    for ax, name in zip(axes.flat, TREND_PANELS, strict=False):
+        is_shared = not name.startswith("mean")
+        for species, rows in (table[table.species == doped] if is_shared else table).groupby(
+            "species"
+        ):
+            colour = "0.15" if is_shared else colours[species]
+            for turn, (_, curve) in enumerate(rows.groupby("filling")):
+                marks = {
+                    "marker": _MARKERS[turn],
+                    "markevery": (turn, len(fillings)),
+                    "mfc": "white",
+                }
+                ax.plot(curve[x], curve[f"{name}_scaled"], color=colour, linewidth=0.6, **marks)
+        ax.set(xlabel=label(x), ylabel=label(f"{name}_scaled"), title="all species" * is_shared)
+    axes[0, 2].set_ylim(-1.2, -0.8)
+    key = axes[1, 2]
+    for species in table.species.unique():
+        key.plot([], color=colours[species], label=species)
+    for marker, filling in zip(_MARKERS, fillings, strict=True):
+        key.plot([], marker, color="0.15", mfc="white", label=f"filling {filling:g}")
+    key.legend(loc="center", ncols=2)
+    key.set_axis_off()
+    figure.suptitle(
+        f"{_MODEL}. Rescaled: divided by the magnitude at concentration {table[x].median():g} "
+        f"and the same filling;\nfor the means, by half the difference between {doped} and "
+        f"{balance} there",
+        fontsize="medium",
+    )
     return figure
 
 
@@ -103,6 +145,7 @@ def _both_spaces(table: pd.DataFrame, names: list[str]) -> Figure:
         sns.lineplot(table[table.space == "k"], x="kx", y=name, color="0.15", ax=right)
         left.set(xlabel=label("distance"), ylabel=f"{label(name)}$_{{ij}}$")
         right.set(xlabel=label("kx"), ylabel=f"{label(name)}$_k$")
+    figure.suptitle(f"{_MODEL}, half filling")
     return figure
 
 
@@ -114,7 +157,8 @@ def _friedel(table: pd.DataFrame) -> Figure:
     )
     ax.plot(table.distance, cube * table.friedel, color="0.15", linewidth=1, label="continuum")
     ax.set(xlabel="distance r", ylabel="r³ δn")
-    figure.legend(loc="outside upper center", ncols=2)
+    figure.legend(loc="outside lower center", ncols=2)
+    ax.set_title("One impurity of ε = 1 in sc 96³\nt = 1, filling 0.005, T = 0.01, no Coulomb term")
     return figure
 
 
@@ -122,10 +166,8 @@ MODEL_FIGURES: dict[str, Callable[[pd.DataFrame], Figure]] = {
     "histograms": _histograms,
     "qv": _qv,
     "bivariate": _bivariate,
-    "binary_trends": partial(plot_trends, x="concentration.A", panels=_SCALED, others=["filling"]),
-    "quaternary_trends": partial(
-        plot_trends, x="concentration.C", panels=_SCALED, others=["filling"]
-    ),
+    "binary_trends": partial(_collapse, x="concentration.A", doped="A", balance="B"),
+    "quaternary_trends": partial(_collapse, x="concentration.C", doped="C", balance="D"),
     "filling_trends": partial(plot_trends, x="filling"),
     "semiclassical": partial(plot_trends, x="filling", others=["approximation"]),
     "nonisoelectronic": partial(

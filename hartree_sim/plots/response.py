@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from hartree_sim.plots.style import grid, label, plain, themed
 
 
-def plot_response(table: pd.DataFrame, unit: str | None = None) -> Figure:
+def plot_response(table: pd.DataFrame, unit: str | None = None, title: str = "") -> Figure:
     """χ, M and M̃ against distance; below, their magnitudes on a log scale."""
     keys = [name for name in ("sublattice", "neighbour") if name in table]
     shells = table.round({"distance": 9, "M": 13}).drop_duplicates([*keys, "distance", "M"])
@@ -25,4 +25,5 @@ def plot_response(table: pd.DataFrame, unit: str | None = None) -> Figure:
             lower.set(xlabel=label("distance", unit), ylabel=f"magnitude of {label(name, unit)}")
             if magnitude.notna().any():
                 lower.set_yscale("log")
+        figure.suptitle(plain(title))
     return figure

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
@@ -42,6 +42,26 @@ _LABELS = {
 _LENGTHS = {"eV": " (Å)", "Ry": " (bohr)"}
 # Red and blue first, as in the paper; the rest stay apart for colour-blind readers.
 _COLOURS = ("#c0392b", "#2166ac", "#e69f00", "#009e73", "#8e5ea2", "#56b4e9", "#8c564b", "#cc79a7")
+_OWN_COLOURS = {
+    "Cu": "#c0392b", "Zn": "#2166ac", "Au": "#e69f00", "Pd": "#1b7a78", "Co": "#8e5ea2",
+    "Ni": "#009e73", "Cr": "#56b4e9", "Fe": "#8c564b", "Mn": "#cc79a7", "Al": "#7f8c99",
+    "Ag": "#a9a9c8", "Pt": "#3b3f73", "Ti": "#9aa62b", "V": "#e8743b", "Nb": "#17becf",
+    "Mo": "#5a3d8a", "Ta": "#a6761d", "W": "#2f4f2f", "Zr": "#e0457b", "Hf": "#6b8fd6",
+    "Va": "#bbbbbb",
+}  # fmt: skip
+_THEME: Any = {
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right", "axes.grid", "legend.frameon"), False),
+    **dict.fromkeys(
+        ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"), "0.15"
+    ),
+    **dict.fromkeys(("figure.facecolor", "axes.facecolor"), "white"),
+    **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize", "legend.title_fontsize"), 11),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 10),
+    "axes.formatter.limits": (-3, 4),
+    "axes.linewidth": 1.0,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4.8,
+}
 
 
 def label(column: str, unit: str | None = None) -> str:
@@ -80,20 +100,22 @@ def species_names(table: pd.DataFrame) -> pd.Series:
 
 
 def palette(names: Iterable[str]) -> dict[str, ColorType]:
-    """A colour for each species, by its place in the alloy."""
+    """A common element keeps its colour in every figure; other species take the next one free."""
     distinct = [name for name in dict.fromkeys(names) if name != "all"]
-    colours = (
-        _COLOURS if len(distinct) <= len(_COLOURS) else sns.color_palette("husl", len(distinct))
-    )
-    return dict(zip(distinct, colours, strict=False)) | {"all": "0.15"}
+    colours: dict[str, ColorType] = {
+        name: _OWN_COLOURS[name] for name in distinct if name in _OWN_COLOURS
+    }
+    rest = [name for name in distinct if name not in colours]
+    free = [colour for colour in _COLOURS if colour not in colours.values()]
+    spread = mpl.colormaps["turbo"](np.linspace(0.05, 0.95, len(rest)))
+    colours |= zip(rest, free if len(rest) <= len(free) else map(to_hex, spread), strict=False)
+    return {name: colours[name] for name in distinct} | {"all": "0.15"}
 
 
 @contextmanager
 def themed() -> Iterator[None]:
     """Draw in the project's style, leaving the user's own settings as they were."""
-    spines = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
-    settings: Any = {**sns.axes_style("ticks", spines), **sns.plotting_context("paper", 1.15)}
-    with mpl.rc_context(settings | spines | {"axes.formatter.limits": (-3, 4)}):
+    with mpl.rc_context(_THEME):
         yield
 
 

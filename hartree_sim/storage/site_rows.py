@@ -1,10 +1,9 @@
 """Tables of sites on disk, written and read whole or a little at a time."""
 
 from collections.abc import Callable, Generator
-from contextlib import closing
-from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,6 +13,7 @@ from hartree_sim.formats.spreadsheets import write_csv
 from hartree_sim.storage.output_folders import RECORD
 
 _BATCH_ROWS = 2**19
+_PLOTTED = ("sublattice", "species", "delta_n", "phi")
 
 
 def parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
@@ -65,9 +65,12 @@ def read_stored(reader: Callable[[Path], pd.DataFrame], path: Path) -> pd.DataFr
 
 
 def first_rows(path: Path, count: int) -> pd.DataFrame:
-    with closing(row_batches(path)) as batches:
-        enough = islice(batches, -(-count // _BATCH_ROWS))
-        return pd.concat(batch.to_pandas() for batch in enough)[:count]
+    """The columns that a plot needs."""
+    with pq.ParquetFile(path) as file:
+        sizes = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
+        groups = range(min(int(np.cumsum(sizes).searchsorted(count)) + 1, len(sizes)))
+        columns = [name for name in _PLOTTED if name in file.schema_arrow.names]
+        return file.read_row_groups(groups, columns).to_pandas()[:count]
 
 
 def copy_to_csv(source: Path, target: Path) -> None:

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.plots.style import palette
 from tests.systems import BINARY, TERNARY, cubic
+
+
+def test_an_element_keeps_its_colour_in_any_company():
+    brass, mixed = palette(["Zn", "Cu"]), palette(["Cu", "Xx", "Au", "Zn"])
+    assert all(brass[name] == mixed[name] for name in brass)
+    assert len(set(mixed.values())) == len(mixed)
 
 
 def test_the_figure_shows_each_species_line():
@@ -49,3 +56,11 @@ def test_vector_figures_stay_small(cli, suffix, start):
     assert content.startswith(start)
     assert len(content) < 10**6
     assert not Path("run/qv.png").exists()
+
+
+def test_a_stored_run_is_drawn_as_one_in_memory(tmp_path):
+    model, options = hs.Model(hs.Supercell("sc", 15)), {"realizations": 300_000}
+    alloy = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 0.5, "B": -0.5})
+    runs = hs.simulate(model, alloy, **options), hs.simulate_to(tmp_path, model, alloy, **options)
+    one, other = (run.plot().axes[0].collections[0].get_offsets() for run in runs)
+    assert (one == other).all()
