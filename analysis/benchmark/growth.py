@@ -1,7 +1,6 @@
 """Time and peak memory at large sizes. Each case runs in a process of its own."""
 
 import multiprocessing
-import os
 import re
 import subprocess
 import sys
@@ -93,19 +92,14 @@ def growth() -> Iterator[list[str]]:
 
 def start_up() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
         for name, arguments, repeats in (
             ("`--help`", ["--help"], 9),
-            ("the README's job, compiling", ["simulate", "paper"], 1),
-            ("the README's job, again", ["simulate", "paper"], 3),
             ("`reproduce`", ["reproduce"], 1),
         ):
             command, times = [sys.executable, "-m", "hartree_sim", *arguments], []
             for _ in range(repeats):
                 start = time.perf_counter()
-                subprocess.run(
-                    command, cwd=folder, env=environment, check=True, capture_output=True
-                )
+                subprocess.run(command, cwd=folder, check=True, capture_output=True)
                 times.append(time.perf_counter() - start)
             yield [name, f"{np.median(times):.2g} s", "", ""]
 

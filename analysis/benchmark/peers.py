@@ -1,8 +1,8 @@
 """The same jobs done with standard tools, each in its best fair form.
 
-Ensemble peers run as two workers of one thread each, on planned, cache-sized batches. Their glue
-(unpacking, spectrum products, moments) is NumPy. With ``compiled_glue`` it is Numba instead, so
-that only the core differs from ours: a harder peer than any that a user would have to hand.
+Ensemble peers run as two workers of one thread each, on planned, cache-sized batches. With
+``compiled_glue``, their unpacking, spectrum products and moments are Numba loops, so that only the
+core differs from ours. Without it they are NumPy, as a user would write them.
 """
 
 import numba
@@ -173,7 +173,7 @@ class FftwTransform(ScipyTransform):
         super().__init__(model, batch, compiled_glue)
         spectrum = pyfftw.zeros_aligned(self.products.shape[1:], complex)
         results = pyfftw.zeros_aligned((2, *self.source.shape))
-        effort = ("FFTW_PATIENT",)
+        effort = ("FFTW_PATIENT" if model.cell.n_sites < 10**5 else "FFTW_MEASURE",)
         self.to_spectrum = pyfftw.FFTW(self.source, spectrum, self.axes, "FFTW_FORWARD", effort)
         self.to_sites = pyfftw.FFTW(self.products, results, self.axes, "FFTW_BACKWARD", effort)
 

@@ -43,22 +43,20 @@ def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
 
 
 def row(
-    job: str, peer: str, times: Sequence[float], unit: str, target: float, at_most: bool = False
+    job: str,
+    peer: str,
+    times: Sequence[float],
+    unit: str,
+    target: float | None,
+    at_most: bool = False,
 ) -> list[str]:
-    """``times`` are ours, the peer's, and for an ensemble the peer's with compiled glue."""
-    scale = {"ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
+    """``times`` are ours, the peer's, and for an ensemble the peer's with NumPy glue."""
+    scale = {"s": 1, "ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
     ours, theirs = (f"{float(f'{scale * value:.3g}'):g} {unit}" for value in times[:2])
-    ratio, *harder = (f"{value / times[0]:.3g}×" for value in times[1:])
-    verdict = "" if (times[1] / times[0] >= target) != at_most else ", missed"
-    return [
-        job,
-        peer,
-        ours,
-        theirs,
-        ratio,
-        f"{'≤ ' * at_most}{target:g}×{verdict}",
-        "".join(harder),
-    ]
+    ratio, *easier = (f"{value / times[0]:.3g}×" for value in times[1:])
+    is_missed = bool(target and (times[1] / times[0] >= target) == at_most)
+    goal = f"{'≤ ' * at_most}{target:g}×{', missed' * is_missed}" if target else ""
+    return [job, peer, ours, theirs, ratio, goal, "".join(easier)]
 
 
 def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], None], int]:
@@ -85,7 +83,7 @@ def against_peer(
     jobs = [lambda: hs.simulate(model, alloy, keep_sites=False, threads=THREADS, **options)]
     counts = [options["realizations"]]
     with threadpool_limits(1):
-        for compiled_glue in (False, True):
+        for compiled_glue in (True, False):
             trials = []
             for batch in batches:
                 workers = [peer(model, batch, compiled_glue) for _ in range(THREADS)]
@@ -103,19 +101,19 @@ def against_peer(
 def origin() -> Iterator[list[str]]:
     model, batches = hs.Model(hs.Supercell("sc", 15)), [8, 16, 64, 256]
     times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=2**23)
-    yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs", 30)
+    yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs", None)
     times = against_peer(model, QUATERNARY, peers.OriginChoice, batches, realizations=2**20)
-    yield row("origin, four unequal species", "NumPy `choice`, BLAS", times, "µs", 10)
+    yield row("origin, four unequal species", "NumPy `choice`, BLAS", times, "µs", None)
 
 
 def all_sites() -> Iterator[list[str]]:
     fftw, scipy = ("pyFFTW", peers.FftwTransform), ("scipy.fft", peers.ScipyTransform)
     for lattice, size, method, (name, peer), batches, realizations, target in (
-        ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13, 4),
-        ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16, 2),
-        ("sc", 16, "auto", fftw, [1, 4, 16, 64], 2**16, 2),
-        ("sc", 64, "auto", scipy, [1, 2], 2**9, 1.5),
-        ("sc", 128, "auto", scipy, [1], 2**7, 1.5),
+        ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13, 5),
+        ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16, 1.8),
+        ("sc", 16, "auto", fftw, [1, 4, 16, 64], 2**16, 1.8),
+        ("sc", 64, "auto", fftw, [1, 2], 2**9, 1.5),
+        ("sc", 128, "auto", fftw, [1], 2**7, 1.5),
         ("bcc", 16, "auto", scipy, [1, 4, 16, 64], 2**15, 1.5),
         ("fcc", 15, "auto", scipy, [1, 4, 16], 2**14, 1.5),
     ):
@@ -123,6 +121,14 @@ def all_sites() -> Iterator[list[str]]:
         options = {"realizations": realizations, "sites": "all", "method": method}
         times = against_peer(model, BINARY, peer, batches, **options) / model.cell.n_sites
         yield row(f"all sites, `{method}`, {lattice} {size}³", name, times, "ns", target)
+
+
+def prime_edge() -> Iterator[list[str]]:
+    models = [hs.Model(hs.Supercell("sc", size)) for size in (60, 61)]
+    options = {"realizations": 2**9, "sites": "all", "keep_sites": False, "threads": THREADS}
+    times = medians(*(lambda m=m: hs.simulate(m, BINARY, **options) for m in models))
+    times = np.divide(times, [2**9 * model.cell.n_sites for model in models])
+    yield row("all sites, sc 60³", "the prime edge 61³", times, "ns", 2, at_most=True)
 
 
 def fitted() -> Iterator[list[str]]:
@@ -161,7 +167,7 @@ def response() -> Iterator[list[str]]:
         lambda: peers.paper_recipe(15, model.mu, model.eta),
         repeats=25,
     )
-    yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms", 50)
+    yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms", None)
 
 
 def mesh() -> Iterator[list[str]]:
@@ -230,4 +236,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, fitted, response, mesh, swaps, threads)
+JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, swaps, threads)

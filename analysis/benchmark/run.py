@@ -2,11 +2,15 @@
 
 import sys
 
+import commands
 import growth
 import ratios
 
 TABLES = (
-    (["job", "peer", "ours", "theirs", "ratio", "target", "ratio, compiled glue"], ratios.JOBS),
+    (
+        ["job", "peer", "ours", "theirs", "ratio", "target", "ratio, NumPy glue"],
+        commands.JOBS + ratios.JOBS,
+    ),
     (["job", "time", "peak memory", "outcome"], growth.JOBS),
 )
 

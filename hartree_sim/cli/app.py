@@ -1,5 +1,6 @@
 """The subcommands and their flags. Nothing heavy is imported until one of them runs."""
 
+import gc
 import inspect
 import io
 import sys
@@ -134,4 +135,9 @@ for _name, _command in COMMANDS.items():
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="hartree-sim")
+    # Imports make some 10⁵ objects that never die; collecting among them costs a tenth of a run.
+    gc.set_threshold(200_000, 50, 50)
+    try:
+        app(prog_name="hartree-sim")
+    finally:
+        gc.freeze()

@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import typer
 from numba.core import event
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from hartree_sim import checks, defaults
 from hartree_sim.bundled import locate_cell
@@ -148,11 +146,14 @@ def show_order(table: pd.DataFrame) -> None:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int | None], None]]:
-    console = Console(stderr=True)
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(description, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

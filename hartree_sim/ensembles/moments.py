@@ -121,20 +121,15 @@ def compare(simulated: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
     """
     variance = (expected.var_phi + expected.var_delta_n).to_numpy()
     size = np.sqrt(variance) + np.hypot(expected.mean_phi, expected.mean_delta_n).to_numpy()
-    scales = {"slope": 1.0, "correlation": 1.0, "intercept": size}
+    scales = {"slope": np.ones_like(size), "correlation": np.ones_like(size), "intercept": size}
     scales |= {"mean_phi": size, "mean_delta_n": size}
     labels = simulated[[name for name in ("sublattice", "species") if name in simulated]]
-    parts = []
-    for name in QUANTITIES:
-        difference, error = simulated[name] - expected[name], simulated[f"{name}_se"]
-        is_rounding = difference.abs() <= _ROUNDING * scales.get(name, variance)
-        parts.append(
-            labels.assign(
-                quantity=name,
-                simulated=simulated[name],
-                standard_error=error,
-                closed_form=expected[name],
-                z=(difference / error).mask(is_rounding, 0.0),
-            )
-        )
-    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+    names = list(QUANTITIES)
+    values, theory = simulated[names].to_numpy(float), expected[names].to_numpy(float)
+    errors = simulated[[f"{name}_se" for name in names]].to_numpy(float)
+    rounding = _ROUNDING * np.column_stack([scales.get(name, variance) for name in names])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = np.where(np.abs(values - theory) <= rounding, 0.0, (values - theory) / errors)
+    columns = {"simulated": values, "standard_error": errors, "closed_form": theory, "z": z}
+    rows = labels.loc[labels.index.repeat(len(names))].reset_index(drop=True)
+    return rows.assign(quantity=names * len(labels), **{k: v.ravel() for k, v in columns.items()})

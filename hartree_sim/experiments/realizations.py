@@ -1,6 +1,7 @@
 """One configuration of an ensemble, as a table."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -46,10 +47,18 @@ def species_columns(species: SpeciesTable, rows: np.ndarray) -> dict[str, pd.Cat
     """The categorical ``species``, and ``sublattice`` if there are several, of table rows."""
     names = list(dict.fromkeys(species.names))
     codes = np.array([names.index(name) for name in species.names], np.int16)
-    columns = {"species": pd.Categorical.from_codes(codes[rows], names, validate=False)}
+    columns = {
+        "species": pd.Categorical.from_codes(codes[rows], dtype=_categories(*names), validate=False)
+    }
     if len(species.alloys) > 1:
         sublattices = list(species.cell.crystal.sublattices)
         return {
             "sublattice": pd.Categorical.from_codes(species.sublattice[rows], sublattices)
         } | columns
     return columns
+
+
+@cache
+def _categories(*names: str) -> pd.CategoricalDtype:
+    """Checked once, and not for every chunk of an ensemble."""
+    return pd.CategoricalDtype(names)

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -45,6 +46,14 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, _source_stamp())
+
+    def load_overload(self, signature: object, context: object) -> object:
+        """Machine code needs only Numba's runtime, not the third of a second in which Numba would
+        first import all that it can compile."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+        return None
 
     def save_overload(self, signature: object, data: object) -> None:
         with suppress(OSError):  # a full disk costs only the next compilation

@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,9 @@ class OutputFolder:
         self, path: Path, command: str, inputs: Mapping[str, Any], names: Iterable[str]
     ) -> None:
         self.path, self.work, self.names = path, path / WORK, list(names)
-        packages = {name: version(name) for name in ("numba", "numpy", "scipy", "pandas")}
+        packages = {
+            name: import_module(name).__version__ for name in ("numba", "numpy", "scipy", "pandas")
+        }
         self.record: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "command": command,

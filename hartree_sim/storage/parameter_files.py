@@ -11,7 +11,6 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats.text import PathLike
 from hartree_sim.storage.atomic import atomic
 from hartree_sim.storage.lenient_toml import read_document
-from hartree_sim.storage.schemas import ByName, Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
 from hartree_sim.theory.parameters import NeighbourTerms, Parameters, arguments_of
 from hartree_sim.units import UNITS
@@ -21,37 +20,6 @@ _HEADER = """\
 # Charges come from [neighbours] instead, where that is present.
 # Energies are in {0.energy_name} and lengths in {0.length_name}.
 """
-
-
-class _NeighbourTable(Document):
-    a: ByName
-    b: ByName
-    K: Number
-    s: ByName
-    next_shell: Number
-
-
-class _UnitCell(Document):
-    vectors: list[list[Number]]
-    positions: list[list[Number]]
-
-
-class _ParameterFile(Document):
-    format_version: Count = FORMAT_VERSION
-    units: str
-    a: ByName
-    b: ByName
-    lattice: str | None = None
-    lattice_constant: Number | None = None
-    c_over_a: Number | None = None
-    unit_cell: _UnitCell | None = None
-    concentrations: ByName | None = None
-    potential_offset: Number | None = None
-    mean_phi: ByName | None = None
-    bond_length: Number | None = None
-    least_coordination: Count | None = None
-    neighbours: _NeighbourTable | None = None
-    notes: dict[str, Any] | None = None
 
 
 _ENERGIES = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
@@ -75,8 +43,10 @@ def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, 
 
 
 def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
+    from hartree_sim.storage.schemas import ParameterFile
+
     require_known_format(table.get("format_version", FORMAT_VERSION), source)
-    fields = _ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
+    fields = ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
     try:
         units = UNITS[checks.choice("units", fields.pop("units"), UNITS)]
         fields = _rescaled(fields, units.energy, units.length)

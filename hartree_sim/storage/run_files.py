@@ -1,57 +1,47 @@
 """Run files: the options as TOML keys. Flags pass through the same parser."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import BeforeValidator, create_model
+from typing import Any
 
 from hartree_sim.bundled import locate, locate_cell
 from hartree_sim.formats.text import PathLike
 from hartree_sim.models.alternatives import ALTERNATIVES, overridden
 from hartree_sim.storage import notation
+from hartree_sim.storage.keys import known_keys, refusal
 from hartree_sim.storage.lenient_toml import read_document
-from hartree_sim.storage.notation import items
 from hartree_sim.storage.options import OPTIONS
-from hartree_sim.storage.schemas import Count, Document, Number
 from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
 
 _ALTERNATIVES = (*ALTERNATIVES, ("lattice", "crystal", "wannier"))
-
-
-class AtomEntry(Document):
-    sublattice: str
-    position: list[Number]
-    levels: Annotated[list[Number], BeforeValidator(items)] = [0.0]  # noqa: RUF012  # pydantic copies it
-
-
-class CrystalEntry(Document):
-    vectors: list[list[Number]]
-    atoms: list[AtomEntry]
-    hoppings: list[list[Any]]
-    units: str = "model"
-    spins: Count | None = None
-
-
-class _FileOnlyKeys(Document):
-    format_version: Count = FORMAT_VERSION
-    crystal: CrystalEntry | None = None
-    sha256: Annotated[Any, BeforeValidator(notation.names)] = None  # of a stored run's input files
-
-
-_FIELDS: dict[str, Any] = {
-    option.name: (Annotated[Any, BeforeValidator(option.kind.parse)], None) for option in OPTIONS
+_PARSERS: dict[str, Callable[[object], object]] = {
+    "format_version": notation.count,
+    "crystal": lambda table: table,
+    "sha256": notation.names,  # of a stored run's input files
+    **{option.name: option.kind.parse for option in OPTIONS},
 }
-# One file can serve several commands: each takes the keys that it knows.
-RunFile = create_model("RunFile", __base__=_FileOnlyKeys, **_FIELDS)
 
 
 def parse_settings(table: Mapping[str, Any], source: object = None) -> dict[str, Any]:
-    """The keys that ``table`` sets, with their values parsed."""
+    """The keys that ``table`` sets, with their values parsed.
+
+    One file can serve several commands: each takes the keys that it knows.
+    """
     given = {key: value for key, value in table.items() if value is not None}
     require_known_format(given.get("format_version", FORMAT_VERSION), source)
-    settings = RunFile.parse(given, source).model_dump(exclude_none=True)
-    require_known_format(settings.pop("format_version"), source)
+    key, settings = "", dict[str, Any]()
+    try:
+        given = known_keys(given, _PARSERS)
+        for key in (key for key in _PARSERS if key in given):
+            settings[key] = _PARSERS[key](given[key])
+    except ValueError as cause:
+        raise refusal(source, key, given.get(key), cause) from None
+    require_known_format(settings.pop("format_version", FORMAT_VERSION), source)
+    if "crystal" in settings:
+        from hartree_sim.storage.schemas import CrystalTable
+
+        crystal = CrystalTable.parse({"crystal": settings["crystal"]}, source)
+        settings |= crystal.model_dump(exclude_none=True)
     return settings
 
 

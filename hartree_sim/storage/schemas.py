@@ -1,13 +1,14 @@
-"""Tables of keys, validated by pydantic and refused in our own words."""
+"""Our files' nested tables, validated by pydantic. That is slow to import, so import this late."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from hartree_sim import checks
 from hartree_sim.errors import InputError
-from hartree_sim.storage.notation import by_name, count, number
+from hartree_sim.storage.keys import known_keys, refusal
+from hartree_sim.storage.notation import by_name, count, items, number
+from hartree_sim.storage.versions import FORMAT_VERSION
 
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(count)]
@@ -22,15 +23,7 @@ class Document(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: object) -> object:
-        if not isinstance(table, Mapping):
-            return table
-        known = {}
-        for key, value in table.items():
-            name = checks.choice("key", key.replace("-", "_"), cls.model_fields)
-            if name in known:
-                raise InputError(f"The key {name} is given twice. Keep one.")
-            known[name] = value
-        return known
+        return known_keys(table, cls.model_fields) if isinstance(table, Mapping) else table
 
     @classmethod
     def parse(cls, table: object, source: object = None) -> Self:
@@ -40,11 +33,56 @@ class Document(BaseModel):
             error = failure.errors()[0]
             cause = error.get("ctx", {}).get("error")
             key = ".".join(str(part) for part in error["loc"])
-            if isinstance(cause, InputError):
-                message = str(cause)
-            elif error["type"] == "missing":
-                message = f"{key} is missing. Add it."
-            else:
-                reason = cause or f"is not usable: {error['msg'].lower()}"
-                message = f"{key} = {error['input']!r} {reason}."
-            raise InputError(f"{source}: {message}" if source else message) from None
+            if error["type"] == "missing":
+                cause = InputError(f"{key} is missing. Add it.")
+            cause = cause or f"is not usable: {error['msg'].lower()}"
+            raise refusal(source, key, error["input"], cause) from None
+
+
+class _NeighbourTable(Document):
+    a: ByName
+    b: ByName
+    K: Number
+    s: ByName
+    next_shell: Number
+
+
+class _UnitCell(Document):
+    vectors: list[list[Number]]
+    positions: list[list[Number]]
+
+
+class ParameterFile(Document):
+    format_version: Count = FORMAT_VERSION
+    units: str
+    a: ByName
+    b: ByName
+    lattice: str | None = None
+    lattice_constant: Number | None = None
+    c_over_a: Number | None = None
+    unit_cell: _UnitCell | None = None
+    concentrations: ByName | None = None
+    potential_offset: Number | None = None
+    mean_phi: ByName | None = None
+    bond_length: Number | None = None
+    least_coordination: Count | None = None
+    neighbours: _NeighbourTable | None = None
+    notes: dict[str, Any] | None = None
+
+
+class AtomEntry(Document):
+    sublattice: str
+    position: list[Number]
+    levels: Annotated[list[Number], BeforeValidator(items)] = [0.0]  # pydantic copies it
+
+
+class CrystalEntry(Document):
+    vectors: list[list[Number]]
+    atoms: list[AtomEntry]
+    hoppings: list[list[Any]]
+    units: str = "model"
+    spins: Count | None = None
+
+
+class CrystalTable(Document):
+    crystal: CrystalEntry

@@ -1,0 +1,23 @@
+"""The keys of a table as people write them, and how a bad value is refused."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hartree_sim import checks
+from hartree_sim.errors import InputError
+
+
+def known_keys(table: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Keys may come in any letter case, and must all be known."""
+    known = {}
+    for key, value in table.items():
+        name = checks.choice("key", key.replace("-", "_"), names)
+        if name in known:
+            raise InputError(f"The key {name} is given twice. Keep one.")
+        known[name] = value
+    return known
+
+
+def refusal(source: object, key: str, value: object, cause: object) -> InputError:
+    message = str(cause) if isinstance(cause, InputError) else f"{key} = {value!r} {cause}."
+    return InputError(f"{source}: {message}" if source else message)
