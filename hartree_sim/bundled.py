@@ -30,6 +30,11 @@ def locate_cell(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     return path if path.exists() else _named(name, DATA.glob("dft/*.xyz")) or path
 
 
+def lasting_name(path: Path) -> str:
+    """A shipped cell is recorded by its name, which outlives the place of this installation."""
+    return path.stem if path.parent == (DATA / "dft").resolve() else str(path)
+
+
 def _named(name: object, files: Iterable[Path]) -> Path | None:
     for file in files:
         spellings = (file.stem, file.name, f"data/{file.relative_to(DATA).as_posix()}")

@@ -14,7 +14,7 @@ import typer
 from numba.core import event
 
 from hartree_sim import checks, defaults
-from hartree_sim.bundled import locate_cell
+from hartree_sim.bundled import lasting_name, locate_cell
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
 from hartree_sim.storage.builders import pick
 from hartree_sim.storage.options import options_of
@@ -205,7 +205,8 @@ def sources_of(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
         key: [locate_cell(p).resolve() for p in settings[key]] for key in keys if key in settings
     }
     digests = [_checksum(p) for group in paths.values() for p in group]
-    return {**paths, "sha256": digests}
+    names = {key: [lasting_name(path) for path in group] for key, group in paths.items()}
+    return {**names, "sha256": digests}
 
 
 def _checksum(path: Path) -> str:

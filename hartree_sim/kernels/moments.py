@@ -99,6 +99,15 @@ def add_lane_sums(
         add_plane_sums(fields, grid, plane, masks, group, species_range, centres, flags, out)
 
 
+@helper
+def _total(lanes: np.ndarray) -> float:
+    """A cached kernel that calls NumPy's sum makes Numba import scipy.linalg."""
+    total = 0.0
+    for lane in range(WIDTH):
+        total += lanes[lane]
+    return total
+
+
 @kernel
 def mean_and_scatter(sums: np.ndarray, count: int, mean: np.ndarray, scatter: np.ndarray) -> None:
     """Mean and Σ (s − mean)(s − mean)ᵀ of the first ``count`` realizations, in two passes.
@@ -115,7 +124,7 @@ def mean_and_scatter(sums: np.ndarray, count: int, mean: np.ndarray, scatter: np
             value = where_bits(live, load(sums, group * entries + i))
             store(partial, totals + i, load(partial, totals + i) + value)
     for i in range(entries):
-        mean[i] = partial[entries, i].sum() / count
+        mean[i] = _total(partial[entries, i]) / count
     for group in range(groups):
         live = last_lanes if group == groups - 1 else _ALL
         for i in range(entries):
@@ -128,4 +137,4 @@ def mean_and_scatter(sums: np.ndarray, count: int, mean: np.ndarray, scatter: np
                 )
     for i in range(entries):
         for j in range(i + 1):
-            scatter[i, j] = scatter[j, i] = partial[i, j].sum()
+            scatter[i, j] = scatter[j, i] = _total(partial[i, j])

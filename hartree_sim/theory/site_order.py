@@ -61,11 +61,14 @@ class SiteOrder:
         """Of each atom of the basis."""
         return np.bincount(self.shells.atoms[self.shells.ranks == shell], minlength=self.n_atoms)
 
-    def adjacency(self, shell: int) -> np.ndarray:
-        """The spectrum of the mean over a shell's neighbours."""
+    def adjacency(self, shell: int, skew: float = 0.0) -> np.ndarray:
+        """The spectrum of the mean over a shell's neighbours; ``skew`` tells directions apart."""
         atoms, partners, cells = (array[self.shells.ranks == shell] for array in self.shells[:3])
+        vectors, basis = np.reshape(self.vectors, (3, 3)), np.reshape(self.basis, (-1, 3))
+        arms = (basis[partners] + cells @ vectors - basis[atoms]) / self.shells.radii[shell]
+        weights = (1 + skew * (arms @ np.sqrt([1, 2, 5])) ** 2) * self.n_atoms / len(atoms)
         kernel = np.zeros((*self.grid, self.n_atoms, self.n_atoms))
-        np.add.at(kernel, (*(-cells % self.grid).T, atoms, partners), self.n_atoms / len(atoms))
+        np.add.at(kernel, (*(-cells % self.grid).T, atoms, partners), weights)
         return periodic.to_spectrum(kernel)
 
     def describe(self, target: Target) -> str:

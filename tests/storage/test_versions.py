@@ -2,12 +2,14 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import hartree_sim as hs
 from tests.systems import assert_close
 
 VERSION_1 = Path(__file__).parents[1] / "format_1"
+VERSION_2 = VERSION_1.with_name("format_2")
 
 
 def test_format_1_still_opens_and_repeats(cli):
@@ -22,11 +24,37 @@ def test_format_1_still_opens_and_repeats(cli):
     assert hs.load_parameters(VERSION_1 / "parameters.toml").a["Cu"] == pytest.approx(22)
 
 
+def test_format_2_still_opens_and_repeats(cli):
+    stored = hs.load_run(VERSION_2 / "run")
+    assert stored.alloy.short_range_order == {"Cu-Zn": (-0.1, None, 0.05)}
+    for name in ("run.toml", "run/run.json"):
+        cli("simulate --overwrite --out again", VERSION_2 / name)
+        repeated = hs.load_run("again")
+        assert list(repeated.sites.species) == list(stored.sites.species)
+        assert_close(repeated.sites.phi, stored.sites.phi, 1e-8)
+        assert_close(repeated.short_range_order.alpha, stored.short_range_order.alpha, 1e-12)
+    cli("fit --out fit --run", VERSION_2 / "fit/run.json")
+    old, new = (hs.load_parameters(place / "fit/parameters.toml") for place in (VERSION_2, Path()))
+    assert new.neighbours.a == pytest.approx(dict(old.neighbours.a), rel=1e-4)
+
+
+def test_a_format_2_scan_still_resumes(cli):
+    shutil.copytree(VERSION_2 / "scan_checkpoint", "parts/.partial")
+    cli("scan --resume --out parts")
+    cli("scan parts/run.json --out whole")
+    pd.testing.assert_frame_equal(pd.read_csv("parts/scan.csv"), pd.read_csv("whole/scan.csv"))
+
+
 @pytest.mark.parametrize(
-    ("name", "tolerance"), [("checkpoint", 1e-12), ("fitted_checkpoint", 1e-9)]
+    ("folder", "tolerance"),
+    [
+        (VERSION_1 / "checkpoint", 1e-12),
+        (VERSION_1 / "fitted_checkpoint", 1e-9),
+        (VERSION_2 / "ordered_checkpoint", 1e-9),
+    ],
 )
-def test_a_format_1_checkpoint_still_resumes(cli, name, tolerance):
-    shutil.copytree(VERSION_1 / name, "run/.partial")
+def test_an_old_checkpoint_still_resumes(cli, folder, tolerance):
+    shutil.copytree(folder, "run/.partial")
     cli("simulate --resume --out run")
     run = hs.load_run("run")
     expected = hs.simulate(run.model, run.alloy, **run.options).statistics

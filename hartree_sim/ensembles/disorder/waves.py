@@ -18,7 +18,10 @@ class Waves:
     def __init__(self, order: SiteOrder) -> None:
         self.order, self.present = order, np.flatnonzero(order.counts)
         self.shares = order.shares[self.present]
-        correlations, self._modes = np.linalg.eigh(order.adjacency(0))
+        correlations, self._modes = np.linalg.eigh(order.adjacency(0, skew=1e-3))
+        # LAPACK's choice among degenerate modes must not decide a chain's length, so they share.
+        same = np.abs(correlations[..., None] - correlations[..., None, :]) < 1e-9
+        self._sharing = same / same.sum(axis=-1, keepdims=True)
         self._is_long = correlations.ravel() > _LONG
 
     def power(self, species: np.ndarray) -> np.ndarray:
@@ -26,7 +29,7 @@ class Waves:
         held = species.reshape(*self.order.grid, -1, 1) == self.present
         amplitudes = self._modes.conj().swapaxes(-1, -2) @ periodic.to_spectrum(held - self.shares)
         variance = math.prod(self.order.grid) * self.shares * (1 - self.shares)
-        return (np.abs(amplitudes) ** 2 / variance).reshape(-1, len(self.shares))
+        return (self._sharing @ np.abs(amplitudes) ** 2 / variance).reshape(-1, len(self.shares))
 
     def doubt(self, powers: np.ndarray) -> str | None:
         """From powers[cell, wave, species]. At a transition, the strongest grows as N^(2/3)."""
