@@ -112,7 +112,7 @@ def _by_gaps(
         if len(ends) > count or len(ends) == 1:
             break
     edges = ordered[ends[1:]] / math.sqrt(_GAP)
-    if not len(edges) or edges[0] > next_shell * length:  # as in a liquid
+    if not len(edges) or ordered[ends[1] - 1] > next_shell * length:  # as in a liquid
         edges = np.array([(1 + next_shell) / 2 * length])
     ranks = edges.searchsorted(distances)
     return pairs, np.where(ranks < len(edges), ranks, count)
@@ -139,7 +139,9 @@ def _of_distorted(
     pairs = _pairs(vectors @ stretch, positions @ stretch, radii[-2:].mean())
     distances = np.linalg.norm(pairs.arms, axis=1)
     ranks = ((radii[1:] + radii[:-1]) / 2).searchsorted(distances)
-    return (pairs, ranks) if np.median(np.abs(distances - radii[ranks])) < _MISFIT else None
+    is_another = is_inside.all() and not np.bincount(ranks, minlength=count).all()
+    fits = not is_another and np.median(np.abs(distances - radii[ranks])) < _MISFIT
+    return (pairs, ranks) if fits else None
 
 
 def _nearest(pairs: _Pairs, count: int) -> _Pairs:
@@ -165,10 +167,10 @@ def _smoothed(positions: np.ndarray, near: _Pairs, weights: np.ndarray) -> np.nd
 
 
 def _is_hexagonal(stars: np.ndarray) -> bool:
-    """In fcc every bond has an opposite; in hcp only half do."""
+    """In fcc every bond has an opposite; in hcp half do, as on a twin boundary of fcc."""
     directions = stars / np.linalg.norm(stars, axis=-1, keepdims=True)
     has_opposite = (directions @ directions.swapaxes(1, 2)).min(axis=-1) < -0.93
-    return bool(has_opposite.sum() < 0.75 * has_opposite.size)
+    return bool((has_opposite.sum(axis=1) == 6).sum() > 0.8 * len(stars))
 
 
 @cache

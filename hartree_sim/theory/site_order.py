@@ -110,11 +110,13 @@ def _within_bounds(request: SiteOrder) -> SiteOrder:
             low, high = _range(request.shares, limits, before, target)
             if not low - _ROUNDING <= target.alpha <= high + _ROUNDING:
                 given = "".join(f", with {request.describe(other)}" for other in before)
+                shares = zip(request.names, request.shares, strict=True)
+                alloy = " ".join(f"{name} {share:.3g}" for name, share in shares)
                 low, high = round(low, 3) + 0.0, round(high, 3) + 0.0
                 possible = f"be {low:g}" if low == high else f"lie between {low:g} and {high:g}"
                 raise InputError(
                     f"The short-range order {request.describe(target)} cannot be reached. In this "
-                    f"cell and at this composition{given}, it must {possible}."
+                    f"cell and at {alloy}{given}, it must {possible}."
                 )
             if high - low > 1e-9 or not before:
                 before.append(target._replace(alpha=min(max(target.alpha, low), high)))

@@ -36,6 +36,15 @@ def test_ensembles_are_bit_identical(client, options):
     assert remote.sites.equals(local.sites)
 
 
+def test_short_range_order_is_bit_identical(client):
+    alloy = hs.Alloy(BINARY.concentrations, BINARY.energies, {"A-B": -0.1})
+    local, remote = (
+        hs.simulate(cubic(12), alloy, 100, sites="all", client=c) for c in (None, client)
+    )
+    assert remote.sites.equals(local.sites)
+    assert remote.short_range_order.equals(local.short_range_order)
+
+
 @pytest.mark.parametrize("realizations", [None, 1000])
 def test_scans_are_bit_identical(client, realizations):
     grid = {"coupling": [1, 9], "w": [0.5, 1]}

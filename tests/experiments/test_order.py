@@ -1,7 +1,7 @@
 import ase.build
 import numpy as np
 import pytest
-from ase.cluster import Octahedron
+from ase.cluster import Icosahedron, Octahedron
 
 import hartree_sim as hs
 from tests.systems import assert_close
@@ -67,6 +67,13 @@ def test_a_cluster_is_counted_without_images():
     from_copper, is_gold = is_bonded[atoms.numbers == 29], atoms.numbers == 79
     expected = 1 - from_copper[:, is_gold].sum() / from_copper.sum() / is_gold.mean()
     assert unlike(atoms).alpha[0] == pytest.approx(expected)
+
+
+def test_twins_and_single_layers_keep_their_own_shells():
+    twinned = random_alloy(Icosahedron("Cu", 4, latticeconstant=3.6))
+    assert unlike(twinned).coordination[2] > 10  # hcp's third shell would hold two
+    layer = random_alloy(ase.build.fcc111("Cu", (4, 4, 1), vacuum=8))
+    assert list(unlike(layer).coordination) == [6, 6, 6]
 
 
 def test_a_liquid_has_one_shell():
