@@ -35,7 +35,7 @@ def commands() -> Iterator[list[str]]:
         run, script = partial(python, folder, "-m", "hartree_sim"), partial(python, folder, "-c")
         paper, large = run("simulate", "paper"), run("predict", "AuPd", "--size", "63")
         first = seconds(paper)
-        imports, again = medians(script(IMPORTS), paper)
+        imports, again = medians(script(IMPORTS), paper, repeats=15)
         yield row(
             "importing five libraries", "the README's job", [imports, again], "s", 1.7, at_most=True
         )

@@ -1,10 +1,13 @@
 """Print the tables of docs/performance.md. Name jobs, such as ``origin``, to run only those."""
 
 import sys
+import warnings
 
 import commands
 import growth
 import ratios
+
+from hartree_sim import HartreeWarning
 
 TABLES = (
     (
@@ -15,6 +18,7 @@ TABLES = (
 )
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", HartreeWarning)  # strong disorder times as well as weak
     for header, jobs in TABLES:
         if chosen := [job for job in jobs if job.__name__ in sys.argv or len(sys.argv) == 1]:
             print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")

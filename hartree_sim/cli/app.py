@@ -114,6 +114,10 @@ def _register(name: str, command: Command) -> None:
 
         with guarded(can_resume="resume" in values):
             handler = getattr(import_module(f"hartree_sim.cli.{command.module}"), name)
+            if not gc.isenabled():  # see main
+                gc.freeze()
+                gc.set_threshold(20_000)
+                gc.enable()
             with Request(name, values) as request:
                 handler(request)
 
@@ -135,8 +139,8 @@ for _name, _command in COMMANDS.items():
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Imports make some 10⁵ objects that never die; collecting among them costs a tenth of a run.
-    gc.set_threshold(200_000, 50, 50)
+    # Imports make some 10⁵ objects that never die. Collecting among them costs a tenth of a run.
+    gc.disable()
     try:
         app(prog_name="hartree-sim")
     finally:

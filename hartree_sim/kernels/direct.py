@@ -102,8 +102,8 @@ def _fold_lines(folded: np.ndarray, y: int, sites: int, lines: Groups, out: np.n
             store_from(out, at + sites * HALF, load_from(out, at))
 
 
-@kernel
-def convolve_folded(
+@helper
+def _convolve_plane(
     source: np.ndarray,
     nz: int,
     atom: int,
@@ -116,13 +116,7 @@ def convolve_folded(
     folded_lines: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Two convolutions of source[atom, x, y, z], on one plane of one atom: out[field, atom, x].
-
-    A vector holds four lanes of two neighbouring z, so that the folded lines fit the first cache.
-    Equal planes of the kernel are folded first, then equal lines, so each fold is shared by many
-    targets. members[group of targets, pair] are two flat positions in ``folded_lines`` that share
-    weights[pair]; the last line there is zero, for a point without a partner.
-    """
+    """One plane of ``convolve_folded``."""
     _, atoms, nx, ny, pitch, _ = out.shape
     field = atoms * nx * ny * pitch
     _fold_planes(source, x, planes, folded_planes)
@@ -143,3 +137,25 @@ def convolve_folded(
             store(out, target + 1, first_b)
             store(out, field + target, second_a)
             store(out, field + target + 1, second_b)
+
+
+@kernel
+def convolve_folded(
+    source: np.ndarray,
+    nz: int,
+    atom: int,
+    xs: tuple[int, int],
+    folds: tuple[Groups, Groups, np.ndarray, np.ndarray],
+    folded_planes: np.ndarray,
+    folded_lines: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Two convolutions of source[atom, x, y, z], into out[field, atom, x] for a range of x.
+
+    A vector holds four lanes of two neighbouring z, so that the folded lines fit the first cache.
+    Equal planes of the kernel are folded first, then equal lines, so each fold is shared by many
+    targets. members[group of targets, pair] are two flat positions in ``folded_lines`` that share
+    weights[pair]; the last line there is zero, for a point without a partner.
+    """
+    for x in range(*xs):
+        _convolve_plane(source, nz, atom, x, *folds, folded_planes, folded_lines, out)

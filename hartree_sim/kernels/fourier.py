@@ -18,8 +18,7 @@ Axes = tuple[Program, Program, Program]
 # the normalised spectrum, with k running over (y, x, z) in the order that the programs leave.
 Plan = tuple[tuple[int, int, int], Axes, Axes, np.ndarray]
 _NEXT: Any = np.int64(1)  # a literal 1 would make Numba compile a second copy
-_IN_CACHE = 384  # vectors that are transformed together
-_ACROSS = 16  # lines along x at a time, which makes each visit to a plane a long one
+_BATCH = 32  # lines that take each step together, which repays its set-up
 
 
 @inlined
@@ -38,12 +37,11 @@ def _transform_lines(data: np.ndarray, lines: tuple[int, int, int, int], program
 def transform_plane(data: np.ndarray, plane: int, grid: tuple[int, int, int], axes: Axes) -> None:
     """``plane`` counts through the fields, their atoms and x."""
     (_, ny, nz), rows, pitch = grid, data.shape[3], data.shape[4]
-    start, batch = plane * rows * pitch, max(8, _IN_CACHE // nz)
-    for y in range(0, ny, batch):
-        _transform_lines(data, (start + y * pitch, _NEXT, min(batch, ny - y), pitch), axes[2])
-    batch = max(8, _IN_CACHE // ny)
-    for z in range(0, nz, batch):
-        _transform_lines(data, (start + z, pitch, min(batch, nz - z), _NEXT), axes[1])
+    start = plane * rows * pitch
+    for y in range(0, ny, _BATCH):
+        _transform_lines(data, (start + y * pitch, _NEXT, min(_BATCH, ny - y), pitch), axes[2])
+    for z in range(0, nz, _BATCH):
+        _transform_lines(data, (start + z, pitch, min(_BATCH, nz - z), _NEXT), axes[1])
 
 
 @inlined
@@ -88,8 +86,8 @@ def convolve_across(fields: np.ndarray, plan: Plan, scratch: np.ndarray) -> None
     _, atoms, _, rows, pitch, _ = fields.shape
     area = rows * pitch
     for y in range(ny):
-        for z in range(0, nz, _ACROSS):
-            count, start = min(_ACROSS, nz - z), y * pitch + z
+        for z in range(0, nz, _BATCH):
+            count, start = min(_BATCH, nz - z), y * pitch + z
             for atom in range(atoms):
                 _transform_lines(fields, (atom * nx * area + start, area, count, _NEXT), forward[0])
             for x in range(nx):

@@ -98,8 +98,7 @@ class DirectConvolution(LaneConvolution):
             for atom, folds in enumerate(self._folds):
                 planes = lane_array(len(folds.planes[0]) - 1, ny, self._pairs)
                 lines = lane_array(len(folds.lines[0]), self._line_length // 2)
-                for x in range(start, stop):
-                    convolve_folded(source, nz, atom, x, *folds, planes, lines, results)
+                convolve_folded(source, nz, atom, (start, stop), (*folds,), planes, lines, results)
 
         # Four lanes as one item, which NumPy copies much faster.
         halves, inputs, outputs = (

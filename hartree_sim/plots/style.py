@@ -140,4 +140,7 @@ def grid(rows: int, columns: int, **options: Any) -> tuple[Figure, np.ndarray]:
 def save(figure: Figure, path: Path) -> None:
     """In a PDF or SVG only dense clouds are images, at print resolution; fonts are TrueType."""
     with mpl.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(path, dpi=130 if path.suffix == ".png" else 300)
+        if path.suffix == ".png":
+            figure.savefig(path, dpi=130, pil_kwargs={"compress_level": 3})
+        else:
+            figure.savefig(path, dpi=300)

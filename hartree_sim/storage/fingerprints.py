@@ -11,7 +11,8 @@ def fingerprint(path: Path) -> str:
     status = path.stat()
     if status.st_size > _LARGEST_HASHED:
         return f"{status.st_size} bytes at {int(status.st_mtime)}"
-    return hashlib.sha256(path.read_bytes()).hexdigest()
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def is_edited(path: Path, recorded: str | None, record: Path) -> bool:
