@@ -70,11 +70,12 @@ def test_an_error_deep_in_a_long_file_has_its_line(tmp_path, kind):
         hs.read_structure(path)
 
 
-def test_a_table_of_numbers_is_no_structure(tmp_path):
+@pytest.mark.parametrize("name", ["table", "table.data", "table.out"])
+def test_a_table_of_numbers_is_no_structure(tmp_path, name):
     rows = "".join(f"29 {i} {i}.5 0.0 0.0 28.9 0.0\n" for i in range(6))
-    (tmp_path / "table").write_text(f"-100.0 -3.0 0.7\n{rows}")
+    (tmp_path / name).write_text(f"-100.0 -3.0 0.7\n{rows}")
     with pytest.raises(hs.InputError, match="unknown format"):
-        hs.read_structure(tmp_path / "table")
+        hs.read_structure(tmp_path / name)
 
 
 def test_species_are_asked_for_and_never_guessed(tmp_path):

@@ -41,6 +41,10 @@ FORMATS = {
     "atat": Format(is_atat, read_atat),
     "must": Format(is_position_dat, read_position_dat),
 }
+_KNOWN = (
+    f"Structures are read from {', '.join(FORMATS)} (position.dat) and whatever ASE identifies. "
+    "Is it whole? Else name its format."
+)
 _OURS_FOR_ASES = {"xyz": "extxyz", "vasp-xdatcar": "vasp", "lammps-dump-text": "lammps-dump"}
 
 
@@ -69,9 +73,10 @@ def read_frames(
         raise InputError(
             f"types applies to LAMMPS and VASP files, and {path} is {name}. Leave it out."
         )
+    remedy = "Is it whole?" if format else f"It may be of an unknown format. {_KNOWN}"
     with closing(text_pieces(path)) as pieces:
         lines = LineStream(str(path), pieces)
-        for structure in own.read(lines, types) if own else read_with_ase(path, name):
+        for structure in own.read(lines, types) if own else read_with_ase(path, name, remedy):
             yield replace(structure, source=str(path))
 
 
@@ -80,15 +85,11 @@ def _identified(path: Path) -> str:
         with closing(text_pieces(path)) as pieces:
             head = list(LineStream(str(path), pieces).block(HEAD))
     except InputError:
-        name = ase_format(path, [])  # it may be a binary format
-        if name is None or name in (*FORMATS, *_OURS_FOR_ASES):
-            raise
-        return name
+        if name := ase_format(path, None):
+            return name
+        raise
     name = next((name for name, kind in FORMATS.items() if kind.is_one(head)), None)
     name = name or ase_format(path, head)
     if name is None:
-        raise InputError(
-            f"{path} is of an unknown format. Structures are read from {', '.join(FORMATS)} "
-            "(position.dat) and whatever ASE identifies. Is it whole? Else name its format."
-        )
+        raise InputError(f"{path} is of an unknown format. {_KNOWN}")
     return name

@@ -10,15 +10,19 @@ from hartree_sim.formats.text import Line, read_text
 from hartree_sim.lattice.structure import Structure, as_structure
 
 
-def ase_format(path: Path, head: Sequence[Line]) -> str | None:
-    """ASE's name for the file, if its content, name or extension tells one."""
+def ase_format(path: Path, head: Sequence[Line] | None) -> str | None:
+    """ASE's name for the file, if its content, name or extension tells one.
+
+    A file that is no text has no ``head``, and must be of a binary format.
+    """
     from ase.io.formats import UnknownFileTypeError, filetype, ioformats
 
-    if any(line.text.lstrip().lower().startswith("&system") for line in head):
+    if any(line.text.lstrip().lower().startswith("&system") for line in head or ()):
         return "espresso-in"
     with suppress(UnknownFileTypeError, OSError, EOFError):
         name = filetype(str(path.absolute()), guess=True)
-        return name if name in ioformats and ioformats[name].can_read else None
+        if name in ioformats and ioformats[name].can_read:
+            return name if head or ioformats[name].isbinary or name == "db" else None
     return None
 
 
@@ -28,7 +32,7 @@ def ase_formats() -> list[str]:
     return list(ioformats)
 
 
-def read_with_ase(path: Path, name: str) -> Iterator[Structure]:
+def read_with_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
     """ASE's own warnings reach the user."""
     import ase.io
 
@@ -42,6 +46,5 @@ def read_with_ase(path: Path, name: str) -> Iterator[Structure]:
             raise InputError("it holds no structure")
     except Exception as error:  # ASE reports a malformed file with whatever its parser tripped on
         raise InputError(
-            f"{path} is not readable as {name} ({str(error) or type(error).__name__}). Check that "
-            "the file is whole, or name another format."
+            f"{path} is not readable as {name} ({str(error) or type(error).__name__}). {remedy}"
         ) from None
