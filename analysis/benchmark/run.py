@@ -11,7 +11,15 @@ from hartree_sim import HartreeWarning
 
 TABLES = (
     (
-        ["job", "peer", "ours", "theirs", "ratio", "target", "ratio, NumPy glue"],
+        [
+            "first",
+            "second",
+            "time of the first",
+            "of the second",
+            "ratio",
+            "target",
+            "ratio, NumPy glue",
+        ],
         commands.JOBS + ratios.JOBS,
     ),
     (["job", "time", "peak memory", "outcome"], growth.JOBS),
