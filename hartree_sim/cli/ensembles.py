@@ -26,6 +26,7 @@ from hartree_sim.storage.builders import build_system, pick
 from hartree_sim.storage.descriptions import describe, units_of
 
 _DEFAULT_ROWS = 3_000_000
+_APPROXIMATE = "The closed form is approximate, so z grows with the run; see validate."
 
 
 def _default_sampling(settings: dict[str, Any], model: AlloyModel) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def simulate(request: Request) -> None:
         show_statistics(run.statistics)
         typer.echo()
         show(run.comparison.dropna(subset="closed_form").round({"z": 2}))
-        note("The closed form is approximate, so z grows with the run; see validate.")
+        note(_APPROXIMATE)
         show_order(run.short_range_order)
     elif run.comparison.empty:
         show_statistics(run.statistics)
@@ -71,7 +72,7 @@ def simulate(request: Request) -> None:
         if ensemble.sampling.method in NONLINEAR_METHODS:
             note("The closed form is linear, so z measures the effect of higher orders.")
         elif model.engine.tolerance:
-            note("The closed form is approximate, so z grows with the run; see validate.")
+            note(_APPROXIMATE)
     request.finish()
 
 

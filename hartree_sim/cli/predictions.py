@@ -53,7 +53,8 @@ def predict(request: Request) -> None:
         "structure.extxyz",
         request.figure("qv"),
     ]
-    names += ["frames.csv"] * has_frames + ["charges.data"] * settings.get("lammps_data", False)
+    has_lammps_data = settings.get("lammps_data", False)
+    names += ["frames.csv"] * has_frames + ["charges.data"] * has_lammps_data
     folder = request.folder(inputs | options | how | pick(settings, ["frames"]), names)
     structure = read_structure(paths[0], **how) if paths and not has_frames else None
     units = UNITS[checks.choice("units", settings.get("units", defaults.UNITS), UNITS)]
@@ -68,13 +69,12 @@ def predict(request: Request) -> None:
                 _write(result, rows, stage, number)
                 progress(number + 1, None)
         else:
-            _write(
-                result := prediction.predict(parameters, structure, **options), rows, stage, None
-            )
+            result = prediction.predict(parameters, structure, **options)
+            _write(result, rows, stage, None)
         summary |= pick(vars(result), _RESULTS)
         write_csv(result.short_range_order, stage / "short_range_order.csv")
         save(result.plot(), stage / request.figure("qv"))
-        if "charges.data" in names:
+        if has_lammps_data:
             result.write_lammps_data(stage / "charges.data")
     if structure is not None and not structure.is_ordered:
         note("The partial occupancies were sampled at random; see --size and --seed.")

@@ -1,6 +1,5 @@
 """What every command shares: its settings, its output folder, and how it reports and fails."""
 
-import hashlib
 import inspect
 import sys
 import warnings
@@ -17,6 +16,7 @@ from hartree_sim import checks, defaults
 from hartree_sim.bundled import lasting_name, locate_cell
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError
 from hartree_sim.storage.builders import pick
+from hartree_sim.storage.fingerprints import digest
 from hartree_sim.storage.options import options_of
 from hartree_sim.storage.output_folders import (
     RECORD,
@@ -211,7 +211,6 @@ def sources_of(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 def _checksum(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return digest(path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -75,9 +75,9 @@ def measured_order(structure: Structure, species: ArrayLike, count: int) -> pd.D
 def reached_order(species: SpeciesTable, moments: Moments) -> pd.DataFrame:
     """An ensemble's mean α for every pair, out to the last shell that was asked for."""
     parts: list[pd.DataFrame] = []
-    for sublattice, order in zip(species.cell.crystal.sublattices, species.orders, strict=True):
+    sublattices = species.cell.crystal.sublattices
+    for sublattice, alloy, order in zip(sublattices, species.alloys, species.orders, strict=True):
         asked = np.full((order.n_shells, len(order.names), len(order.names)), np.nan)
-        alloy = species.alloys[len(parts)]
         for shell, a, b, alpha in targets_of(alloy.short_range_order, order.names):
             asked[shell : shell + 1, [a, b], [b, a]] = alpha
         is_held = np.resize(np.outer(order.counts, order.counts) > 0, asked.size)

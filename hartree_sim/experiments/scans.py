@@ -102,10 +102,8 @@ def scan(
         "method": method,
         "radius": radius,
     }
-    grid, parts = (
-        Scan(model, alloy, vary, balance, filling_range, realizations, **sampling),
-        dict[int, pd.DataFrame](),
-    )
+    grid = Scan(model, alloy, vary, balance, filling_range, realizations, **sampling)
+    parts: dict[int, pd.DataFrame] = {}
     with closing(grid.tables(set(), threads, client)) as results:
         for tables in results:
             parts |= tables

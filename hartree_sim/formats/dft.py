@@ -111,10 +111,8 @@ def read_dft(
         path = locate_cell(path)
         charges = _read_charges(read_lines(path), structure, valence, input_units)
     elif hasattr(path, "get_chemical_symbols"):
-        charges, path = (
-            charges_of_atoms(path, path.get_chemical_formula(), input_units),
-            path.get_chemical_formula(),
-        )
+        formula = path.get_chemical_formula()
+        charges, path = charges_of_atoms(path, formula, input_units), formula
     else:
         raise InputError(f"path is a {type(path).__name__}. Pass a file's path or an ase.Atoms.")
     structure = charges.structure if structure is None else structure

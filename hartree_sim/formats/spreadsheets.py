@@ -43,7 +43,8 @@ def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
         kind == np.float64 or kind == "category" or kind.kind in "iu" for kind in table.dtypes
     )
     is_bulk = is_plain and len(table) > _FEW_ROWS and table.shape[1] > 1
-    table[: 0 if is_bulk else None].to_csv(path, index=False, mode="wa"[append], header=not append)
+    by_pandas = table[:0] if is_bulk else table
+    by_pandas.to_csv(path, index=False, mode="a" if append else "w", header=not append)
     if is_bulk:
         with path.open("ab") as file:
             parts = (table[start : start + _ROWS] for start in range(0, len(table), _ROWS))

@@ -23,11 +23,11 @@ Key = tuple[int, ...]  # the cell, then the two orbitals
 def read_wannier90(path: PathLike, *, spins: int | None = None) -> Crystal:
     """Read ``seed_hr.dat``, with ``seed_wsvec.dat`` and ``seed.wout`` or ``seed.win`` beside it.
 
-    ``path`` is the ``_hr.dat``, a ``_tb.dat`` or the seed.
-    Orbitals centred on an atom form that atom, named
-    by its element; other centres become sites named X. No Fermi energy is read: give ``Model``
-    the number of ``electrons``, and an on-site U as ``local_kernel``. An orbital holds one
-    electron in a spinor or one-spin run, and else two; ``spins`` says so where the files do not.
+    ``path`` is the ``_hr.dat``, a ``_tb.dat`` or the seed. Orbitals centred on an atom form that
+    atom, named by its element; other centres become sites named X. No Fermi energy is read: give
+    ``Model`` the number of ``electrons``, and an on-site U as ``local_kernel``. An orbital holds
+    one electron in a spinor or one-spin run, and else two; ``spins`` says so where the files do
+    not.
     """
     seed = re.sub(r"(_hr\.dat|_tb\.dat|\.win|\.wout)$", "", str(path))
     source = f"{seed}_tb.dat"

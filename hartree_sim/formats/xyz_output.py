@@ -1,6 +1,7 @@
 """A prediction as an extended XYZ file, in ASE's own layout."""
 
 import io
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -36,21 +37,23 @@ def write_extxyz(path: Path, atoms: "Atoms", append: bool = False) -> None:
             file.write(_rows(symbols[atoms.numbers[start : start + _ROWS]], numbers).tobytes())
 
 
+@cache
+def _four_digits() -> np.ndarray:
+    return np.array([f"{n:04}" for n in range(10**4)], "S4")
+
+
 def _rows(symbols: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """Each number as " %16.8f", from tables of its whole part and of four decimals."""
     whole, decimals = np.divmod(np.abs(numbers), 1)
     carry, decimals = np.divmod(np.rint(decimals * 1e8).astype(np.int64), 10**8)
     whole = whole.astype(np.int64) + carry
     heads = [f"{f'{sign}{n}.':>9}" for n in range(whole.max() + 1) for sign in ("", "-")]
-    digits = np.array([f"{n:04}" for n in range(10**4)], "S4")
     field = np.dtype([("head", "S9"), ("high", "S4"), ("low", "S4")])
     rows = np.empty(
         len(symbols), [("symbol", "S2"), ("fields", field, numbers.shape[1:]), ("end", "S1")]
     )
     rows["symbol"], rows["end"] = symbols, b"\n"
     rows["fields"]["head"] = np.array(heads, "S9")[2 * whole + np.signbit(numbers)]
-    rows["fields"]["high"], rows["fields"]["low"] = (
-        digits[decimals // 10**4],
-        digits[decimals % 10**4],
-    )
+    rows["fields"]["high"] = _four_digits()[decimals // 10**4]
+    rows["fields"]["low"] = _four_digits()[decimals % 10**4]
     return rows

@@ -7,12 +7,16 @@ _LARGEST_HASHED = 2**26  # bytes; a larger file is known by its size and time
 _CLOCK_SLACK = 2.0  # seconds; copying a folder spreads its files' times
 
 
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def fingerprint(path: Path) -> str:
     status = path.stat()
     if status.st_size > _LARGEST_HASHED:
         return f"{status.st_size} bytes at {int(status.st_mtime)}"
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return digest(path)
 
 
 def is_edited(path: Path, recorded: str | None, record: Path) -> bool:

@@ -40,9 +40,10 @@ def _means(expansion: ClusterExpansion, correlations: np.ndarray) -> np.ndarray:
     for atom, other in np.ndindex(atoms, atoms):  # ⟨ψ⟩ on each site, from one site
         products = expansion.pair_source(atom, other) * correlations[..., atom, :, other, :]
         pair_means[other, :, atom] = products.sum(axis=(-2, -1)).ravel()
+    totals = pair_means.sum(axis=(0, 1))
     for atom in range(atoms):
         homes = np.flatnonzero(expansion.medium.is_home[atom])
-        sources = pair_means.sum(axis=(0, 1)) - pair_means[atom]
+        sources = totals - pair_means[atom]
         for own, around in zip(homes, expansion.surroundings(atom), strict=True):
             if shares[atom, own]:
                 excess = (

@@ -105,14 +105,13 @@ def _cross_validated(
 ) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
     """The neighbour terms if they win, and what each model that was tried predicts."""
     partitions = partitions_of(sites)
-    unknown = {name: np.full(len(sites), np.nan) for name in partitions}
-    by_lines, refusal = dict(unknown), None
+    predicted: Predictions = {}
     with suppress(UnstableError):
         for name, partition in partitions.items() if lines.a.min() > 0 else ():
-            by_lines[name] = predict_by_lines(sites, cells, lines, partition)
+            predicted[name] = predict_by_lines(sites, cells, lines, partition)
+    by_lines = {name: np.full(len(sites), np.nan) for name in partitions} | predicted
     # Lines that fail only when a whole cell is left out still stand.
-    if by_lines["atoms"] is unknown["atoms"]:
-        refusal = refusal_of(lines, cells, has_surfaces)
+    refusal = None if "atoms" in predicted else refusal_of(lines, cells, has_surfaces)
     terms, predictions = None, {"lines": by_lines}
     is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
     if neighbours and not is_exact and all(cell.structure is not None for cell in cells):

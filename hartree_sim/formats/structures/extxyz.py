@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -19,9 +19,6 @@ from hartree_sim.formats.structures.rows import (
 )
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import VACANCY, Sites, Structure, sites_of
-
-if TYPE_CHECKING:
-    pass
 
 _PLAIN = "species:S:1:pos:R:3"
 
