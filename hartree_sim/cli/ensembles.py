@@ -17,6 +17,7 @@ from hartree_sim.cli.session import (
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments import scans, streaming
+from hartree_sim.experiments.alloy_changes import ORDER_KEY
 from hartree_sim.experiments.ensemble import Ensemble
 from hartree_sim.experiments.scans import Scan
 from hartree_sim.formats.spreadsheets import write_csv
@@ -81,7 +82,7 @@ def scan(request: Request) -> None:
     model, alloy = build_system(settings)
     options = {"vary": settings.get("vary", {}), **request.arguments_for(scans.scan)}
     threads = options.pop("threads", None)  # no input: the results do not depend on it
-    is_arranged = any("short" in key.partition(".")[0] for key in (*settings, *options["vary"]))
+    is_arranged = any(map(ORDER_KEY.fullmatch, (*settings, *options["vary"])))
     is_nonlinear = options.get("method", "").lower() in NONLINEAR_METHODS
     if "realizations" in options and (is_nonlinear or is_arranged):
         options.setdefault("sites", "all")

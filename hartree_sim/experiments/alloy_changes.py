@@ -10,12 +10,12 @@ from hartree_sim.errors import InputError
 from hartree_sim.theory.alloy import Alloy
 from hartree_sim.theory.order_requests import Order, alphas_of, orders_by_group, pair_in
 
-_ORDER_KEY = re.compile(r"(?i)short[-_]range[-_]order(?:\.(?P<pair>.*?)(?:\.(?P<shell>[1-9]))?)?")
+ORDER_KEY = re.compile(r"(?i)short[-_]range[-_]order(?:\.(?P<pair>.*?)(?:\.(?P<shell>[1-9]))?)?")
 
 
 def order_key(key: str, groups: Sequence[Sequence[str]]) -> str | None:
     """The column of a scan's key, if that varies the order of a pair in one of ``groups``."""
-    found = _ORDER_KEY.fullmatch(str(key))
+    found = ORDER_KEY.fullmatch(str(key))
     if found is None:
         return None
     orders_by_group({found["pair"] or "": 0.0}, groups)
@@ -55,7 +55,7 @@ def changed_alloy(alloy: Alloy, point: dict[str, Any], balance: str | None) -> A
 def _changed_order(alloy: Alloy, point: dict[str, Any]) -> Order:
     order = dict(alloy.short_range_order or {})
     for key, value in point.items():
-        if (found := _ORDER_KEY.fullmatch(key)) and (pair := pair_in(found["pair"], alloy.species)):
+        if (found := ORDER_KEY.fullmatch(key)) and (pair := pair_in(found["pair"], alloy.species)):
             first, second = (alloy.species[number] for number in pair)
             name = f"{second}-{first}" if f"{second}-{first}" in order else f"{first}-{second}"
             shell, alphas = int(found["shell"] or 1), alphas_of(order.get(name, []))

@@ -99,5 +99,11 @@ def test_predictions_feed_a_fit_over_compositions(cli):
     cli("fit --run fit/run.json --out fit")
 
 
+@pytest.mark.parametrize("key", ["short_range_order", "Short-Range-Order"])
+def test_a_scan_of_order_samples_every_site_in_any_spelling(cli, key):
+    cli(f"scan --parameters CuZn --size 4 --vary {key}.Cu-Zn=-0.1 --realizations 8 --out scan")
+    assert_close(pd.read_csv("scan/scan.csv").mean_delta_n.sum(), 0, 1e-9)  # whole, neutral cells
+
+
 def test_help_imports_nothing_heavy():
     assert "numpy" not in run_python("import sys, hartree_sim.cli.app; print(list(sys.modules))")
