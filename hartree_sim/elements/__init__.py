@@ -1,0 +1,1 @@
+"""What is known of an alloy from its formula alone."""

@@ -1,0 +1,57 @@
+import pytest
+
+import hartree_sim as hs
+from hartree_sim.elements.formulas import parse_formula
+
+AL03 = {"Al": 0.3, "Co": 1, "Cr": 1, "Fe": 1, "Ni": 1}
+REFRACTORY = {"Nb": 1, "Mo": 1, "Ta": 1, "W": 1}
+
+
+@pytest.mark.parametrize(
+    ("formula", "amounts"),
+    [
+        ("CrMnFeCoNi", {"Cr": 1, "Mn": 1, "Fe": 1, "Co": 1, "Ni": 1}),
+        ("Al0.3CoCrFeNi", AL03),
+        ("Al.3CoCrFeNi", AL03),
+        ("Al0,3CoCrFeNi", AL03),
+        ("Al₀.₃CoCrFeNi", AL03),
+        ("Al$_{0.3}$CoCrFeNi", AL03),
+        ("Al0.3(CoCrFeNi)", AL03),
+        ("Al0.3 Co1 Cr1 Fe1 Ni1", AL03),
+        ("Al=0.3,Co=1,Cr=1,Fe=1,Ni=1", AL03),
+        ("Fe50Mn30Co10Cr10", {"Fe": 5, "Mn": 3, "Co": 1, "Cr": 1}),
+        ("Fe50-Mn30-Co10-Cr10", {"Fe": 5, "Mn": 3, "Co": 1, "Cr": 1}),
+        ("(CoCrNi)94Al3Ti3", {"Co": 94, "Cr": 94, "Ni": 94, "Al": 9, "Ti": 9}),
+        ("[(FeCo3)80Ni20]50Cu50", {"Fe": 10, "Co": 30, "Ni": 10, "Cu": 50}),
+        ("Nb-Mo-Ta-W", REFRACTORY),
+        ("Nb–Mo–Ta–W", REFRACTORY),
+        ("Al0NbMoTaW", REFRACTORY),
+        ("Cu1/3Au2/3", {"Cu": 1, "Au": 2}),
+        ("CuAuCu", {"Cu": 2, "Au": 1}),
+    ],
+)
+def test_formulas_as_people_write_them(formula, amounts):
+    shares = parse_formula(formula)
+    assert list(shares) == list(amounts)
+    total = sum(amounts.values())
+    assert shares == pytest.approx({name: amount / total for name, amount in amounts.items()})
+
+
+@pytest.mark.parametrize(
+    ("formula", "cause"),
+    [
+        ("Ti-6Al-4V", "by weight"),
+        ("Fe-20 wt% Cr", "by weight"),
+        ("nbmotaw", "capital"),
+        ("AlxCoCr", "capital"),
+        ("CoQq", "Qq is not an element"),
+        ("(CoCr", "never closed"),
+        ("CoCr)2", "never opened"),
+        ("3Co", "follows no element"),
+        ("Co0", "no atoms"),
+        ("", "no atoms"),
+    ],
+)
+def test_what_is_no_formula_is_refused_with_its_cause(formula, cause):
+    with pytest.raises(hs.InputError, match=cause):
+        parse_formula(formula)
