@@ -1,0 +1,90 @@
+"""The list of cells for the table of elements, drawn from a seed."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from ase import Atoms
+
+from analysis.must.supercells import random_cell, whole_counts
+from hartree_sim.elements.formulas import parse_formula
+from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
+
+SEED = 0
+TRAINING_CELLS = 400
+TEST_CELLS = 25
+# Cells take these families in turn.
+FAMILIES = {
+    "3d": ("Al", "Ti", "V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn"),
+    "refractory": ("Al", "Ti", "V", "Cr", "Zr", "Nb", "Mo", "Hf", "Ta", "W", "Re"),
+    "noble": ("Ni", "Cu", "Zn", "Ru", "Rh", "Pd", "Ag", "Ir", "Pt", "Au"),
+    "any": tuple(METALS),
+}
+# Formula: family, lattice, atoms. They are equiatomic, at Vegard's volume.
+LARGE_CELLS = {
+    "CrMnFeCoNi": ("3d", "fcc", 50),
+    "NbMoTaW": ("refractory", "bcc", 52),
+    "AgAuCuPdPt": ("noble", "fcc", 50),
+}
+HCP_CELLS = {
+    "TiZrHf": ("refractory", "hcp", 12),
+    "CoFeReRu": ("any", "hcp", 16),
+    "IrMoRhRu": ("any", "hcp", 16),
+}
+_SPECIES = {2: 0.15, 3: 0.2, 4: 0.25, 5: 0.25, 6: 0.15}  # count: probability
+# A table gains more from another alloy than from a larger cell.
+_ATOMS = {9: 0.25, 10: 0.25, 11: 0.15, 12: 0.15, 13: 0.05, 14: 0.05, 15: 0.05, 16: 0.05}
+_OTHER_LATTICE = 0.25  # the share of cells that go against the valence-electron rule
+_VOLUME_RANGE = 0.07
+
+
+def held_out_cells() -> list[Atoms]:
+    """The test set: small cells like the training ones, three large cells and three of hcp."""
+    cells: list[Atoms] = []
+    for kind, alloys in (("large", LARGE_CELLS), ("hcp", HCP_CELLS)):
+        for number, (formula, (family, lattice, atoms)) in enumerate(alloys.items()):
+            shares = parse_formula(formula)
+            rng = np.random.default_rng([SEED, 2, len(cells)])
+            cell = random_cell(whole_counts(shares, atoms), lattice, vegard_volume(shares), rng)
+            cells.append(_labelled(cell, f"{kind}_{number:03d}", family, lattice))
+    for number in range(TEST_CELLS):
+        taken = [frozenset(cell.symbols) for cell in cells]
+        cells.append(_drawn_cell("test", number, np.random.default_rng([SEED, 1, number]), taken))
+    return cells
+
+
+def training_cells(count: int = TRAINING_CELLS) -> list[Atoms]:
+    """None has a test cell's set of elements. A longer list begins with the shorter one."""
+    taken = {frozenset(cell.symbols) for cell in held_out_cells()}
+    return [
+        _drawn_cell("training", number, np.random.default_rng([SEED, 0, number]), taken)
+        for number in range(count)
+    ]
+
+
+def _drawn_cell(
+    kind: str, number: int, rng: np.random.Generator, taken: Collection[frozenset[str]]
+) -> Atoms:
+    family = list(FAMILIES)[number % len(FAMILIES)]
+    while True:
+        elements = rng.choice(FAMILIES[family], _draw(_SPECIES, rng), replace=False).tolist()
+        if frozenset(elements) not in taken:
+            break
+    atoms = _draw(_ATOMS, rng)
+    extra = rng.multinomial(atoms - len(elements), rng.dirichlet(np.full(len(elements), 2.0)))
+    counts = dict(zip(elements, (1 + extra).tolist(), strict=True))
+    shares = {name: count / atoms for name, count in counts.items()}
+    lattice = likely_lattice(shares)
+    if rng.random() < _OTHER_LATTICE:
+        lattice = {"fcc": "bcc", "bcc": "fcc"}[lattice]
+    volume = vegard_volume(shares) * (1 + rng.uniform(-_VOLUME_RANGE, _VOLUME_RANGE))
+    cell = random_cell(counts, lattice, volume, rng)
+    return _labelled(cell, f"{kind}_{number:03d}", family, lattice)
+
+
+def _draw(probabilities: Mapping[int, float], rng: np.random.Generator) -> int:
+    return int(rng.choice(list(probabilities), p=list(probabilities.values())))
+
+
+def _labelled(cell: Atoms, name: str, family: str, lattice: str) -> Atoms:
+    cell.info.update(name=name, family=family, crystal=lattice)
+    return cell

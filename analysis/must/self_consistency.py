@@ -1,0 +1,44 @@
+"""The self-consistent loop: MuST does each iteration, and the mixer joins them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ase import Atoms
+
+from analysis.must.acceptance import is_converged, require_sound_cores
+from analysis.must.contour import core_valence_gap
+from analysis.must.inputs import input_files
+from analysis.must.mixing import Mixer
+from analysis.must.outputs import Report
+from analysis.must.potentials import Potential, write_potential
+from analysis.must.program import Must
+from analysis.must.settings import RunFailed, Settings
+
+
+class Converged(NamedTuple):
+    report: Report
+    potentials: list[Potential]  # the input of the last iteration
+    iterations: int
+
+
+def converge(
+    must: Must, folder: Path, cell: Atoms, start: Sequence[Potential], settings: Settings
+) -> Converged:
+    """Iterate from ``start`` until the run is accepted, or raise `RunFailed`."""
+    mixer = Mixer(cell)
+    potentials = list(start)
+    reports = []
+    for iteration in range(1, settings.max_iterations + 1):
+        contour_bottom = core_valence_gap(potentials).contour_bottom
+        texts = [write_potential(potential) for potential in potentials]
+        files = input_files(cell, texts, settings, contour_bottom)
+        report, found = must.run(folder / f"iteration_{iteration:02d}", files)
+        reports.append(report)
+        if is_converged(reports, settings):
+            require_sound_cores(cell, report, found, contour_bottom)
+            return Converged(report, potentials, iteration)
+        potentials = mixer.next_potentials(potentials, found, report.density_of_states)
+    raise RunFailed(
+        f"not converged in {settings.max_iterations} iterations: Rms_pot is {report.residual:.1e}"
+    )

@@ -1,0 +1,85 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ase.build import bulk
+
+import hartree_sim as hs
+from analysis.must.campaign import DataSet, run_campaign
+from analysis.must.driver import compute, write_cells
+from analysis.must.program import Must
+from analysis.must.settings import RunFailed, Settings
+from analysis.must.supercells import random_cell
+from tests.must.toy import ToyMust, exact_charges
+from tests.systems import assert_close
+
+SETTINGS = Settings(zone=43)
+
+
+def cell_of(counts, name="training_000"):
+    cell = random_cell(counts, "fcc", 11.5, np.random.default_rng(0))
+    cell.info.update(name=name, crystal="fcc")
+    return cell
+
+
+def test_the_loop_finds_the_fixed_point_where_plain_mixing_would_diverge(tmp_path):
+    cell = cell_of({"Co": 3, "Ni": 3, "Cu": 4})
+    result = compute(ToyMust(tmp_path), tmp_path, "cell", cell, SETTINGS)
+    assert_close(result.arrays["delta_n"], exact_charges(cell), 3e-4)
+    write_cells(tmp_path / "cell.xyz", [result])
+    read_back = hs.read_dft(tmp_path / "cell.xyz")  # which checks φ against its own Ewald sum
+    assert hs.fit(read_back, neighbours=False).cross_validated_rms < 0.001
+
+
+def test_a_killed_run_resumes_to_the_same_numbers(tmp_path):
+    cell = cell_of({"Co": 5, "Cu": 4})
+    whole = compute(ToyMust(tmp_path), tmp_path, "whole", cell, SETTINGS)
+    with pytest.raises(InterruptedError):
+        compute(ToyMust(tmp_path, killed_at=3), tmp_path, "cell", cell, SETTINGS)
+    second = ToyMust(tmp_path)
+    resumed = compute(second, tmp_path, "cell", cell, SETTINGS)
+    assert len(second.calls) == whole.info["iterations"] - 2
+    assert_close(resumed.arrays["delta_n"], whole.arrays["delta_n"], 0)
+
+
+def test_another_cells_iterations_are_not_reused(tmp_path):
+    with pytest.raises(InterruptedError):
+        compute(
+            ToyMust(tmp_path, killed_at=3), tmp_path, "cell", cell_of({"Co": 5, "Cu": 4}), SETTINGS
+        )
+    other = cell_of({"Co": 2, "Cu": 7})
+    result = compute(ToyMust(tmp_path), tmp_path, "cell", other, SETTINGS)
+    assert_close(result.arrays["delta_n"], exact_charges(other), 3e-4)
+
+
+def test_an_unconverged_cell_gives_no_charges(tmp_path):
+    with pytest.raises(RunFailed, match="not converged in 2 iterations"):
+        cell = cell_of({"Co": 5, "Cu": 4})
+        compute(ToyMust(tmp_path), tmp_path, "cell", cell, Settings(zone=43, max_iterations=2))
+
+
+def test_a_campaign_goes_on_past_a_failure_and_repeats_nothing(tmp_path):
+    cells = [cell_of({"Cu": 4, "Zn": 5}), cell_of({"Ni": 4, "Cu": 5}, "test_000")]
+    data = DataSet(tmp_path / "data")
+    run_campaign(ToyMust(tmp_path), tmp_path, data, cells, workers=2, retry=False)
+    assert data.accepted_names() == {"test_000"}
+    assert "training_000,Cu4Zn5,MuST stopped: ERROR: rho0" in data.failures.read_text()
+    for retry, calls in ((False, 0), (True, 1)):
+        again = ToyMust(tmp_path)
+        run_campaign(again, tmp_path, data, cells, workers=2, retry=retry)
+        assert len(again.calls) == calls
+
+
+def test_a_missing_executable_is_named(tmp_path):
+    with pytest.raises(hs.InputError, match="mst2 does not exist"):
+        Must(tmp_path)
+
+
+@pytest.mark.skipif("HARTREE_SIM_MUST" not in os.environ, reason="HARTREE_SIM_MUST names no MuST")
+def test_a_real_run_of_ordered_brass(tmp_path):
+    cell = bulk("CuZn", "cesiumchloride", a=5.53 * 0.529177)
+    must = Must(Path(os.environ["HARTREE_SIM_MUST"]))
+    result = compute(must, tmp_path, "brass", cell, Settings(zone=27))
+    # MuST's developers get 0.128 for this cell, without relativity.
+    assert_close(result.arrays["delta_n"], [0.128, -0.128], 0.015)
