@@ -8,7 +8,7 @@ import numpy as np
 from hartree_sim.ensembles.disorder.arrangements import Arrangements
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.errors import InputError
-from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.structure import Structure, as_structure
 from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of
 from hartree_sim.theory.alloy import Alloy, SpeciesTable

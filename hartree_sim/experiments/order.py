@@ -12,7 +12,8 @@ from hartree_sim import checks
 from hartree_sim.ensembles.disorder.pilot import TOLERANCE
 from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.lattice.boundaries import box, settled
+from hartree_sim.lattice.boundaries import with_boundaries
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.shells import MOST_SHELLS, pair_counts, shells_of, warren_cowley
 from hartree_sim.lattice.structure import Structure, as_structure
@@ -39,7 +40,7 @@ def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.
     """
     if checks.whole("shells", shells) > MOST_SHELLS:
         raise InputError(f"shells = {shells} is too many. Ask for {MOST_SHELLS} at most.")
-    structure = settled(as_structure(structure), None)
+    structure = with_boundaries(as_structure(structure), None)
     refuse_impossible(structure)
     table = measured_order(structure, structure.species, shells)
     if (found := table.shell.nunique()) < shells:

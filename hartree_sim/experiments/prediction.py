@@ -21,7 +21,7 @@ from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.lammps_output import write_lammps_data
 from hartree_sim.formats.structures.table import read_frames
 from hartree_sim.formats.text import PathLike
-from hartree_sim.lattice.boundaries import settled
+from hartree_sim.lattice.boundaries import with_boundaries
 from hartree_sim.lattice.census import census_of
 from hartree_sim.lattice.coulomb.choice import COULOMB_METHODS, coulomb_of
 from hartree_sim.lattice.sanity import refuse_impossible
@@ -102,6 +102,8 @@ class Prediction(Summarised):
             atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
         atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
         atoms.info["electrostatic_energy"] = self.electrostatic_energy
+        if not atoms.pbc.any():  # which is also ASE's default, and would be doubted on reading
+            atoms.info["periodic"] = "none"
         return atoms
 
 
@@ -194,7 +196,7 @@ def _predict(
     checks.instance("parameters", parameters, Parameters)
     units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
     method = checks.choice("method", method, COULOMB_METHODS)
-    unit_cell = settled(unit_cell_of(parameters, structure, concentrations), periodic)
+    unit_cell = with_boundaries(unit_cell_of(parameters, structure, concentrations), periodic)
     for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
         known_species(parameters, [name], unit_cell.source)
     grid = repeats_of(unit_cell, size, is_given=structure is not None)

@@ -27,7 +27,8 @@ from hartree_sim.formats.structures.rows import are_numbers
 from hartree_sim.formats.structures.table import read_structure
 from hartree_sim.formats.text import Line, PathLike, read_lines
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.boundaries import box, settled
+from hartree_sim.lattice.boundaries import with_boundaries
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.coulomb.choice import coulomb_of
 from hartree_sim.lattice.coulomb.interface import Coulomb
 from hartree_sim.lattice.sanity import refuse_impossible
@@ -122,7 +123,7 @@ def read_dft(
     elif structure is not None:
         _require_match(charges, structure)
         sites["species"] = structure.species.tolist()
-        structure = settled(structure, periodic)
+        structure = with_boundaries(structure, periodic)
         refuse_impossible(structure)
     if not charges.is_cpa:
         _check_neutrality(path, sites.delta_n.to_numpy())

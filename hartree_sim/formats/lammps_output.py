@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.structure import Structure
 
 

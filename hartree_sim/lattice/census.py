@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.lattice.bonds import NEXT_SHELL, WIDEST_GAP, bond_length, first_shell
-from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.pairs import pairs_within
 from hartree_sim.lattice.structure import Structure
 

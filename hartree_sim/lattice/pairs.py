@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.kernels.pairs import find_pairs, sum_pairs
+from hartree_sim.kernels.pairs import Bins, PairList, find_pairs, sum_pairs
 from hartree_sim.kernels.threads import over_ranges, thread_map
 from hartree_sim.lattice import geometry
 
-_ROWS = 8192
-_SAMPLE = 20_000
+_ROWS = 8192  # atoms that a thread searches at a time
+_SAMPLE = 1000  # atoms that stand for a large cell
 _FIRST_CUTOFF = 3.0  # Å; any value serves, and this one is usually enough
+_NOTHING = PairList(
+    np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), np.empty((0, 3), np.float32)
+)
 
 
 class Pairs(NamedTuple):
@@ -24,6 +27,7 @@ class Pairs(NamedTuple):
 
     @property
     def owners(self) -> np.ndarray:
+        """The atom i of each pair."""
         return np.arange(len(self.starts) - 1, dtype=np.int32).repeat(np.diff(self.starts))
 
 
@@ -32,7 +36,7 @@ class PairSearch:
 
     def __init__(self, vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> None:
         vectors = geometry.reduction(vectors) @ vectors
-        fractional = positions @ np.linalg.inv(vectors) % 1 % 1
+        fractional = positions @ np.linalg.inv(vectors) % 1 % 1  # the first can round up to 1
         reach = geometry.index_reach(vectors, cutoff)
         shape = np.maximum(1 / reach, 1)
         while shape.prod() > 2**18 + 8 * len(positions):  # vacuum costs bins
@@ -40,31 +44,52 @@ class PairSearch:
         shape = shape.astype(np.int64)
         homes = np.minimum((fractional * shape).astype(np.int64), shape - 1)
         labels = np.ravel_multi_index(tuple(homes.T), tuple(shape))
-        self.order, self._cutoff = np.argsort(labels, kind="stable"), cutoff
-        bin_starts = np.append(0, np.bincount(labels, minlength=shape.prod()).cumsum())
-        self._bins = vectors, shape, np.ceil(reach * shape).astype(np.int64), bin_starts
-        self._points, self._homes = fractional[self.order] @ vectors, homes[self.order]
+        self.order = np.argsort(labels, kind="stable")
+        self._cutoff = float(cutoff)
+        self._bins = Bins(
+            vectors=vectors,
+            shape=shape,
+            reach=np.ceil(reach * shape).astype(np.int64),
+            starts=np.append(0, np.bincount(labels, minlength=shape.prod()).cumsum()),
+            positions=fractional[self.order] @ vectors,
+            homes=homes[self.order],
+        )
+
+    def counts_of(self, atoms: np.ndarray) -> np.ndarray:
+        """How many neighbours each of ``atoms`` has."""
+        return self._search(atoms, _NOTHING)
 
     def pairs_of(self, atoms: np.ndarray) -> Pairs:
-        starts, counts = np.zeros(len(atoms) + 1, np.int64), np.empty(len(atoms), np.int64)
-        homes = self._homes[atoms]
+        found = self.pair_list(atoms, with_separations=False)
+        return Pairs(found.starts, found.partners, found.distances)
 
-        def search(size: int) -> tuple[np.ndarray, np.ndarray]:
-            found = np.empty(size, np.int32), np.empty(size)
+    def pair_list(self, atoms: np.ndarray, with_separations: bool) -> PairList:
+        starts = np.append(0, self.counts_of(atoms).cumsum())
+        size = starts[-1]
+        checks.require_memory(40 * size, "The list of neighbours", "Check the structure's units.")
+        separations = np.empty((size if with_separations else 0, 3), np.float32)
+        found = PairList(starts, np.empty(size, np.int32), np.empty(size), separations)
+        self._search(atoms, found)
+        return found
 
-            def search_rows(i: int, j: int) -> None:
-                where = self._points, self._bins, atoms[i:j], homes[i:j], self._cutoff
-                find_pairs(*where, starts[i:j], *found, counts[i:j])
+    def _search(self, atoms: np.ndarray, found: PairList) -> np.ndarray:
+        counts = np.empty(len(atoms), np.int64)
 
-            over_ranges(search_rows, len(atoms), _ROWS)
-            return found
+        def search_rows(start: int, stop: int) -> None:
+            rows = slice(start, stop)
+            part = found._replace(starts=found.starts[rows])
+            find_pairs(self._bins, atoms[rows], self._cutoff, counts[rows], part)
 
-        search(0)
-        counts.cumsum(out=starts[1:])
-        checks.require_memory(
-            40 * starts[-1], "The list of neighbours", "Check the structure's units."
-        )
-        return Pairs(starts, *search(starts[-1]))
+        over_ranges(search_rows, len(atoms), _ROWS)
+        return counts
+
+
+def count_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> np.ndarray:
+    """Each atom's count of neighbours."""
+    search = PairSearch(vectors, positions, cutoff)
+    counts = np.empty(len(positions), np.int64)
+    counts[search.order] = search.counts_of(np.arange(len(positions)))
+    return counts
 
 
 def pairs_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> Pairs:
@@ -104,21 +129,35 @@ class PairOperator:
         return out[1]
 
 
+def sample_of_pairs(
+    vectors: np.ndarray, positions: np.ndarray, cutoff: float, with_separations: bool = False
+) -> PairList:
+    """The pairs of every atom of a small cell, or of a fixed random sample of a large one."""
+    sample = np.random.default_rng(0).choice(
+        len(positions), min(_SAMPLE, len(positions)), replace=False
+    )
+    return PairSearch(vectors, positions, cutoff).pair_list(np.sort(sample), with_separations)
+
+
 def nearest_distances(vectors: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:
-    """Each atom's ``count`` least distances, ascending; for a large cell, those of a sample.
+    """The ``count`` least distances of each sampled atom, ascending: (atoms, count).
 
     Under half of the rows end in infinity.
     """
     cutoff = min(_FIRST_CUTOFF, 1.2 * (geometry.volume(vectors) / len(positions)) ** (1 / 3))
-    cutoff *= 1.5 if count > 12 else 1
-    sample = np.random.default_rng(0).permutation(len(positions))[:_SAMPLE]
+    if count > 12:
+        cutoff *= 1.5
     while True:
-        pairs = PairSearch(vectors, positions, cutoff).pairs_of(sample)
-        if np.quantile(np.diff(pairs.starts), 0.5, method="lower") >= count:
+        pairs = sample_of_pairs(vectors, positions, cutoff)
+        counts = np.diff(pairs.starts)
+        if np.quantile(counts, 0.5, method="lower") >= count:
             break
         cutoff *= 1.25
-    owners = pairs.owners
-    ranks = np.arange(len(owners)) - pairs.starts[owners]
-    table = np.full((len(sample), ranks.max() + 1), np.inf)
-    table[owners, ranks] = pairs.distances
+    table = np.full((len(counts), counts.max()), np.inf)
+    table[np.arange(counts.max()) < counts[:, None]] = pairs.distances
     return np.sort(table)[:, :count]
+
+
+def nearest_distance(vectors: np.ndarray, positions: np.ndarray) -> float:
+    """The median over the atoms of the distance to their closest neighbour."""
+    return float(np.median(nearest_distances(vectors, positions, 1)))

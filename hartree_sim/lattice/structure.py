@@ -1,8 +1,9 @@
 """Explicit atoms in a periodic cell, in Å and in the user's own order."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -32,8 +33,10 @@ _LARGEST = 1e7  # Å
 class Structure(Summarised):
     """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
 
-    ``pbc`` says which of the vectors are periodic, as the source states it; one that does not say
-    is periodic. ``source`` names its file, for error messages.
+    ``pbc`` says which of the vectors are periodic, and ``is_pbc_stated`` whether the source said
+    so or it is a default. ``source`` names its file, for error messages. ``type_names`` are the
+    species of a LAMMPS file's types, in their order. ``unwrapped_atoms`` counts those that were
+    moved by a cell vector when a boundary was opened.
     """
 
     vectors: np.ndarray
@@ -42,6 +45,9 @@ class Structure(Summarised):
     occupancies: tuple[Mapping[str, float], ...]
     pbc: Boundaries = PERIODIC
     source: str | None = None
+    is_pbc_stated: bool = False
+    type_names: tuple[str, ...] = ()
+    unwrapped_atoms: int = 0
 
     @classmethod
     def of(
@@ -49,9 +55,12 @@ class Structure(Summarised):
         vectors: ArrayLike,
         positions: ArrayLike,
         sites: Sites,
-        pbc: Iterable[object] = PERIODIC,
+        pbc: Iterable[object] | None = None,
     ) -> "Structure":
-        """From a species name, or a mapping of partial occupancies, for each site."""
+        """From a species name, or a mapping of partial occupancies, for each site.
+
+        Without ``pbc``, the structure is periodic by default.
+        """
         if not len(sites):
             raise InputError("The structure has no atoms. Check that the file is whole.")
         numbers: dict[str | tuple[tuple[str, float], ...], int] = {}
@@ -70,9 +79,14 @@ class Structure(Summarised):
             raise InputError(
                 "The structure is over a millimetre wide. Check its numbers and units."
             )
-        x, y, z = map(bool, pbc)
+        x, y, z = PERIODIC if pbc is None else map(bool, pbc)
         return cls(
-            _checked_vectors(vectors, (x, y, z)), points, kinds, tuple(occupancies), (x, y, z)
+            vectors=_checked_vectors(vectors, (x, y, z)),
+            positions=points,
+            kinds=kinds,
+            occupancies=tuple(occupancies),
+            pbc=(x, y, z),
+            is_pbc_stated=pbc is not None,
         )
 
     def __len__(self) -> int:
@@ -117,7 +131,10 @@ class Structure(Summarised):
         positions = tile_positions(self.vectors, self.positions, grid)
         vectors = np.array(grid)[:, None] * self.vectors
         kinds = np.tile(self.kinds, len(positions) // len(self))
-        return Structure(vectors, positions, kinds, self.occupancies, self.pbc)
+        unwrapped_atoms = self.unwrapped_atoms * math.prod(grid)
+        return replace(
+            self, vectors=vectors, positions=positions, kinds=kinds, unwrapped_atoms=unwrapped_atoms
+        )
 
 
 def _checked_vectors(value: ArrayLike, pbc: Boundaries) -> np.ndarray:
@@ -157,7 +174,17 @@ def as_structure(structure: "Structure | Atoms") -> Structure:
     names = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
     kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
     sites = sites_of(names, structure.arrays.get("label"), kinds, structure.info.get("occupancy"))
-    return Structure.of(structure.cell.array, structure.positions, sites, structure.pbc)
+    converted = Structure.of(structure.cell.array, structure.positions, sites, structure.pbc)
+    return allowing_for_ases_default(converted, structure.info)
+
+
+def allowing_for_ases_default(structure: Structure, info: Mapping[str, object]) -> Structure:
+    """ASE leaves pbc false unless it is set, so a cell with no periodic direction states nothing.
+
+    Our own clusters say in their ``info`` that they mean it.
+    """
+    is_default = structure.has_cell and not any(structure.pbc) and info.get("periodic") != "none"
+    return replace(structure, is_pbc_stated=False) if is_default else structure
 
 
 def sites_of(

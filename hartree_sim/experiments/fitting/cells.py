@@ -6,7 +6,7 @@ import numpy as np
 
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_length, bond_matrix, first_shell
-from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.lattice.coulomb.matrix import structure_matrix
 from hartree_sim.lattice.coulomb.transform import TransformCoulomb

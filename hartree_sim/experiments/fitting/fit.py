@@ -19,7 +19,7 @@ from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.kernels.threads import serial_blas
 from hartree_sim.lattice.bonds import first_shell
-from hartree_sim.lattice.boundaries import box
+from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.census import Census, census_of
 from hartree_sim.lattice.recognition import lattice_arguments
 from hartree_sim.solvers.charges import solve_charges

@@ -18,7 +18,13 @@ from hartree_sim.formats.structures.rows import (
     whole_number,
 )
 from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import VACANCY, Sites, Structure, sites_of
+from hartree_sim.lattice.structure import (
+    VACANCY,
+    Sites,
+    Structure,
+    allowing_for_ases_default,
+    sites_of,
+)
 
 _PLAIN = "species:S:1:pos:R:3"
 
@@ -111,4 +117,6 @@ def _frame(comment: Line, info: dict[str, Any], rows: Block) -> Frame:
         raise comment.error('pbc is not understood. Write it as in pbc="T T F".')
     vectors = np.reshape(info["lattice"], (3, 3)) if has_cell else np.zeros((3, 3))
     positions = rows.reals(columns["pos"], "a position")
-    return Frame(built(comment, vectors, positions, sites, np.resize(pbc, 3)), info, rows, columns)
+    stated = None if has_cell and "pbc" not in info else np.resize(pbc, 3)
+    structure = allowing_for_ases_default(built(comment, vectors, positions, sites, stated), info)
+    return Frame(structure, info, rows, columns)

@@ -1,7 +1,7 @@
 """The data file of LAMMPS's ``read_data``."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -54,6 +54,12 @@ def length_unit(line: Line, style: str) -> float:
     return _LENGTHS[style.lower()]
 
 
+def stated_boundaries(words: Iterable[str]) -> list[bool] | None:
+    """Which directions are periodic, if three of LAMMPS's boundary styles are among ``words``."""
+    styles = [word for word in words if re.fullmatch("[pfsm]{1,2}", word)]
+    return [style.startswith("p") for style in styles] if len(styles) == 3 else None
+
+
 def _fields(line: Line) -> list[str]:
     return line.text.partition("#")[0].split()
 
@@ -98,7 +104,9 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     unit = length_unit(title, stated[1]) if stated else 1
     order = np.argsort(table[:, 0], kind="stable")
     sites = named(numbers.codes[order], [names[number] for number in numbers.categories])
-    yield built(start, unit * vectors, unit * positions[order], sites)
+    boundary = re.search(r"\bboundary[\s=:]+(\w+\s+\w+\s+\w+)", title.text.lower())
+    pbc = stated_boundaries(boundary[1].split()) if boundary else None
+    yield built(start, unit * vectors, unit * positions[order], sites, pbc)
 
 
 def _parts(lines: LineStream) -> tuple[dict[str, Line], dict[str, list[Line]], Block]:

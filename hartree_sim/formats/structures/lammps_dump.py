@@ -1,6 +1,5 @@
 """LAMMPS's text dumps, in the styles atom and custom."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from hartree_sim.formats import elements
 from hartree_sim.formats.streams import Block, LineStream
-from hartree_sim.formats.structures.lammps_data import length_unit
+from hartree_sim.formats.structures.lammps_data import length_unit, stated_boundaries
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
@@ -50,12 +49,11 @@ def read_lammps_dump(lines: LineStream, types: Types) -> Iterator[Structure]:
 class _Box(NamedTuple):
     vectors: np.ndarray
     origin: np.ndarray
-    pbc: list[bool]
+    pbc: list[bool] | None  # old dumps do not say
 
 
 def _box(flags: list[str], rows: Block) -> _Box:
-    pbc = [flag == "pp" for flag in flags if re.fullmatch("[pfsm]{2}", flag)]
-    pbc = pbc if len(pbc) == 3 else [True] * 3
+    pbc = stated_boundaries(flags)
     if "abc" in flags:
         table = rows.reals(range(4), "the box")
         return _Box(table[:, :3], table[:, 3], pbc)

@@ -11,7 +11,7 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
 from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import PERIODIC, Sites, Structure
+from hartree_sim.lattice.structure import Sites, Structure
 
 Types = Sequence[str] | None
 
@@ -68,7 +68,7 @@ def built(
     vectors: ArrayLike,
     positions: np.ndarray,
     sites: Sites,
-    pbc: Iterable[object] = PERIODIC,
+    pbc: Iterable[object] | None = None,
 ) -> Structure:
     try:
         return Structure.of(vectors, positions, sites, pbc)

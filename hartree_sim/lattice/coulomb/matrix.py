@@ -8,7 +8,7 @@ from hartree_sim import checks
 from hartree_sim.kernels.krylov import multiply_rows
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.boundaries import box, open_directions
+from hartree_sim.lattice.boxes import box, open_directions
 from hartree_sim.lattice.coulomb.ewald import MATRIX_TOLERANCE, coulomb_matrix
 from hartree_sim.lattice.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.lattice.structure import Structure

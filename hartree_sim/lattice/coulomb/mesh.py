@@ -12,7 +12,7 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.boundaries import box, open_directions
+from hartree_sim.lattice.boxes import box, open_directions
 from hartree_sim.lattice.coulomb.grids import GridSum, Influence, grid_shape
 from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.lattice.coulomb.scattered import ScatteredCoulomb

@@ -12,7 +12,7 @@ import numpy as np
 
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.bonds import bond_matrix
-from hartree_sim.lattice.boundaries import box, widest_gap
+from hartree_sim.lattice.boxes import box, widest_gap
 from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
 from hartree_sim.lattice.pairs import PairOperator, nearest_distances
 from hartree_sim.lattice.structure import Structure
