@@ -57,30 +57,34 @@ def fit(request: Request) -> None:
         request.figure("trends"),
     ]
     choices = {"units": units, "neighbours": settings.get("neighbours", defaults.NEIGHBOURS)}
+    choices |= pick(settings, ("cutoff", "cutoffs"))
     folder = request.folder(inputs | choices, names)
     with progress_bar("Fitting"):
         result = fitting.fit(cells, **choices)
-    with folder.publishing(units=UNITS[units].names()) as stage:
+    record = {"geometry": [geometry and geometry._asdict() for geometry in result.geometry]}
+    with folder.publishing(units=UNITS[units].names(), results=record) as stage:
         save_parameters(result.parameters, stage / "parameters.toml", units=units)
         write_csv(result.statistics, stage / "statistics.csv")
         write_csv(result.sites, stage / "sites.csv")
         write_csv(result.short_range_order, stage / "short_range_order.csv")
         for kind in ("qv", "trends") if len(cells) > 1 else ("qv",):
             save(result.plot(kind), stage / request.figure(kind))
-    _report_reading(cells)
+    _report_reading(cells, result)
     _report(result, has_structures=all(cell.structure is not None for cell in cells))
     request.finish()
 
 
-def _report_reading(cells: list[DFTResult]) -> None:
+def _report_reading(cells: list[DFTResult], result: Fit) -> None:
     """A table cannot tell its own sign, so the user gets to check it."""
-    for cell in cells:
+    for cell, geometry in zip(cells, result.geometry, strict=True):
         means = cell.sites.groupby("species", sort=False).delta_n.mean()
         shifts = ", ".join(
             f"{name} {'gains' if q > 0 else 'loses'} {abs(q):.2g} electrons"
             for name, q in means.items()
         )
         typer.echo(f"{cell.source}: read {cell.reading}.\n    {shifts}")
+        if geometry:
+            typer.echo(f"    Geometry: {geometry}")
     typer.echo()
 
 

@@ -71,7 +71,7 @@ def predict(request: Request) -> None:
         else:
             result = prediction.predict(parameters, structure, **options)
             _write(result, rows, stage, None)
-        summary |= pick(vars(result), _RESULTS)
+        summary |= pick(vars(result), _RESULTS) | {"geometry": result.geometry._asdict()}
         write_csv(result.short_range_order, stage / "short_range_order.csv")
         save(result.plot(), stage / request.figure("qv"))
         if has_lammps_data:
@@ -89,7 +89,11 @@ def _write(result: Prediction, rows: RowWriter, stage: Path, frame: int | None) 
     tables = {"sites": result.sites, "statistics": result.statistics}
     if frame is not None:
         tables["frames"] = pd.DataFrame(
-            [pick(vars(result), _RESULTS) | {"energy_unit": result.units}]
+            [
+                pick(vars(result), _RESULTS)
+                | {"energy_unit": result.units}
+                | result.geometry._asdict()
+            ]
         )
         tables = {
             name: table.assign(frame=frame)[["frame", *table]] for name, table in tables.items()
@@ -102,12 +106,10 @@ def _write(result: Prediction, rows: RowWriter, stage: Path, frame: int | None) 
 
 def _report(result: Prediction) -> None:
     show_statistics(result.statistics)
-    geometry = "an ideal lattice" if result.method == "transform" else "displaced atoms"
-    boundaries = {3: "", 2: " in an isolated slab", 0: " in a free cluster"}[
-        result.to_atoms().pbc.sum()
-    ]
+    kind = "an ideal lattice" if result.method == "transform" else "displaced atoms"
     typer.echo(
-        f"\n{len(result.sites):,} sites{boundaries}, solved as {geometry} in {result.iterations} "
-        f"iterations.\nElectrostatic energy: {result.electrostatic_energy:.8g} {result.units} "
+        f"\nGeometry: {result.geometry}\n"
+        f"{len(result.sites):,} sites, solved as {kind} in {result.iterations} iterations.\n"
+        f"Electrostatic energy: {result.electrostatic_energy:.8g} {result.units} "
         f"({result.electrostatic_energy / len(result.sites):.6g} per site)"
     )

@@ -13,9 +13,10 @@ from hartree_sim.ensembles.disorder.pilot import TOLERANCE
 from hartree_sim.ensembles.moments import Moments
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice.boundaries import with_boundaries
-from hartree_sim.lattice.boxes import box
+from hartree_sim.lattice.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.lattice.sanity import refuse_impossible
-from hartree_sim.lattice.shells import MOST_SHELLS, pair_counts, shells_of, warren_cowley
+from hartree_sim.lattice.shell_pairs import warren_cowley
+from hartree_sim.lattice.shells import MOST_SHELLS
 from hartree_sim.lattice.structure import Structure, as_structure
 from hartree_sim.theory.alloy import SpeciesTable
 from hartree_sim.theory.order_requests import targets_of
@@ -26,12 +27,19 @@ if TYPE_CHECKING:
 _ENOUGH_CELLS = 8  # for a standard error to be judged by
 
 
-def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.DataFrame:
+def short_range_order(
+    structure: "Structure | Atoms",
+    *,
+    shells: int = 3,
+    cutoffs: Sequence[float] | None = None,
+    periodic: str | None = None,
+) -> pd.DataFrame:
     """α = 1 − P(neighbour | species) / p_neighbour in each of the first ``shells``.
 
     Columns: shell, from 1; species; neighbour; alpha; and the shell's mean distance and
     coordination. Below 0, the pair is commoner than at random. The structure may be ideal or
-    relaxed and of any size, and its boundaries are followed as in ``predict``.
+    relaxed and of any size, and its boundaries are followed as in ``predict``. ``cutoffs`` are the
+    ends of the shells in Å, in place of those that are inferred.
 
     >>> from ase.build import bulk
     >>> table = short_range_order(bulk("CuZn", "cesiumchloride", a=2.95))
@@ -40,35 +48,32 @@ def short_range_order(structure: "Structure | Atoms", *, shells: int = 3) -> pd.
     """
     if checks.whole("shells", shells) > MOST_SHELLS:
         raise InputError(f"shells = {shells} is too many. Ask for {MOST_SHELLS} at most.")
-    structure = with_boundaries(as_structure(structure), None)
+    structure = with_boundaries(as_structure(structure), periodic)
     refuse_impossible(structure)
-    table = measured_order(structure, structure.species, shells)
-    if (found := table.shell.nunique()) < shells:
+    neighbourhood = Neighbourhood(structure, stated_cutoffs(None, cutoffs))
+    table = measured_order(neighbourhood, structure.species, shells)
+    if guess := neighbourhood.warning():
+        warnings.warn(guess.replace("cutoff", "cutoffs"), HartreeWarning, stacklevel=2)
+    found = table.shell.nunique()
+    if cutoffs is None and found < shells:
         warnings.warn(
-            f"Only {found} of {shells} shells can be told apart in this structure.",
+            f"Only {found} of {shells} shells can be told apart in this structure. For more, give "
+            "their ends as cutoffs.",
             HartreeWarning,
             stacklevel=2,
         )
     return table
 
 
-def measured_order(structure: Structure, species: ArrayLike, count: int) -> pd.DataFrame:
+def measured_order(neighbourhood: Neighbourhood, species: ArrayLike, count: int) -> pd.DataFrame:
     """The table of ``short_range_order``, for sites that hold ``species``."""
-    codes, found = pd.factorize(species)
-    names = list(found)
-    if len(structure) == 1 and not any(structure.pbc):
-        return pair_rows(names, 0).assign(alpha=0.0, distance=0.0, coordination=0.0)
-    if ideal := structure.ideal_lattice:
-        layout, grid = ideal.cell.crystal.layout, ideal.cell.size
-        shells, held = shells_of(layout.vectors, layout.basis, count), np.empty_like(codes)
-        held[ideal.sites] = codes
-    else:
-        shells, held, grid = shells_of(box(structure), structure.positions, count), codes, (1, 1, 1)
-    counts = pair_counts(shells, held, grid, len(names))
-    table = pair_rows(names, len(counts))
+    codes, names = pd.factorize(species)
+    counts, radii = neighbourhood.pair_counts(codes, len(names), count)
+    shares = np.bincount(codes, minlength=len(names)) / len(codes)
+    table = pair_rows(list(names), len(counts))
     return table.assign(
-        alpha=warren_cowley(counts, np.bincount(codes, None, len(names)) / len(codes)).ravel(),
-        distance=shells.radii[table.shell - 1],
+        alpha=warren_cowley(counts, shares).ravel(),
+        distance=radii[table.shell - 1],
         coordination=counts.sum(axis=(1, 2))[table.shell - 1] / len(codes),
     )
 

@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.display import Summarised, brief
-from hartree_sim.errors import HartreeWarning
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.filling import filled, repeats_of, unit_cell_of
 from hartree_sim.experiments.order import measured_order
 from hartree_sim.experiments.summaries import describe_sites, in_units
@@ -22,13 +22,14 @@ from hartree_sim.formats.lammps_output import write_lammps_data
 from hartree_sim.formats.structures.table import read_frames
 from hartree_sim.formats.text import PathLike
 from hartree_sim.lattice.boundaries import with_boundaries
-from hartree_sim.lattice.census import census_of
 from hartree_sim.lattice.coulomb.choice import COULOMB_METHODS, coulomb_of
+from hartree_sim.lattice.neighbourhood import Geometry, Neighbourhood, stated_cutoffs
 from hartree_sim.lattice.sanity import refuse_impossible
 from hartree_sim.lattice.structure import VACANCY, Structure
 from hartree_sim.lattice.supercell import Size, layering_doubt
 from hartree_sim.solvers.charges import solve_charges
-from hartree_sim.theory.coverage import spacing_doubt, surface_doubt
+from hartree_sim.solvers.solution import Solution
+from hartree_sim.theory.coverage import amorphous_doubt, spacing_doubt, surface_doubt
 from hartree_sim.theory.order_requests import Order, targets_of
 from hartree_sim.theory.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.units import UNITS
@@ -59,17 +60,27 @@ class Prediction(Summarised):
     iterations: int
     residual: float
     units: str
-    _structure: Structure
+    _neighbourhood: Neighbourhood
     _shells: int
+
+    @property
+    def _structure(self) -> Structure:
+        return self._neighbourhood.structure
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The boundaries, lattice, cutoff and mean coordination that were stated or inferred."""
+        return self._neighbourhood.geometry()
 
     @cached_property
     def short_range_order(self) -> pd.DataFrame:
         """As ``short_range_order`` gives it, for the nearest shell and any that was asked for."""
-        return measured_order(self._structure, self.sites.species, self._shells)
+        return measured_order(self._neighbourhood, self.sites.species, self._shells)
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
-        return f"Prediction for {len(self.sites):,} sites: {energy}", brief(self.statistics)
+        headline = f"Prediction for {len(self.sites):,} sites: {energy}\nGeometry: {self.geometry}"
+        return headline, brief(self.statistics)
 
     def plot(self) -> "Figure":
         """δn against φ at every site, with each species' least-squares line."""
@@ -115,6 +126,8 @@ def predict(
     concentrations: dict[str, float] | None = None,
     short_range_order: Order | None = None,
     periodic: str | None = None,
+    cutoff: float | None = None,
+    cutoffs: Sequence[float] | None = None,
     method: str = defaults.METHOD,
     seed: int = defaults.SEED,
     units: str = defaults.UNITS,
@@ -131,25 +144,27 @@ def predict(
     Boundaries follow the structure's ``pbc``, or ``periodic``: ``"xyz"``, ``"xy"`` (or another
     pair) for an isolated slab, or ``"none"`` for a free cluster. Off an ideal lattice, ``method``
     takes the Ewald ``"matrix"`` for small cells and the ``"mesh"`` for large; either can be named.
+    ``cutoff`` is where the first shell ends, in Å, and ``cutoffs`` where each of several does.
 
     >>> import hartree_sim as hs
     >>> result = predict(hs.load_parameters("CuZn"), size=10)
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
     (2000, [0.1, -0.1])
     """
-    return _predict(
-        _Memory(),
-        parameters,
-        structure,
-        size,
-        concentrations,
-        short_range_order,
-        periodic,
-        method,
-        seed,
-        units,
-        tol,
+    predictor = _Predictor(
+        parameters=parameters,
+        size=size,
+        concentrations=concentrations,
+        short_range_order=short_range_order,
+        periodic=periodic,
+        cutoff=cutoff,
+        cutoffs=cutoffs,
+        method=method,
+        seed=seed,
+        units=units,
+        tol=tol,
     )
+    return predictor.predict(structure)
 
 
 def predict_frames(
@@ -165,79 +180,116 @@ def predict_frames(
     Frames are read as they are needed, and each solve starts from the charges of the last. Each
     kind of warning is given once.
     """
-    usual, memory = predict.__kwdefaults__ or {}, _Memory()
-    options = usual | {checks.choice("option", key, usual): v for key, v in options.items()}
+    known = checks.argument_names(_Predictor)[1:]
+    options = {checks.choice("option", key, known): value for key, value in options.items()}
+    predictor = _Predictor(parameters, **options)
     if isinstance(frames, str | os.PathLike):
         frames = read_frames(frames, types=types, format=format)
-    return (_predict(memory, parameters, frame, **options) for frame in frames)
+    return (predictor.predict(frame) for frame in frames)
 
 
 @dataclass
-class _Memory:
-    """What one frame leaves to the next."""
+class _Predictor:
+    """The options of ``predict``, and what one frame leaves to the next."""
 
-    charges: np.ndarray = field(default_factory=lambda: np.empty(0))
-    warned: set[int] = field(default_factory=set)
+    parameters: Parameters
+    size: Size | None = None
+    concentrations: dict[str, float] | None = None
+    short_range_order: Order | None = None
+    periodic: str | None = None
+    cutoff: float | None = None
+    cutoffs: Sequence[float] | None = None
+    method: str = defaults.METHOD
+    seed: int = defaults.SEED
+    units: str = defaults.UNITS
+    tol: float = 1e-10
 
+    def __post_init__(self) -> None:
+        checks.instance("parameters", self.parameters, Parameters)
+        self.units = checks.choice("units", self.units, UNITS)
+        self.tol = checks.positive("tol", self.tol)
+        self.method = checks.choice("method", self.method, COULOMB_METHODS)
+        self.seed = checks.whole("seed", self.seed, least=0)
+        self._cutoffs = stated_cutoffs(self.cutoff, self.cutoffs)
+        if self._cutoffs and self.short_range_order:
+            raise InputError(
+                "short_range_order is arranged in the lattice's own shells. Leave the cutoff out."
+            )
+        self._last_charges = np.empty(0)
+        self._kinds_warned_of: set[str] = set()
 
-def _predict(
-    memory: _Memory,
-    parameters: Parameters,
-    structure: "Structure | Atoms | None",
-    size: Size | None,
-    concentrations: dict[str, float] | None,
-    short_range_order: Order | None,
-    periodic: str | None,
-    method: str,
-    seed: int,
-    units: str,
-    tol: float,
-) -> Prediction:
-    checks.instance("parameters", parameters, Parameters)
-    units, tol = checks.choice("units", units, UNITS), checks.positive("tol", tol)
-    method = checks.choice("method", method, COULOMB_METHODS)
-    unit_cell = with_boundaries(unit_cell_of(parameters, structure, concentrations), periodic)
-    for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
-        known_species(parameters, [name], unit_cell.source)
-    grid = repeats_of(unit_cell, size, is_given=structure is not None)
-    n_sites = len(unit_cell) * math.prod(grid)
-    checks.require_memory(400 * n_sites, f"Predicting {n_sites:,} sites", "Choose a smaller size.")
-    cell = unit_cell.repeated(grid)
-    refuse_impossible(cell)
-    seed = checks.whole("seed", seed, least=0)
-    names, codes, ordering = filled(unit_cell, grid, short_range_order, seed)
-    _, b = lines_of(parameters, names)
-    census = census_of(cell, parameters.lattice)
-    doubts = [
-        spacing_doubt(parameters, census.bond_length),
-        surface_doubt(parameters, census),
-        ordering,
-    ]
-    if not unit_cell.is_ordered and all(cell.pbc):
-        doubts.append(layering_doubt(cell.vectors, grid))
-    for kind, doubt in enumerate(doubts):
-        if doubt and kind not in memory.warned:
-            memory.warned.add(kind)
-            warnings.warn(doubt, HartreeWarning, stacklevel=3)
-    coulomb = coulomb_of(cell, method)
-    start = memory.charges if len(memory.charges) == n_sites else None
-    solution = solve_charges(coulomb, terms_of(parameters, names), codes, tol, start)
-    memory.charges = solution.delta_n
+    def predict(self, structure: "Structure | Atoms | None") -> Prediction:
+        parameters = self.parameters
+        unit_cell = unit_cell_of(parameters, structure, self.concentrations)
+        unit_cell = with_boundaries(unit_cell, self.periodic)
+        for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
+            known_species(parameters, [name], unit_cell.source)
+        grid = repeats_of(unit_cell, self.size, is_given=structure is not None)
+        n_sites = len(unit_cell) * math.prod(grid)
+        job = f"Predicting {n_sites:,} sites"
+        checks.require_memory(400 * n_sites, job, "Choose a smaller size.")
+        cell = unit_cell.repeated(grid)
+        refuse_impossible(cell)
+        names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)
 
-    columns = {"site": np.arange(n_sites), "species": pd.Categorical.from_codes(codes, names)}
-    columns |= dict(zip("xyz", cell.positions.T, strict=True))
-    sites = pd.DataFrame(columns | {"delta_n": solution.delta_n, "phi": solution.phi}, copy=False)
-    statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
-    statistics = statistics.set_index("species").loc[names].reset_index()
-    system = UNITS[units]
-    return Prediction(
-        in_units(sites, system).assign(coordination=census.coordination),
-        in_units(statistics, system),
-        float((solution.delta_n * solution.phi).sum()) / 2 / system.energy,
-        coulomb.method,
-        solution.iterations,
-        solution.residual,
-        units,
-        cell,
-        max((target.shell + 1 for target in targets_of(short_range_order, names)), default=1),
-    )
+        neighbourhood = Neighbourhood(cell, self._cutoffs)
+        is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
+        self._warn_once(
+            shells=neighbourhood.warning(),
+            spacing=spacing_doubt(parameters, neighbourhood.bond_length),
+            surface=surface_doubt(parameters, neighbourhood),
+            amorphous=amorphous_doubt(parameters, neighbourhood),
+            ordering=ordering,
+            layering=layering_doubt(cell.vectors, grid) if is_random_bulk else None,
+        )
+
+        terms = terms_of(parameters, names)
+        if terms.bonds:
+            terms = terms._replace(bonds=neighbourhood.bond_range(terms.bonds.next_shell))
+        coulomb = coulomb_of(cell, self.method)
+        start = self._last_charges if len(self._last_charges) == n_sites else None
+        solution = solve_charges(coulomb, terms, codes, self.tol, start)
+        self._last_charges = solution.delta_n
+        return self._tabulated(neighbourhood, names, codes, solution, coulomb.method)
+
+    def _warn_once(self, **warnings_by_kind: str | None) -> None:
+        for kind, text in warnings_by_kind.items():
+            if text and kind not in self._kinds_warned_of:
+                self._kinds_warned_of.add(kind)
+                warnings.warn(text, HartreeWarning, stacklevel=4)
+
+    def _tabulated(
+        self,
+        neighbourhood: Neighbourhood,
+        names: list[str],
+        codes: np.ndarray,
+        solution: Solution,
+        method: str,
+    ) -> Prediction:
+        x, y, z = neighbourhood.structure.positions.T
+        columns = {
+            "site": np.arange(len(codes)),
+            "species": pd.Categorical.from_codes(codes, names),
+            "x": x,
+            "y": y,
+            "z": z,
+            "delta_n": solution.delta_n,
+            "phi": solution.phi,
+        }
+        sites = pd.DataFrame(columns, copy=False)
+        _, b = lines_of(self.parameters, names)
+        statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
+        statistics = statistics.set_index("species").loc[names].reset_index()
+        units = UNITS[self.units]
+        targets = targets_of(self.short_range_order, names)
+        return Prediction(
+            sites=in_units(sites, units).assign(coordination=neighbourhood.coordination),
+            statistics=in_units(statistics, units),
+            electrostatic_energy=float((solution.delta_n * solution.phi).sum()) / 2 / units.energy,
+            method=method,
+            iterations=solution.iterations,
+            residual=solution.residual,
+            units=self.units,
+            _neighbourhood=neighbourhood,
+            _shells=max((target.shell + 1 for target in targets), default=1),
+        )

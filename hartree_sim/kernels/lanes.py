@@ -124,6 +124,17 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def is_below(_: Any, a: Any, b: Any) -> Any:
+    """1 in the lanes where a < b, and 0 in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        is_less = builder.fcmp_ordered("<", *args)
+        return builder.select(is_less, _DOUBLES([1.0] * WIDTH), _DOUBLES(None))
+
+    return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
 def times_i(_: Any, value: Any) -> Any:
     """Multiply by i, reading the lanes as four real parts and then four imaginary parts."""
 

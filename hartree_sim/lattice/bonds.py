@@ -5,13 +5,14 @@ smoothly to 0 across the middle half of the gap to the next shell, which lies at
 """
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.crystal import Crystal
-from hartree_sim.lattice.pairs import Pairs, nearest_distances, pairs_within
+from hartree_sim.lattice.pairs import nearest_distance, pairs_within
 from hartree_sim.lattice.supercell import Supercell
 
 if TYPE_CHECKING:
@@ -19,29 +20,33 @@ if TYPE_CHECKING:
 
 NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2), "hcp": math.sqrt(2)}
 NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
-# A bulk atom's count of neighbours inside the widest gap, and where that gap's middle lies in bond
-# lengths. It takes in bcc's second shell, which thermal motion mixes with the first.
-WIDEST_GAP = {"sc": (6, 1.207), "fcc": (12, 1.207), "hcp": (12, 1.207), "bcc": (14, 1.394)}
 _POWER = 3.5  # of Harrison's s–d matrix elements
 _SHORTEST = 0.8  # W grows no further below this u
-_LATTICE_BY_COUNT = {6: "sc", 12: "fcc", 14: "bcc"}  # of the atoms inside the widest gap
 
 
-class Shell(NamedTuple):
-    """The nearest neighbours of a structure; ``lattice`` is the cubic one that they resemble."""
+class BondRange(NamedTuple):
+    """How far W reaches. Without ``length``, it is the structure's own mean bond length."""
 
     next_shell: float
-    lattice: str | None
+    length: float | None = None
+
+    @classmethod
+    def up_to(cls, cutoff: float, vectors: np.ndarray, positions: np.ndarray) -> "BondRange":
+        """Every pair within ``cutoff`` is a bond, and W has fallen to 0 there."""
+        distances = pairs_within(vectors, positions, cutoff).distances
+
+        def next_shell(length: float) -> float:
+            return min((cutoff / length - 0.25) / 0.75, 2.0)  # the inverse of _end_of_step
+
+        length = _mean_under_step(distances, next_shell, start=distances.mean(), longest=cutoff)
+        return cls(next_shell(length), length)
+
+    def length_in(self, vectors: np.ndarray, positions: np.ndarray) -> float:
+        return self.length or bond_length(vectors, positions, self.next_shell)
 
 
-def first_shell(vectors: np.ndarray, positions: np.ndarray) -> Shell:
-    """Told from the widest gap in the distances, which survives displacements that blur bcc's."""
-    distances = nearest_distances(vectors, positions, 17)
-    best_surrounded = np.argsort(distances.sum(axis=1), kind="stable")[: -(-len(distances) // 8)]
-    interior = np.median(distances[best_surrounded], axis=0)
-    gaps = interior[1:] / interior[:-1]
-    lattice = _LATTICE_BY_COUNT.get(int(gaps.argmax()) + 1)
-    return Shell(NEXT_SHELL[lattice] if lattice else min(float(gaps.max()), 2), lattice)
+def _end_of_step(next_shell: float) -> float:
+    return 0.25 + 0.75 * next_shell
 
 
 def _step(u: np.ndarray, next_shell: float) -> np.ndarray:
@@ -53,39 +58,35 @@ def _weights(u: np.ndarray, next_shell: float) -> np.ndarray:
     return _step(u, next_shell) / u.clip(min=_SHORTEST) ** _POWER
 
 
-def _bonded_pairs(
-    vectors: np.ndarray, positions: np.ndarray, next_shell: float
-) -> tuple[Pairs, float]:
-    """Every pair that can have a weight, and the mean length of the bonds among them."""
-    length = float(np.median(nearest_distances(vectors, positions, 1)))
-    longest = 1.15 * length  # an atom's least distance lies below the mean
-    pairs = pairs_within(vectors, positions, longest * (0.25 + 0.75 * next_shell))
+def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
+    nearest = nearest_distance(vectors, positions)
+    longest = 1.15 * nearest  # an atom's least distance lies below the mean
+    distances = pairs_within(vectors, positions, longest * _end_of_step(next_shell)).distances
+    return _mean_under_step(distances, lambda _: next_shell, nearest, longest)
+
+
+def _mean_under_step(
+    distances: np.ndarray, next_shell: Callable[[float], float], start: float, longest: float
+) -> float:
+    """The mean of the distances, weighted by the step that this very mean places."""
+    length = float(start)
     for _ in range(100):
-        before, step = length, _step(pairs.distances / length, next_shell)
-        length = min(float((step * pairs.distances).sum() / step.sum()), longest)
+        before = length
+        step = _step(distances / length, next_shell(length))
+        length = min(float((step * distances).sum() / step.sum()), longest)
         if abs(length - before) <= 1e-9 * length:
             break
-    return pairs, length
+    return length
 
 
-def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
-    return _bonded_pairs(vectors, positions, next_shell)[1]
-
-
-def crystal_bond_length(crystal: Crystal) -> float:
-    vectors, basis = crystal.vectors, crystal.layout.basis
-    return bond_length(vectors, basis, first_shell(vectors, basis).next_shell)
-
-
-def bond_matrix(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> "csr_array":
+def bond_matrix(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) -> "csr_array":
     """W between atoms anywhere."""
     from scipy.sparse import csr_array
 
-    pairs, length = _bonded_pairs(vectors, positions, next_shell)
-    weights = _weights(pairs.distances / length, next_shell)
-    matrix = csr_array((weights, pairs.partners, pairs.starts), shape=(len(positions),) * 2)
-    matrix.eliminate_zeros()
-    return matrix
+    length = bonds.length_in(vectors, positions)
+    pairs = pairs_within(vectors, positions, length * _end_of_step(bonds.next_shell))
+    weights = _weights(pairs.distances / length, bonds.next_shell)
+    return csr_array((weights, pairs.partners, pairs.starts), shape=(len(positions),) * 2)
 
 
 class LatticeBonds(NamedTuple):
@@ -97,9 +98,10 @@ class LatticeBonds(NamedTuple):
     weights: np.ndarray
 
 
-def lattice_bonds(crystal: Crystal, next_shell: float) -> LatticeBonds:
+def lattice_bonds(crystal: Crystal, bonds: BondRange) -> LatticeBonds:
     vectors, basis = crystal.vectors, crystal.layout.basis
-    length = bond_length(vectors, basis, next_shell)
+    next_shell = bonds.next_shell
+    length = bonds.length_in(vectors, basis)
     apart = basis - basis[:, None]
     nearest = geometry.minimum_image(apart.reshape(-1, 3), vectors).reshape(apart.shape)
     offsets = np.rint((nearest - apart) @ np.linalg.inv(vectors)).astype(np.int64)
@@ -114,9 +116,10 @@ def lattice_bonds(crystal: Crystal, next_shell: float) -> LatticeBonds:
     )
 
 
-def bond_kernel(cell: Supercell, next_shell: float) -> np.ndarray:
+def bond_kernel(cell: Supercell, bond_range: BondRange) -> np.ndarray:
     """W as a periodic kernel."""
-    bonds, atoms = lattice_bonds(cell.crystal, next_shell), len(cell.crystal.atoms)
+    bonds = lattice_bonds(cell.crystal, bond_range)
+    atoms = len(cell.crystal.atoms)
     kernel = np.zeros((*cell.size, atoms, atoms))
     np.add.at(kernel, (*(-bonds.cells % cell.size).T, bonds.atoms, bonds.partners), bonds.weights)
     return kernel

@@ -19,7 +19,7 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.kernels.lanes import WORD
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.bonds import crystal_bond_length
+from hartree_sim.lattice.shells import crystal_bond_length
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.fitted_checks import fitted_checks
 from hartree_sim.models.interface import AlloyModel, Check, Engine, Tolerance
@@ -190,7 +190,7 @@ class FittedEngine(Engine):
     @cached_property
     def lattice(self) -> FittedLattice:
         terms = terms_of(self.parameters, self.parameters.species)
-        return FittedLattice(self.cell, terms.K, terms.next_shell)
+        return FittedLattice(self.cell, terms.K, terms.bonds)
 
 
 def _medium_doubt(medium: CoherentMedium) -> str | None:

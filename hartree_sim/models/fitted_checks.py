@@ -83,8 +83,8 @@ def _dense_solve(cell: Supercell, terms: Terms, held: np.ndarray) -> Fields:
     """With the pair-by-pair Ewald sum and list of neighbours, where iteration uses spectra."""
     coulomb = E_SQUARED * coulomb_matrix(cell.vectors, cell.positions)
     bonds = np.zeros_like(coulomb)
-    if terms.next_shell:
-        bonds = bond_matrix(cell.vectors, cell.positions, terms.next_shell).toarray()
+    if terms.bonds:
+        bonds = bond_matrix(cell.vectors, cell.positions, terms.bonds).toarray()
     system = np.pad(np.diag(terms.a[held]) + coulomb + terms.K * bonds, (0, 1), constant_values=1)
     system[-1, -1] = 0
     drive = terms.b[held] + (bonds * terms.s[np.ix_(held, held)]).sum(axis=1)

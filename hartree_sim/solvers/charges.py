@@ -26,8 +26,8 @@ def solve_charges(
 ) -> Solution:
     """``species`` numbers each atom among the rows of ``terms``; ``start`` is a neutral guess."""
     a, drive, interaction = terms.a[species], terms.b[species], interaction_of(coulomb, terms)
-    if terms.next_shell:
-        bonds = coulomb.bonds(terms.next_shell)
+    if terms.bonds:
+        bonds = coulomb.bonds(terms.bonds)
         for other, column in enumerate(terms.s.T):
             drive += column[species] * bonds((species == other).astype(float))
     solve = neutral_solver(interaction, a, tol, start)
@@ -43,12 +43,12 @@ def solve_charges(
             "that a is in eV and lengths in Å, or fit to a cell with this spacing."
         ) from None
     potential = coulomb(delta_n)
-    felt = interaction(delta_n) if terms.next_shell else potential
+    felt = interaction(delta_n) if terms.bonds else potential
     return Solution(delta_n, potential + (drive - a * delta_n - felt).mean(), np.array(history))
 
 
 def interaction_of(coulomb: Coulomb, terms: Terms) -> Interaction:
-    return coulomb.with_bonds(terms.K, terms.next_shell) if terms.next_shell else coulomb
+    return coulomb.with_bonds(terms.K, terms.bonds) if terms.bonds else coulomb
 
 
 def neutral_solver(

@@ -65,6 +65,10 @@ OPTIONS = (
         "lammps-data, lammps-dump, must, atat, or any of ASE's."}),
     Option("periodic", NAME, {
         "fit predict": _default("xyz, xy (a slab) or none (a cluster).", "the file's, or xyz")}),
+    Option("cutoff", NUMBER, {
+        "fit predict": _default("Where the first shell ends, in angstrom.", "inferred")}),
+    Option("cutoffs", Kind(notation.numbers, "R1,R2"), {
+        "fit predict": "Where each shell ends, for the table of short-range order: 3.4,4.6."}),
     Option("valence", BY_NAME, {"fit": "Valence electrons, for Bader charges: Cu=11,Zn=12."}),
     Option("input_units", NAME, {
         "fit": _default("eV or Ry, for a plain table that does not say.", defaults.UNITS)}),

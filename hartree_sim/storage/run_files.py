@@ -13,7 +13,7 @@ from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.options import OPTIONS
 from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
 
-_ALTERNATIVES = (*ALTERNATIVES, ("lattice", "crystal", "wannier"))
+_ALTERNATIVES = (*ALTERNATIVES, ("lattice", "crystal", "wannier"), ("cutoff", "cutoffs"))
 _PARSERS: dict[str, Callable[[object], object]] = {
     "format_version": notation.count,
     "crystal": lambda table: table,

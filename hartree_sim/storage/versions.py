@@ -1,6 +1,6 @@
 """The version that every stored format carries, and what older versions mean today.
 
-Version 2 adds keys to version 1. A fit of version 1 had no neighbour terms, and repeats so.
+Each version adds keys to the one before. A fit of version 1 had no neighbour terms, and repeats so.
 """
 
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 
 from hartree_sim.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def require_known_format(version: object, source: object) -> None:

@@ -1,7 +1,7 @@
 """Whether fitted parameters speak for a structure."""
 
-from hartree_sim.lattice.bonds import crystal_bond_length
-from hartree_sim.lattice.census import Census
+from hartree_sim.lattice.neighbourhood import Neighbourhood
+from hartree_sim.lattice.shells import crystal_bond_length
 from hartree_sim.theory.parameters import Parameters
 from hartree_sim.units import BOHR
 
@@ -28,13 +28,24 @@ def spacing_doubt(parameters: Parameters, bond_length: float) -> str | None:
     )
 
 
-def surface_doubt(parameters: Parameters, census: Census) -> str | None:
+def surface_doubt(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
     least = parameters.least_coordination
-    unseen = census.lacking & (census.coordination < least) if least is not None else census.lacking
+    unseen = neighbourhood.lacks_neighbours
+    if least is not None:
+        unseen = unseen & (neighbourhood.coordination < least)
     if not (fitted_bond_length(parameters) and unseen.any()):
         return None
     seen = "only bulk atoms" if least is None else f"no atom with fewer than {least}"
     return (
         f"{unseen.sum():,} of {len(unseen):,} atoms lack neighbours, as at a surface or a vacancy, "
         f"and the fit saw {seen}. It cannot speak for their charges; fit a cell with such atoms."
+    )
+
+
+def amorphous_doubt(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
+    if not (neighbourhood.is_amorphous and (parameters.lattice or parameters.unit_cell)):
+        return None
+    return (
+        "These atoms form a liquid or a glass, and the parameters come from a crystal, so the "
+        "charges are an extrapolation. Fit a cell of this structure."
     )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hartree_sim import checks
 from hartree_sim.errors import InputError
+from hartree_sim.lattice.bonds import BondRange
 from hartree_sim.lattice.crystal import LATTICES, Atom, Crystal
 from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.theory.alloy import Alloy
@@ -150,13 +151,13 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
 
 
 class Terms(NamedTuple):
-    """The coefficients of the equations, as arrays by species. Without ``next_shell``, W is 0."""
+    """The coefficients of the equations, as arrays by species. Without ``bonds``, W is 0."""
 
     a: np.ndarray
     b: np.ndarray
     K: float
     s: np.ndarray
-    next_shell: float | None
+    bonds: BondRange | None
 
     @classmethod
     def of_lines(cls, a: np.ndarray, b: np.ndarray) -> "Terms":
@@ -170,7 +171,7 @@ def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
         return Terms.of_lines(*lines_of(parameters, names))
     a, b = (np.array([table[name] for name in names]) for table in (terms.a, terms.b))
     s = np.array([[terms.s[own][other] for other in names] for own in names])
-    return Terms(a, b, terms.K, s, terms.next_shell)
+    return Terms(a, b, terms.K, s, BondRange(terms.next_shell))
 
 
 def lines_of(parameters: Parameters, species: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hartree_sim.errors import InputError
 from hartree_sim.lattice import periodic
-from hartree_sim.lattice.shells import Shells, shells_of
+from hartree_sim.lattice.shell_pairs import Shells, shells_of
 from hartree_sim.lattice.supercell import Grid
 from hartree_sim.theory.order_requests import Order, Target, checked_order, targets_of
 

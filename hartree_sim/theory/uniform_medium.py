@@ -7,6 +7,7 @@ A source τ, an electron's gain in energy, induces δn = X τ and φ = Y τ, whe
 import numpy as np
 
 from hartree_sim.lattice import periodic
+from hartree_sim.lattice.bonds import BondRange
 from hartree_sim.lattice.coulomb.transform import PeriodicInteraction, TransformCoulomb
 from hartree_sim.lattice.supercell import Supercell
 
@@ -14,13 +15,13 @@ from hartree_sim.lattice.supercell import Supercell
 class FittedLattice:
     """What all media on one supercell share."""
 
-    def __init__(self, cell: Supercell, K: float, next_shell: float | None) -> None:
+    def __init__(self, cell: Supercell, K: float, bond_range: BondRange | None) -> None:
         self.cell, self.coulomb = cell, TransformCoulomb(cell)
         self.interaction: PeriodicInteraction = self.coulomb
         self.bonds = np.zeros_like(self.coulomb.spectrum)
-        if next_shell:
-            self.interaction = self.coulomb.with_bonds(K, next_shell)
-            self.bonds = self.coulomb.bonds(next_shell).spectrum
+        if bond_range:
+            self.interaction = self.coulomb.with_bonds(K, bond_range)
+            self.bonds = self.coulomb.bonds(bond_range).spectrum
 
     def charge_spectrum(self, hardness: np.ndarray) -> np.ndarray:
         """X_k."""

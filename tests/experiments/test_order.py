@@ -76,6 +76,7 @@ def test_twins_and_single_layers_keep_their_own_shells():
     assert list(unlike(layer).coordination) == [6, 6, 6]
 
 
+@pytest.mark.filterwarnings("ignore:.* is a guess")  # its g(r) has hardly any minimum
 def test_a_liquid_has_one_shell():
     positions = np.random.default_rng(0).uniform(-1, 1, (512, 3)) + 2.5 * np.argwhere(
         np.ones([8] * 3)

@@ -4,8 +4,9 @@ import pytest
 from ase.neighborlist import neighbor_list
 
 import hartree_sim as hs
-from hartree_sim.lattice.bonds import NEXT_SHELL, bond_kernel, bond_length, bond_matrix, first_shell
+from hartree_sim.lattice.bonds import NEXT_SHELL, BondRange, bond_kernel, bond_length, bond_matrix
 from hartree_sim.lattice.pairs import pairs_within
+from hartree_sim.lattice.shells import ShellFinder
 from tests.systems import SHEAR, assert_close, lopsided, noise
 
 
@@ -28,18 +29,18 @@ def test_pairs_agree_with_ase_in_a_skewed_cell_even_beyond_its_size(cutoff):
 @pytest.mark.parametrize(("lattice", "neighbours"), [("sc", 6), ("bcc", 8), ("fcc", 12)])
 @pytest.mark.parametrize("size", [1, (2, 3, 4)])
 def test_ideal_sites_have_whole_bonds_by_either_route(lattice, neighbours, size):
-    cell, next_shell = hs.Supercell(lattice, size, 3.2), NEXT_SHELL[lattice]
-    matrix = bond_matrix(cell.vectors, cell.positions, next_shell).toarray()
+    cell, bonds = hs.Supercell(lattice, size, 3.2), BondRange(NEXT_SHELL[lattice])
+    matrix = bond_matrix(cell.vectors, cell.positions, bonds).toarray()
     assert_close(matrix, np.rint(matrix), 1e-12)
     assert_close(matrix.sum(axis=1), neighbours, 1e-12)
     atoms = len(cell.crystal.atoms)
-    assert_close(bond_kernel(cell, next_shell).reshape(-1, atoms), matrix[:, :atoms], 1e-12)
+    assert_close(bond_kernel(cell, bonds).reshape(-1, atoms), matrix[:, :atoms], 1e-12)
 
 
 def test_the_routes_agree_without_symmetry():
     cell = hs.Supercell(lopsided(), (3, 4, 5))
-    matrix = bond_matrix(cell.vectors, cell.positions, 1.4).toarray()
-    assert_close(bond_kernel(cell, 1.4).reshape(-1, 2), matrix[:, :2], 1e-8)
+    matrix = bond_matrix(cell.vectors, cell.positions, BondRange(1.4)).toarray()
+    assert_close(bond_kernel(cell, BondRange(1.4)).reshape(-1, 2), matrix[:, :2], 1e-8)
     assert_close(matrix, matrix.T, 1e-12)
 
 
@@ -48,7 +49,7 @@ def test_bonds_change_continuously_as_an_atom_leaves_its_shell():
     rows = []
     for shift in np.linspace(0, 0.6, 121):
         positions[0, 0] = shift
-        rows.append(bond_matrix(vectors, positions, NEXT_SHELL["bcc"]).toarray()[0])
+        rows.append(bond_matrix(vectors, positions, BondRange(NEXT_SHELL["bcc"])).toarray()[0])
     assert np.abs(np.diff(rows, axis=0)).max() < 0.04
     assert np.abs(rows[-1] - rows[0]).max() > 0.9
 
@@ -58,5 +59,5 @@ def test_the_shell_and_its_length_survive_displacements_and_a_surface(lattice):
     vectors, positions = rattled(lattice, 4, 0.08)
     ideal = bond_length(*rattled(lattice), NEXT_SHELL[lattice])
     for cell in (vectors, vectors * [1, 1, 3]):
-        assert first_shell(cell, positions) == (NEXT_SHELL[lattice], lattice)
+        assert ShellFinder(cell, positions).cubic_lattice == lattice
         assert bond_length(cell, positions, NEXT_SHELL[lattice]) == pytest.approx(ideal, rel=0.01)

@@ -64,7 +64,7 @@ def test_an_old_checkpoint_still_resumes(cli, folder, tolerance):
 
 
 def test_a_newer_format_is_refused(cli):
-    Path("new.toml").write_text("format_version = 3\nnovelty = 1")
+    Path("new.toml").write_text("format_version = 99\nnovelty = 1")
     assert "Upgrade" in cli("simulate new.toml", status=2)
 
 

@@ -6,7 +6,7 @@ from hartree_sim.ensembles.disorder.chain import Chain, State
 from hartree_sim.ensembles.disorder.pilot import RAMP, TOLERANCE, schedule_of
 from hartree_sim.errors import ConvergenceError
 from hartree_sim.kernels.swaps import STRIDE
-from hartree_sim.lattice.shells import warren_cowley
+from hartree_sim.lattice.shell_pairs import warren_cowley
 from hartree_sim.theory.site_order import SiteOrder
 
 # For each attempt at a cell with long-range order, how near counts as arrived, in penalty widths.

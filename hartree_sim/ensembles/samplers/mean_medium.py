@@ -12,7 +12,7 @@ from hartree_sim.kernels.charges import N_FIELDS, fill_drives, solve_sources
 from hartree_sim.kernels.fourier import padded_fields
 from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.lattice import periodic
-from hartree_sim.lattice.bonds import lattice_bonds
+from hartree_sim.lattice.bonds import BondRange, lattice_bonds
 from hartree_sim.lattice.convolution import SpectralConvolution
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.parameters import Terms
@@ -43,7 +43,7 @@ class MeanMediumSampler(LaneSampler):
         self._response = SpectralConvolution(*kernels)
         self._medium = SpectralConvolution(kernels[0]).plan
         self._coefficients = terms.a - hardness, terms.b, terms.s
-        self._bonds = _neighbour_tables(self.cell, terms.next_shell)
+        self._bonds = _neighbour_tables(self.cell, terms.bonds)
 
     def _new_fields(self) -> np.ndarray:
         return padded_fields(N_FIELDS, self.draws.atoms, self.cell.size)
@@ -59,10 +59,12 @@ class MeanMediumSampler(LaneSampler):
         self._response.convolve(fields)
 
 
-def _neighbour_tables(cell: Supercell, next_shell: float | None) -> tuple[np.ndarray, np.ndarray]:
+def _neighbour_tables(
+    cell: Supercell, bond_range: BondRange | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The bonds as ``fill_drives`` takes them; spare slots have no weight."""
     atoms, n_cells = len(cell.crystal.atoms), math.prod(cell.size)
-    bonds = lattice_bonds(cell.crystal, next_shell) if next_shell else None
+    bonds = lattice_bonds(cell.crystal, bond_range) if bond_range else None
     slots = np.bincount(bonds.atoms).max() if bonds else 0
     cells, partners = np.zeros((atoms, slots, n_cells), np.uint32), np.zeros((atoms, slots, 2))
     numbers, used = np.arange(n_cells).reshape(cell.size), [0] * atoms

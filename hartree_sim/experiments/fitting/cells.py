@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from hartree_sim.formats.dft import DFTResult
-from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_length, bond_matrix, first_shell
+from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_matrix
 from hartree_sim.lattice.boxes import box
 from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.lattice.coulomb.matrix import structure_matrix
 from hartree_sim.lattice.coulomb.transform import TransformCoulomb
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.lattice.neighbourhood import Neighbourhood
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.solvers.charges import interaction_of, neutral_solver
+from hartree_sim.solvers.charges import neutral_solver
 from hartree_sim.solvers.krylov import NotPositiveDefinite
 from hartree_sim.theory.parameters import Terms
 from hartree_sim.units import E_SQUARED
@@ -26,23 +26,29 @@ class FittedCell:
     """``species`` numbers each atom among the rows of the terms."""
 
     def __init__(
-        self, result: DFTResult, species: np.ndarray, n_species: int, next_shell: float
+        self,
+        result: DFTResult,
+        neighbourhood: Neighbourhood,
+        species: np.ndarray,
+        n_species: int,
+        next_shell: float,
     ) -> None:
-        assert result.structure is not None
-        self.coulomb, self.species, self.next_shell = result.coulomb, species, next_shell
+        structure = neighbourhood.structure
+        self.coulomb = result.coulomb
+        self.species = species
+        self.bond_range = neighbourhood.bond_range(next_shell)
         self.holds = (species[:, None] == np.arange(n_species)).astype(float)
-        self.bonds = self.coulomb.bonds(next_shell)
+        self.bonds = self.coulomb.bonds(self.bond_range)
         self.neighbours = _by_columns(self.bonds, self.holds)
-        self.lattice = _whole_lattice(result.structure, next_shell)
+        self.lattice = _whole_lattice(neighbourhood)
         self.matrices = None
-        structure = result.structure
         if len(species) <= _LARGEST_DENSE[structure.ideal_lattice is not None]:
-            bonds = bond_matrix(box(structure), structure.positions, next_shell).toarray()
+            bonds = bond_matrix(box(structure), structure.positions, self.bond_range).toarray()
             self.matrices = E_SQUARED * structure_matrix(structure), bonds
 
     def least_hardness(self, K: float) -> float:
         """At or below it, a crystal of that hardness would form a charge-density wave."""
-        return -self.lattice.with_bonds(K, self.next_shell).floor if self.lattice else 0.0
+        return -self.lattice.with_bonds(K, self.bond_range).floor if self.lattice else 0.0
 
     def charges(self, terms: Terms, changes: list[Terms]) -> tuple[np.ndarray, np.ndarray]:
         """δn, and as columns its derivative along each of ``changes``."""
@@ -61,7 +67,7 @@ class FittedCell:
 
         hardness = terms.a[self.species]
         if self.matrices is None:
-            interaction = interaction_of(self.coulomb, terms)
+            interaction = self.coulomb.with_bonds(terms.K, self.bond_range)
 
             def iterate(drives: np.ndarray, tol: float) -> np.ndarray:
                 solve = neutral_solver(interaction, hardness, tol)
@@ -85,14 +91,13 @@ def _by_columns(operator: Operator, columns: np.ndarray) -> np.ndarray:
     return np.column_stack([operator(column.copy()) for column in columns.T])
 
 
-def _whole_lattice(structure: Structure, next_shell: float) -> TransformCoulomb | None:
+def _whole_lattice(neighbourhood: Neighbourhood) -> TransformCoulomb | None:
     """The crystal that the cell is a piece of, with the wavevectors that a small cell lacks."""
-    ideal = structure.ideal_lattice
+    ideal = neighbourhood.structure.ideal_lattice
     if ideal and len(ideal.cell.crystal.atoms) <= 4:
         return TransformCoulomb(Supercell(ideal.cell.crystal, _ZONE_POINTS))
-    name = first_shell(box(structure), structure.positions).lattice
+    name = neighbourhood.cubic_lattice
     if name is None:
         return None
-    edge = bond_length(box(structure), structure.positions, next_shell)
-    edge /= NEAREST_DISTANCE[name]
+    edge = neighbourhood.bond_length / NEAREST_DISTANCE[name]
     return TransformCoulomb(Supercell(name, _ZONE_POINTS, edge, primitive=True))

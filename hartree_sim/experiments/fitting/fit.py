@@ -18,9 +18,7 @@ from hartree_sim.experiments.order import measured_order
 from hartree_sim.experiments.summaries import describe_sites, in_units
 from hartree_sim.formats.dft import DFTResult
 from hartree_sim.kernels.threads import serial_blas
-from hartree_sim.lattice.bonds import first_shell
-from hartree_sim.lattice.boxes import box
-from hartree_sim.lattice.census import Census, census_of
+from hartree_sim.lattice.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.lattice.recognition import lattice_arguments
 from hartree_sim.solvers.charges import solve_charges
 from hartree_sim.solvers.krylov import NotPositiveDefinite
@@ -36,6 +34,8 @@ def fit(
     results: DFTResult | Sequence[DFTResult],
     *,
     neighbours: bool = defaults.NEIGHBOURS,
+    cutoff: float | None = None,
+    cutoffs: Sequence[float] | None = None,
     units: str = defaults.UNITS,
 ) -> Fit:
     """Fit one DFT cell or several: each species' line φ = −a δn + b, and neighbour terms.
@@ -44,7 +44,8 @@ def fit(
     own. Neighbour terms need every cell's structure, and are kept only if they predict better
     than the lines; ``neighbours=False`` never tries them. Cross-validation leaves out an eighth of
     the atoms at a time, and each of several cells, and predicts their charges from positions
-    alone, or from their DFT potentials where there is no structure.
+    alone, or from their DFT potentials where there is no structure. ``cutoff`` is where the first
+    shell ends, in Å, and ``cutoffs`` where each of several does.
     """
     cells = list(results) if isinstance(results, Sequence) else [results]
     if not cells or not all(isinstance(cell, DFTResult) for cell in cells):
@@ -52,9 +53,17 @@ def fit(
     system = UNITS[checks.choice("units", units, UNITS)]
     sites = _joined_sites(cells)
     lines, _ = fit_lines(sites)
-    censuses = [census_of(cell.structure) for cell in cells if cell.structure is not None]
-    has_surfaces = any(census.lacking.any() for census in censuses)
-    terms, predictions = _cross_validated(sites, cells, lines, neighbours, has_surfaces)
+    ends = stated_cutoffs(cutoff, cutoffs)
+    neighbourhoods = {
+        number: Neighbourhood(cell.structure, ends)
+        for number, cell in enumerate(cells)
+        if cell.structure is not None
+    }
+    for number, neighbourhood in neighbourhoods.items():
+        if guess := neighbourhood.warning():
+            warnings.warn(f"{cells[number].source}: {guess}", HartreeWarning, stacklevel=2)
+    known = list(neighbourhoods.values())
+    terms, predictions = _cross_validated(sites, cells, lines, neighbours, known)
     chosen = "neighbours" if terms else "lines"
     sites["predicted"] = predictions[chosen]["atoms"]
     errors = pd.DataFrame(
@@ -64,17 +73,21 @@ def fit(
         for model, by in predictions.items()
     )
     error = _rms(sites.predicted - sites.delta_n)
-    parameters = _parameters(cells, censuses, lines, terms, error)
+    parameters = _parameters(cells, known, lines, terms, error)
     tables = (lines.reset_index(), _statistics(sites, lines), sites)
     lines, statistics, sites = (in_units(table, system) for table in tables)
-    return Fit(parameters, lines, statistics, sites, error, errors, _order(cells))
+    geometries = tuple(
+        neighbourhoods[number].geometry() if number in neighbourhoods else None
+        for number in range(len(cells))
+    )
+    order = _order(cells, neighbourhoods)
+    return Fit(parameters, lines, statistics, sites, error, errors, order, geometries)
 
 
-def _order(cells: list[DFTResult]) -> pd.DataFrame:
+def _order(cells: list[DFTResult], neighbourhoods: dict[int, Neighbourhood]) -> pd.DataFrame:
     tables = [
-        measured_order(cell.structure, cell.sites.species, 2).assign(cell=number)
-        for number, cell in enumerate(cells)
-        if cell.structure is not None
+        measured_order(neighbourhood, cells[number].sites.species, 2).assign(cell=number)
+        for number, neighbourhood in neighbourhoods.items()
     ]
     columns = ["cell", "shell", "species", "neighbour", "alpha", "distance", "coordination"]
     return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(
@@ -101,7 +114,7 @@ def _cross_validated(
     cells: list[DFTResult],
     lines: pd.DataFrame,
     neighbours: bool,
-    has_surfaces: bool,
+    neighbourhoods: list[Neighbourhood],
 ) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
     """The neighbour terms if they win, and what each model that was tried predicts."""
     partitions = partitions_of(sites)
@@ -111,13 +124,15 @@ def _cross_validated(
             predicted[name] = predict_by_lines(sites, cells, lines, partition)
     by_lines = {name: np.full(len(sites), np.nan) for name in partitions} | predicted
     # Lines that fail only when a whole cell is left out still stand.
-    refusal = None if "atoms" in predicted else refusal_of(lines, cells, has_surfaces)
+    refusal = (
+        None if "atoms" in predicted else refusal_of(lines, cells, _has_surfaces(neighbourhoods))
+    )
     terms, predictions = None, {"lines": by_lines}
     is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
     if neighbours and not is_exact and all(cell.structure is not None for cell in cells):
         with suppress(NotPositiveDefinite):
             tried, by_terms = _fit_neighbours(
-                sites, cells, lines, partitions, by_lines, has_surfaces
+                sites, cells, lines, partitions, by_lines, neighbourhoods
             )
             predictions["neighbours"] = by_terms
             wins = _explains(sites, by_terms) if refusal else _beats(sites, by_terms, by_lines)
@@ -132,6 +147,10 @@ def _cross_validated(
             stacklevel=3,
         )
     return terms, predictions
+
+
+def _has_surfaces(neighbourhoods: list[Neighbourhood]) -> bool:
+    return any(neighbourhood.lacks_neighbours.any() for neighbourhood in neighbourhoods)
 
 
 def _beats(sites: pd.DataFrame, one: Predictions, other: Predictions) -> bool:
@@ -152,15 +171,16 @@ def _fit_neighbours(
     lines: pd.DataFrame,
     partitions: dict[str, Partition],
     by_lines: Predictions,
-    has_surfaces: bool,
+    neighbourhoods: list[Neighbourhood],
 ) -> tuple[NeighbourTerms, Predictions]:
     import scipy.optimize  # noqa: F401  # loads SciPy's own BLAS, so that the limit below holds it
 
-    structures = [cell.structure for cell in cells if cell.structure is not None]
-    next_shell = min(first_shell(box(s), s.positions).next_shell for s in structures)
+    next_shell = min(neighbourhood.bonds.next_shell for neighbourhood in neighbourhoods)
     fitted = [
-        FittedCell(cell, lines.index.get_indexer(cell.sites.species), len(lines), next_shell)
-        for cell in cells
+        FittedCell(
+            cell, around, lines.index.get_indexer(cell.sites.species), len(lines), next_shell
+        )
+        for cell, around in zip(cells, neighbourhoods, strict=True)
     ]
     to_beat = [
         ((by_lines[name] - sites.delta_n.to_numpy())[counted] ** 2).sum()
@@ -168,7 +188,9 @@ def _fit_neighbours(
     ]
     with serial_blas:
         start = Terms.of_lines(lines.a.to_numpy(), lines.b.to_numpy())
-        problem = NeighbourFit(fitted, sites.delta_n.to_numpy(), start, has_surfaces)
+        problem = NeighbourFit(
+            fitted, sites.delta_n.to_numpy(), start, _has_surfaces(neighbourhoods)
+        )
         best = problem.best(list(partitions.values()), np.array(to_beat))
         predictions = {
             name: np.where(counted, problem.predict_left_out(best, folds), np.nan)
@@ -182,18 +204,22 @@ def _fit_neighbours(
         for values in (terms.a, terms.b - zero, *terms.s)
     )
     s = dict(zip(lines.index, rows, strict=True))
-    return NeighbourTerms(a, b, terms.K, s, fitted[0].next_shell), predictions
+    return NeighbourTerms(a, b, terms.K, s, next_shell), predictions
 
 
 def _parameters(
     cells: list[DFTResult],
-    censuses: list[Census],
+    neighbourhoods: list[Neighbourhood],
     lines: pd.DataFrame,
     terms: NeighbourTerms | None,
     error: float,
 ) -> Parameters:
     first = cells[0]
-    seen = [int(c.coordination[c.lacking].min()) for c in censuses if c.lacking.any()]
+    seen = [
+        int(around.coordination[around.lacks_neighbours].min())
+        for around in neighbourhoods
+        if around.lacks_neighbours.any()
+    ]
     potentials = first.sites.groupby("species", sort=False).phi
     return Parameters(
         lines.a.to_dict(),
@@ -203,7 +229,7 @@ def _parameters(
         concentrations=(potentials.size() / len(first.sites)).to_dict(),
         potential_offset=first.potential_offset,
         mean_phi=potentials.mean().to_dict() if potentials.ngroups == len(lines) else None,
-        bond_length=censuses[0].bond_length if censuses else None,
+        bond_length=neighbourhoods[0].bond_length if neighbourhoods else None,
         least_coordination=min(seen, default=None),
         notes={
             "source": [cell.source for cell in cells],

@@ -58,7 +58,7 @@ class NeighbourFit:
         shares = np.concatenate([cell.holds for cell in cells]).mean(axis=0)
         # Strong neighbour terms can bend the lines so far that they are unstable themselves.
         a = np.maximum(lines.a, 1.25 * max(_SOFTEST, *(cell.least_hardness(0) for cell in cells)))
-        self.start = lines._replace(a=a, next_shell=cells[0].next_shell)
+        self.start = lines._replace(a=a, bonds=cells[0].bond_range)
         kinds, self.directions = zip(
             *_directions(self.start, shares, charges.std(), has_surfaces), strict=True
         )
@@ -68,9 +68,7 @@ class NeighbourFit:
         log_a, b, K, s = (
             np.tensordot(steps, np.array(part), 1) for part in zip(*self.directions, strict=True)
         )
-        return Terms(
-            self.start.a * np.exp(log_a), self.start.b + b, float(K), s, self.start.next_shell
-        )
+        return Terms(self.start.a * np.exp(log_a), self.start.b + b, float(K), s, self.start.bonds)
 
     def best(self, partitions: list[Partition], to_beat: np.ndarray) -> Candidate:
         """The candidate that best predicts the atoms of each fold as it is left out.

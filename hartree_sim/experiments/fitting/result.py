@@ -8,6 +8,7 @@ import pandas as pd
 from hartree_sim import checks
 from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
+from hartree_sim.lattice.neighbourhood import Geometry
 from hartree_sim.theory.parameters import Parameters
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ class Fit(Summarised):
         as whole cells are, and which of the two is ``chosen``.
     short_range_order
         The table of ``short_range_order`` for two shells of each cell that has a structure.
+    geometry
+        For each cell, its boundaries, lattice, cutoff and mean coordination.
     """
 
     parameters: Parameters
@@ -41,6 +44,7 @@ class Fit(Summarised):
     cross_validated_rms: float
     errors: pd.DataFrame
     short_range_order: pd.DataFrame
+    geometry: tuple[Geometry | None, ...] = ()
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         error = f"{self.cross_validated_rms:.2g} e rms, cross-validated"

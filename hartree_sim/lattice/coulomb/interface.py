@@ -7,6 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from hartree_sim.lattice.bonds import BondRange
+
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -33,12 +35,12 @@ class Coulomb(Interaction):
     method: ClassVar[str]  # the name that a prediction reports
 
     @abstractmethod
-    def bonds(self, next_shell: float) -> Operator:
+    def bonds(self, bond_range: BondRange) -> Operator:
         """W as an operator."""
 
-    def with_bonds(self, strength: float, next_shell: float) -> Interaction:
+    def with_bonds(self, strength: float, bond_range: BondRange) -> Interaction:
         """e²V + strength · W."""
-        return _WithBonds(self, strength, self.bonds(next_shell))
+        return _WithBonds(self, strength, self.bonds(bond_range))
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.bonds import bond_matrix
+from hartree_sim.lattice.bonds import BondRange, bond_matrix
 from hartree_sim.lattice.boxes import box, widest_gap
 from hartree_sim.lattice.coulomb.interface import Coulomb, Operator
-from hartree_sim.lattice.pairs import PairOperator, nearest_distances
+from hartree_sim.lattice.pairs import PairOperator, nearest_distance
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import E_SQUARED
 
@@ -24,16 +24,16 @@ _LEAST_VACUUM = 2  # bond lengths
 
 class ScatteredCoulomb(Coulomb):
     def __init__(self, structure: Structure) -> None:
-        self.structure, self._bonds = structure, dict[float, Operator]()
-        self.spacing = float(np.median(nearest_distances(box(structure), structure.positions, 1)))
+        self.structure, self._bonds = structure, dict[BondRange, Operator]()
+        self.spacing = nearest_distance(box(structure), structure.positions)
         self.density = math.sqrt(2) / self.spacing**3  # of close packing; vacuum does not dilute it
         self._screenings: dict[float, Operator] = {}
 
-    def bonds(self, next_shell: float) -> Operator:
-        if next_shell not in self._bonds:
-            matrix = bond_matrix(box(self.structure), self.structure.positions, next_shell)
-            self._bonds[next_shell] = matrix.dot
-        return self._bonds[next_shell]
+    def bonds(self, bond_range: BondRange) -> Operator:
+        if bond_range not in self._bonds:
+            matrix = bond_matrix(box(self.structure), self.structure.positions, bond_range)
+            self._bonds[bond_range] = matrix.dot
+        return self._bonds[bond_range]
 
     def preconditioner(self, hardness: np.ndarray) -> Operator:
         # The lattice's Madelung term takes some of the hardness away. Rounding lets a fit reuse it.

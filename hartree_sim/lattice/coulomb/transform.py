@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hartree_sim.lattice import periodic
-from hartree_sim.lattice.bonds import bond_kernel
+from hartree_sim.lattice.bonds import BondRange, bond_kernel
 from hartree_sim.lattice.coulomb.ewald import coulomb_spectrum
 from hartree_sim.lattice.coulomb.interface import Coulomb, Interaction, Operator
 from hartree_sim.lattice.supercell import Grid, Supercell
@@ -46,13 +46,13 @@ class TransformCoulomb(PeriodicInteraction, Coulomb):
     def __init__(self, cell: Supercell, sites: np.ndarray | None = None) -> None:
         order = slice(None) if sites is None else sites
         super().__init__(E_SQUARED * coulomb_spectrum(cell), cell.size, order)
-        self.cell, self._bonds = cell, dict[float, PeriodicInteraction]()
+        self.cell, self._bonds = cell, dict[BondRange, PeriodicInteraction]()
 
-    def bonds(self, next_shell: float) -> PeriodicInteraction:
-        if next_shell not in self._bonds:
-            kernel = bond_kernel(self.cell, next_shell)
-            self._bonds[next_shell] = self.like(periodic.to_spectrum(kernel))
-        return self._bonds[next_shell]
+    def bonds(self, bond_range: BondRange) -> PeriodicInteraction:
+        if bond_range not in self._bonds:
+            kernel = bond_kernel(self.cell, bond_range)
+            self._bonds[bond_range] = self.like(periodic.to_spectrum(kernel))
+        return self._bonds[bond_range]
 
-    def with_bonds(self, strength: float, next_shell: float) -> PeriodicInteraction:
-        return self.like(self.spectrum + strength * self.bonds(next_shell).spectrum)
+    def with_bonds(self, strength: float, bond_range: BondRange) -> PeriodicInteraction:
+        return self.like(self.spectrum + strength * self.bonds(bond_range).spectrum)
