@@ -99,10 +99,9 @@ class Request(ExitStack):
             ) from None
         try:
             client = Client(self.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError):
             raise InputError(
-                f"No Dask scheduler answers at {self.scheduler} ({error}). "
-                "Start one, or check the address."
+                f"No Dask scheduler answers at {self.scheduler}. Start one, or check the address."
             ) from None
         with client:
             if not client.nthreads():
@@ -189,7 +188,9 @@ def guarded(can_resume: bool) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        message = f"Error: cannot write the results: {error}. Free some disk, or check --out.{hint}"
+        cause = ": ".join(str(part) for part in (error.filename, error.strerror) if part)
+        message = f"Error: cannot write the results ({cause or 'the disk refused'}). "
+        message += f"Free some disk, or check --out.{hint}"
         status = BAD_INPUT
     except KeyboardInterrupt:
         message, status = f"Interrupted.{hint}", INTERRUPTED

@@ -3,6 +3,7 @@
 import csv
 import re
 
+from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
 from hartree_sim.formats.charges import Charges, energy_unit, reading
 from hartree_sim.formats.spreadsheets import unprotected
@@ -21,10 +22,18 @@ _TITLE = re.compile(
     r"(?P<name>.*?)(?:[\s_/]*[(\[](?P<unit>[^)\]]*)[)\]]|[\s_/]+(?P<suffix>ev|ry|e))?"
 )
 _SUMMARY_ROWS = ("total", "sum", "mean", "average")
+# Titles of several words, in a table whose columns are parted by blanks too. CP2K's "Atomic
+# population (alpha,beta)" stands over two columns, and so is left as two words.
+_LONG_TITLES = re.compile(
+    r"\b(net\s+(atomic\s+)?charges?|charge\s+transfer|madelung\s+potential"
+    r"|(spin|magnetic)\s+moment|atomic\s+population(?!\s*\())\b",
+    re.IGNORECASE,
+)
 
 
 def _split(text: str, delimiter: str) -> list[str]:
     if delimiter == " ":
+        text = _LONG_TITLES.sub(lambda title: "_".join(title[0].split()), text)
         text = re.sub(r"\s+(?=[(\[])", "", text).replace("\t", " ").strip()
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
@@ -58,15 +67,29 @@ def find_header(lines: list[Line]) -> tuple[int, str] | None:
     return None
 
 
+def _unaccounted(header: Line, titles: int, fields: int) -> InputError:
+    return header.error(
+        f"the header has {titles} titles over {fields} columns, so the charges cannot be placed. "
+        "Give each column one title, with no blank or separator in it."
+    )
+
+
 def read_charge_table(lines: list[Line], units: str | None) -> Charges:
     index, delimiter = find_header(lines) or (0, ",")
     header = lines[index]
     columns, stated = _header(header, delimiter)
     titles = _split(header.text.lstrip("# "), delimiter)
+    while not titles[-1]:
+        titles.pop()
     rows = []
+    widest = 0
     for line in lines[index + 1 :]:
         cells = _split(line.text, delimiter)
-        if line.text.startswith("#") or not "".join(cells).strip("-=: ") or cells == titles:
+        if (
+            line.text.startswith("#")
+            or not "".join(cells).strip("-=: ")
+            or cells[: len(titles)] == titles
+        ):
             continue
         if next(filter(None, cells)).lower().rstrip(":") in _SUMMARY_ROWS:
             continue
@@ -75,7 +98,12 @@ def read_charge_table(lines: list[Line], units: str | None) -> Charges:
                 f"{len(cells)} fields stand under a header of {len(titles)}. Complete or remove "
                 "the row; with decimal commas, separate the fields by semicolons."
             )
+        if delimiter == " " and len(cells) < len(titles):  # there is no telling which is missing
+            raise _unaccounted(header, len(titles), len(cells))
+        widest = max(widest, len(cells))
         rows.append((line, {role: cells[column] for role, column in columns.items()}))
+    if rows and widest < len(titles):
+        raise _unaccounted(header, len(titles), widest)
     numbers = [row.get("site", "") for _, row in rows]
     if all(number.isdecimal() for number in numbers) and len(set(numbers)) == len(numbers):
         rows.sort(key=lambda pair: int(pair[1]["site"]))  # undo any sorting in a spreadsheet

@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,7 @@ from hartree_sim.formats.lsms import read_lsms
 from hartree_sim.formats.structures.extxyz import is_xyz
 from hartree_sim.formats.structures.rows import are_numbers
 from hartree_sim.formats.structures.table import read_structure
+from hartree_sim.formats.structures.through_ase import ase_format, read_with_ase
 from hartree_sim.formats.text import Line, PathLike, read_lines
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.boundaries import with_boundaries
@@ -59,11 +61,14 @@ class DFTResult(Summarised):
     source: str = ""
     reading: str = ""
     has_own_potentials: bool = False  # that no Ewald sum has confirmed
+    is_cpa: bool = False  # the rows are then the species of a KKR-CPA run, and not atoms
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
         charges = self.sites.groupby("species", sort=False).delta_n
         table = charges.agg(count="size", mean_delta_n="mean", std_delta_n="std").reset_index()
         cell = "without" if self.structure is None else "with"
+        if self.is_cpa:
+            return f"KKR-CPA charges of {len(self.sites)} species from {self.source}", table
         return (
             f"DFT charges of {len(self.sites):,} atoms from {self.source}, {cell} a structure",
             table,
@@ -110,7 +115,7 @@ def read_dft(
         structure = as_structure(structure)
     if isinstance(path, str | os.PathLike):
         path = locate_cell(path)
-        charges = _read_charges(read_lines(path), structure, valence, input_units)
+        charges = _read_file(path, structure, valence, input_units)
     elif hasattr(path, "get_chemical_symbols"):
         formula = path.get_chemical_formula()
         charges, path = charges_of_atoms(path, formula, input_units), formula
@@ -132,7 +137,9 @@ def read_dft(
         offset = float(np.mean(charges.phi))
         sites["phi"] = np.array(charges.phi) - offset
     is_unchecked = offset is not None and (structure is None or potential == "given")
-    result = DFTResult(sites, structure, offset, Path(path).name, charges.reading, is_unchecked)
+    result = DFTResult(
+        sites, structure, offset, Path(path).name, charges.reading, is_unchecked, charges.is_cpa
+    )
     if structure is not None and "phi" not in sites:
         sites["phi"] = _ewald_potential(result)
     elif structure is not None and potential == "check":
@@ -145,42 +152,54 @@ def _ewald_potential(result: DFTResult) -> np.ndarray:
     return potential - potential.mean()
 
 
-def _read_charges(
+def _read_file(
+    path: Path, structure: Structure | None, valence: Mapping[str, float] | None, units: str | None
+) -> Charges:
+    try:
+        lines = read_lines(path)
+    except InputError:
+        binary_format = ase_format(path, None)
+        if binary_format is None:
+            raise
+        return _read_with_ase(path, binary_format, units)
+    charges = _read_text(lines, structure, valence, units)
+    if charges is None and path.suffix == ".json":  # ASE's one text format with charges
+        return _read_with_ase(path, "json", units)
+    if charges is None:
+        raise InputError(
+            f"{path} is of an unknown format, or holds no per-atom charges. Give extxyz or "
+            "DDEC6; a trajectory or database of ASE's; MuST's o_n* (above 100 atoms, its "
+            "MadelungShiftTable); ACF.dat; a table whose header names the columns species and "
+            "charge; info_evec_out. A structure goes after --structure."
+        )
+    return charges
+
+
+def _read_with_ase(path: Path, name: str, units: str | None) -> Charges:
+    (last,) = deque(read_with_ase(path, name, "Is it whole?"), maxlen=1)
+    return charges_of_atoms(last, str(path), units)
+
+
+def _read_text(
     lines: list[Line],
     structure: Structure | None,
     valence: Mapping[str, float] | None,
     units: str | None,
-) -> Charges:
-    bader = next(
-        (i for i, line in enumerate(lines[:50]) if BADER_HEADER.match(line.text.strip())), None
-    )
-    lsms = next(
-        (i for i, line in enumerate(lines[:3]) if are_numbers(line.text.split()[:6], 6)), None
-    )
-    # Each format: whether its signature is there, and its reader.
-    formats: dict[str, tuple[Callable[[], object], Callable[[], Charges]]] = {
-        "extxyz or DDEC6": (lambda: is_xyz(lines), lambda: read_xyz_charges(lines, units)),
-        "MuST's o_n* (above 100 atoms, its MadelungShiftTable)": (
-            lambda: must.find_blocks(lines),
-            lambda: must.read_last_block(lines),
-        ),
-        "ACF.dat": (
-            lambda: bader is not None,
-            lambda: read_bader(lines[bader:], structure, valence),
-        ),
-        "a table whose header names the columns species and charge": (
-            lambda: find_header(lines),
-            lambda: read_charge_table(lines, units),
-        ),
-        "info_evec_out": (lambda: lsms is not None, lambda: read_lsms(lines[lsms:])),
-    }
-    for is_one, read in formats.values():
-        if is_one():
-            return read()
-    raise InputError(
-        f"{lines[0].path} is of an unknown format, or holds no per-atom charges. Give "
-        f"{'; '.join(formats)}. A structure goes after --structure."
-    )
+) -> Charges | None:
+    """By the first format whose signature is there."""
+    if is_xyz(lines):
+        return read_xyz_charges(lines, units)
+    if must.find_tables(lines):
+        return must.read_last_iteration(lines)
+    for start, line in enumerate(lines[:50]):
+        if BADER_HEADER.match(line.text.strip()):
+            return read_bader(lines[start:], structure, valence)
+    if find_header(lines):
+        return read_charge_table(lines, units)
+    for start, line in enumerate(lines[:3]):
+        if are_numbers(line.text.split()[:6], 6):
+            return read_lsms(lines[start:])
+    return None
 
 
 def _check_neutrality(path: object, charges: np.ndarray) -> None:

@@ -28,6 +28,11 @@ def required_symbol(line: Line, token: str) -> str:
     return name
 
 
+def required_must_symbol(line: Line, name: str) -> str:
+    """MuST reads the element from a name's first two letters, so Feu and Fed are both iron."""
+    return required_symbol(line, name[:2] if name[:3].isalpha() and len(name) == 3 else name)
+
+
 def of_label(label: str) -> str | None:
     """The element of a site's label or a potential's name, such as Cu1, Cu2+ or Cu_pv."""
     found = re.match(r"[A-Za-z]{1,2}(?![A-Za-z])", label)

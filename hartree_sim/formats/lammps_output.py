@@ -12,7 +12,7 @@ from hartree_sim.lattice.structure import Structure
 def write_lammps_data(
     path: Path, structure: Structure, species: pd.Categorical, charges: np.ndarray
 ) -> None:
-    """Types follow the order of the species, which need not be elements. Atoms keep their order.
+    """Atoms keep their order and any type numbers; else types follow the order of the species.
 
     LAMMPS wants its first vector along x and its second in the xy plane, so the cell is rotated.
     Open directions come last, with the atoms in the middle of a vacuum.
@@ -27,9 +27,10 @@ def write_lammps_data(
     is_open = np.arange(3) >= sum(structure.pbc)
     low = is_open * ((positions.min(axis=0) + positions.max(axis=0)) / 2 - np.diag(cell) / 2)
     boundary = " ".join("f" if flag else "p" for flag in is_open)
-    names = list(species.categories)
+    numbers, names = structure.lammps_types or (species.codes + 1, tuple(species.categories))
+    legend = " ".join(name or "?" for name in names)
     rows = [
-        f"hartree_sim charges; units = metal, boundary {boundary}, types {' '.join(names)}\n",
+        f"hartree_sim charges; units = metal, boundary {boundary}, types {legend}\n",
         f"{len(positions)} atoms\n{len(names)} atom types\n",
         *(
             f"{low[i]:.12f} {low[i] + cell[i, i]:.12f} {axis}lo {axis}hi"
@@ -43,7 +44,7 @@ def write_lammps_data(
         rows += [
             f"{i} {atomic_masses[atomic_numbers[name]]} # {name}" for i, name in enumerate(names, 1)
         ]
-    table = np.column_stack([np.arange(len(positions)) + 1, species.codes + 1, charges, positions])
+    table = np.column_stack([np.arange(len(positions)) + 1, numbers, charges, positions])
     header = "\n".join([*rows, "\nAtoms # charge\n"])
     np.savetxt(
         path, table, "%d %d %.12f %.10f %.10f %.10f", header=header, comments="", encoding="utf-8"

@@ -109,6 +109,10 @@ class LineStream:
         self._at += 1
         return self._ahead[self._at - 1]
 
+    def peek(self) -> Line | None:
+        """The next line, which stays unread."""
+        return self._ahead[self._at] if self._has_more() else None
+
     def block(self, count: int) -> Block:
         """The next ``count`` lines, or all that are left."""
         numbers, texts = [np.empty(0, np.int64)], list[str]()

@@ -57,7 +57,7 @@ def text_pieces(path: PathLike) -> Generator[list[str], None, None]:
                     is_empty = is_empty and not text.strip()
                     yield text.removesuffix("\n").split("\n")
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        cause = getattr(error, "strerror", None) or error
+        cause = getattr(error, "strerror", None) or "its compression is damaged"
         raise InputError(
             f"Cannot read {path}: {cause}. Check the path, and that it is whole."
         ) from None

@@ -8,6 +8,7 @@ import numpy as np
 
 from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
+from hartree_sim.formats.fortran import fields_of
 from hartree_sim.formats.text import Line, read_lines
 from hartree_sim.lattice.geometry import cell_vectors
 from hartree_sim.units import BOHR
@@ -130,13 +131,15 @@ def _read_win(lines: list[Line]) -> Geometry:
     unit, rows = block("unit_cell_cart")
     if len(rows) != 3:
         raise (rows or lines)[-1].error("unit_cell_cart needs three vectors. Is the file whole?")
-    vectors = cell_vectors(unit * np.array([line.reals(3, "a lattice vector") for line in rows]))
+    vectors = cell_vectors(
+        unit * np.array([line.reals(3, "a lattice vector", fields_of(line.text)) for line in rows])
+    )
     atoms = []
     for name in ("atoms_frac", "atoms_cart"):
         unit, rows = block(name)
         basis = vectors if name == "atoms_frac" else unit * np.eye(3)
         for line in rows:
-            label, *fields = line.text.split()
+            label, *fields = fields_of(line.text) or [""]
             atoms.append((label.title(), line.reals(3, "a position", fields) @ basis))
     (unit, rows), spinors = block("projections"), _is_on(keywords, "spinors")
     centres = [c for line in rows for c in _projection_centres(line, unit, vectors, atoms, spinors)]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,26 @@ PERIODIC = (True, True, True)
 _LARGEST = 1e7  # Å
 
 
+class LammpsTypes(NamedTuple):
+    """Each atom's type number, from 1, and each type's species: "" for an unused, unnamed one."""
+
+    numbers: np.ndarray
+    names: tuple[str, ...]
+
+    @property
+    def species(self) -> pd.Categorical:
+        """Of each atom. Several types may be one species."""
+        codes, distinct = pd.factorize(np.array(self.names, object))
+        return pd.Categorical.from_codes(codes[self.numbers - 1], distinct)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure(Summarised):
     """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
 
     ``pbc`` says which of the vectors are periodic, and ``is_pbc_stated`` whether the source said
-    so or it is a default. ``source`` names its file, for error messages. ``type_names`` are the
-    species of a LAMMPS file's types, in their order. ``unwrapped_atoms`` counts those that were
+    so or it is a default. ``source`` names its file, for error messages. ``lammps_types`` keeps the
+    numbering of a file that had one. ``unwrapped_atoms`` counts those that were
     moved by a cell vector when a boundary was opened.
     """
 
@@ -46,7 +59,7 @@ class Structure(Summarised):
     pbc: Boundaries = PERIODIC
     source: str | None = None
     is_pbc_stated: bool = False
-    type_names: tuple[str, ...] = ()
+    lammps_types: LammpsTypes | None = None
     unwrapped_atoms: int = 0
 
     @classmethod
@@ -128,12 +141,15 @@ class Structure(Summarised):
         return recognise(self.vectors, self.positions) if all(self.pbc) else None
 
     def repeated(self, grid: Grid) -> "Structure":
-        positions = tile_positions(self.vectors, self.positions, grid)
-        vectors = np.array(grid)[:, None] * self.vectors
-        kinds = np.tile(self.kinds, len(positions) // len(self))
-        unwrapped_atoms = self.unwrapped_atoms * math.prod(grid)
+        copies = math.prod(grid)
+        types = self.lammps_types
         return replace(
-            self, vectors=vectors, positions=positions, kinds=kinds, unwrapped_atoms=unwrapped_atoms
+            self,
+            vectors=np.array(grid)[:, None] * self.vectors,
+            positions=tile_positions(self.vectors, self.positions, grid),
+            kinds=np.tile(self.kinds, copies),
+            lammps_types=types and LammpsTypes(np.tile(types.numbers, copies), types.names),
+            unwrapped_atoms=self.unwrapped_atoms * copies,
         )
 
 

@@ -57,10 +57,9 @@ class Checkpoint:
             self._parts = state["parts"]
             for number in range(self._parts):
                 pq.read_metadata(self._part(number))
-        except (KeyError, OSError, pa.ArrowInvalid) as error:
+        except (KeyError, OSError, pa.ArrowInvalid):
             raise InputError(
-                f"The checkpoint in {self.path.parent} is damaged ({error}). "
-                "Start again with --overwrite."
+                f"The checkpoint in {self.path.parent} is damaged. Start again with --overwrite."
             ) from None
 
     def add(self, moments: Moments, sites: pd.DataFrame | None) -> None:

@@ -26,7 +26,9 @@ def read_document(path: Path) -> dict[str, Any]:
         try:
             return json.loads(text)
         except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: {error.msg}. Mend the JSON.") from None
+            raise InputError(
+                f"{path}, line {error.lineno}: this is not valid JSON. Is the file whole?"
+            ) from None
     rows, mended = text.split("\n"), set()
     while True:
         try:
@@ -37,9 +39,7 @@ def read_document(path: Path) -> dict[str, Any]:
             if number in mended:
                 raise InputError(
                     f"{path}, line {number}: {text.splitlines()[number - 1].strip()!r} is not "
-                    f"valid TOML ({str(error).split(' (at')[0]}). Write each key once, "
-                    "as key = value, "
-                    "and begin comments with #."
+                    "valid TOML. Write each key once, as key = value, and begin comments with #."
                 ) from None
             mended.add(number)
             rows[number - 1] = _quoted(rows[number - 1].translate(_QUOTES))

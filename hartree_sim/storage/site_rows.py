@@ -57,9 +57,9 @@ def row_batches(path: Path) -> Generator[pa.RecordBatch, None, None]:
 def read_stored(reader: Callable[[Path], pd.DataFrame], path: Path) -> pd.DataFrame:
     try:
         return reader(path)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError):
         raise InputError(
-            f"{path} is missing or damaged ({error}). "
+            f"{path} is missing or damaged. "
             f"'hartree-sim simulate {path.with_name(RECORD)} --out NEW' writes it again."
         ) from None
 

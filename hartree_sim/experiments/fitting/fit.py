@@ -97,6 +97,11 @@ def _order(cells: list[DFTResult], neighbourhoods: dict[int, Neighbourhood]) -> 
 
 def _joined_sites(cells: list[DFTResult]) -> pd.DataFrame:
     for cell in cells:
+        if cell.is_cpa:
+            raise InputError(
+                f"{cell.source} is from a KKR-CPA run. Its rows are species and not atoms, so they "
+                "have no scatter to fit. Give the charges of a random supercell."
+            )
         if "phi" not in cell.sites:
             raise InputError(
                 f"{cell.source} holds no potentials. Give its structure, from which they follow."

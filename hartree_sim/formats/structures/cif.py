@@ -8,7 +8,8 @@ import numpy as np
 
 from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
-from hartree_sim.formats.structures.rows import Types
+from hartree_sim.formats.structures.cif_symmetry import symmetry_operations, values_of
+from hartree_sim.formats.structures.rows import Types, summed_shares
 from hartree_sim.formats.text import Line, to_number
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.pairs import pairs_within
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import gemmi
 
 _SAME_SITE = 0.1  # Å; coordinates of three decimals scatter the images of one site
+_TAG = re.compile(r"(?<!\S)_\S+")
 _FORMULA_TERM = re.compile(r"(\d*\.?\d+)\s*([A-Za-z]{1,2})")
 
 
@@ -30,60 +32,75 @@ def read_cif(lines: Iterator[Line], types: Types) -> Iterator[Structure]:
     import gemmi
 
     rows = list(lines)
-    numbered = {row.number: row.text.encode("ascii", "replace").decode() for row in rows}
+    path = rows[0].path
     try:
-        document = gemmi.cif.read_string(
-            "\n".join(numbered.get(n + 1, "") for n in range(rows[-1].number + 1))
-        )
-        blocks = [
-            b
-            for b in document
-            if any(b.find_values(f"_atom_site_{x}") for x in ("fract_x", "Cartn_x"))
-        ]
-        if len(blocks) != 1:
-            raise InputError(f"the CIF holds {len(blocks)} structures. Keep exactly one.")
+        blocks = [block for block in gemmi.cif.read_string(_plain_text(rows)) if _has_atoms(block)]
+    except (ValueError, RuntimeError) as error:
+        place = re.search(r":(\d+)", str(error))  # gemmi's message begins with the line
+        where = f"{path}, line {place[1]}" if place else path
+        raise InputError(
+            f"{where}: this is no valid CIF. Look for a loop with a value too few, an open quote "
+            "or a repeated tag. Is the file whole?"
+        ) from None
+    if len(blocks) != 1:
+        raise InputError(f"{path}: the CIF holds {len(blocks)} structures. Keep exactly one.")
+    try:
         structure = _structure(blocks[0])
     except InputError as error:
-        raise InputError(f"{rows[0].path}: {error}") from None
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"{rows[0].path}: not a valid CIF ({error}). Is the file whole?") from None
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, RuntimeError):
+        raise InputError(
+            f"{path}: a number, a symmetry operation or a column of the atoms is missing or "
+            "malformed. Is the file whole?"
+        ) from None
     yield structure
+
+
+def _plain_text(rows: list[Line]) -> str:
+    """In ASCII, with each line at its own number, and with CIF 2's dotted tags as CIF 1's."""
+    lines = [""] * (rows[-1].number + 1)
+    for row in rows:
+        lines[row.number - 1] = row.text.encode("ascii", "replace").decode()
+    text = "\n".join(lines)
+    tags = set(_TAG.findall(text.lower()))
+
+    def undotted(tag: re.Match[str]) -> str:
+        plain = tag[0].replace(".", "_")
+        return tag[0] if plain.lower() in tags else plain
+
+    return _TAG.sub(undotted, text)
+
+
+def _has_atoms(block: "gemmi.cif.Block") -> bool:
+    return any(block.find_values(f"_atom_site_{x}") for x in ("fract_x", "Cartn_x"))
 
 
 def _number(text: str) -> float:
     return to_number(text.partition("(")[0])
 
 
-def _values(block: "gemmi.cif.Block", *tags: str) -> list[str]:
-    """Of the first tag that has any; "" where one is unknown."""
-    import gemmi
-
-    columns = ([gemmi.cif.as_string(value) for value in block.find_values(tag)] for tag in tags)
-    return next((column for column in columns if any(column)), [])
-
-
 def _structure(block: "gemmi.cif.Block") -> Structure:
     from ase.geometry import cellpar_to_cell
 
     tags = [*(f"length_{axis}" for axis in "abc"), "angle_alpha", "angle_beta", "angle_gamma"]
-    shape = [_number(value) for tag in tags for value in _values(block, f"_cell_{tag}")]
+    shape = [_number(value) for tag in tags for value in values_of(block, f"_cell_{tag}")]
     cosines = np.cos(np.radians(shape[3:]))
     if len(shape) != 6 or min(shape) <= 0 or 1 - cosines @ cosines + 2 * cosines.prod() <= 0:
         raise InputError("the cell's lengths and angles are missing or impossible. Give all six.")
     vectors = geometry.cell_vectors(cellpar_to_cell(shape))
     kind = "fract" if block.find_values("_atom_site_fract_x") else "Cartn"
     points = np.array(
-        [[_number(v) for v in _values(block, f"_atom_site_{kind}_{axis}")] for axis in "xyz"]
+        [[_number(v) for v in values_of(block, f"_atom_site_{kind}_{axis}")] for axis in "xyz"]
     ).T
     points = points if kind == "fract" else points @ np.linalg.inv(vectors)
-    names = _values(block, "_atom_site_type_symbol", "_atom_site_label")
-    shares = _values(block, "_atom_site_occupancy") or [""] * len(points)
+    names = values_of(block, "_atom_site_type_symbol", "_atom_site_label")
+    shares = values_of(block, "_atom_site_occupancy") or [""] * len(points)
     contents = [
         _content(name, _number(share or "1"))
         for name, share, _ in zip(names, shares, points, strict=True)
     ]
 
-    seitz = np.array([operation.float_seitz() for operation in _operations(block)])
+    seitz = np.array([operation.float_seitz() for operation in symmetry_operations(block, shape)])
     images = np.einsum("oij,rj->roi", seitz[:, :3, :3], points) + seitz[:, :3, 3]
     images = images.reshape(-1, 3) % 1
     pairs = pairs_within(vectors, images @ vectors, _SAME_SITE)
@@ -106,39 +123,12 @@ def _content(name: str, occupancy: float) -> dict[str, float]:
     """Of a row whose type is an element, or a mixture such as 0.6Cu + 0.4Zn."""
     terms = [_FORMULA_TERM.fullmatch(term.strip()) for term in name.split("+")]
     parts = [(term[2], float(term[1])) for term in terms if term] if all(terms) else [(name, 1.0)]
-    content = {}
+    content = []
     for label, share in parts:
         element = elements.of_label(label)
         if element is None or (not all(terms) and re.search(r"[\s,/]", name)):
             raise InputError(
                 f"unknown species {name!r}. Give each row a chemical symbol as its type_symbol."
             )
-        content[element] = share * occupancy
-    return content
-
-
-def _operations(block: "gemmi.cif.Block") -> list["gemmi.Op"]:
-    """Listed operations decide; then the Hall symbol, the name and the number."""
-    import gemmi
-
-    if listed := _values(block, "_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz"):
-        return [gemmi.Op(text) for text in listed]
-    for hall in _values(block, "_space_group_name_Hall", "_symmetry_space_group_name_Hall"):
-        return list(gemmi.symops_from_hall(hall))
-    names = ("_space_group_name_H-M_alt", "_symmetry_space_group_name_H-M")
-    name = (
-        _values(block, *names, "_space_group_IT_number", "_symmetry_Int_Tables_number") or ["P1"]
-    )[0]
-    # The ICSD marks the two origins by S and Z.
-    name = re.sub(r"\s+([SZ])$", lambda m: ":1" if m[1] == "S" else ":2", name.strip())
-    for code in _values(block, "_space_group_IT_coordinate_system_code"):
-        name += f":{code}" if ":" not in name and code in ("1", "2") else ""
-    alpha, gamma = (
-        _number(_values(block, f"_cell_angle_{angle}")[0]) for angle in ("alpha", "gamma")
-    )
-    group = gemmi.find_spacegroup_by_name(name, alpha, gamma)
-    if group is None:
-        raise InputError(f"the space group {name!r} is unknown. List its symmetry operations.")
-    if group.ext in ("1", "2") and ":" not in name:
-        raise InputError(f"the space group {name!r} has two origins. Add :1 or :2 to its name.")
-    return list(group.operations())
+        content.append((element, share * occupancy))
+    return summed_shares(content)

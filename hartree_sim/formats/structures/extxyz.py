@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -13,20 +14,23 @@ from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
     built,
+    numbered_types,
     take,
     translated,
     whole_number,
 )
+from hartree_sim.formats.structures.xyz_comments import PLAIN_PROPERTIES, read_comment
 from hartree_sim.formats.text import Line
 from hartree_sim.lattice.structure import (
     VACANCY,
+    LammpsTypes,
     Sites,
     Structure,
     allowing_for_ases_default,
     sites_of,
 )
 
-_PLAIN = "species:S:1:pos:R:3"
+_MOST_TYPES = 12  # higher numbers are taken for atomic numbers, from aluminium on
 
 
 class Frame(NamedTuple):
@@ -51,10 +55,10 @@ def is_xyz(head: Sequence[Line]) -> bool:
 
 
 def read_xyz(lines: LineStream, types: Types) -> Iterator[Structure]:
-    return (frame.structure for frame in xyz_frames(lines))
+    return (frame.structure for frame in xyz_frames(lines, types))
 
 
-def xyz_frames(lines: LineStream) -> Iterator[Frame]:
+def xyz_frames(lines: LineStream, types: Types = None) -> Iterator[Frame]:
     for first in lines:
         count = whole_number(first, first.text.strip(), "the number of atoms")
         (comment,) = take(lines, 1, first, "comment")
@@ -62,61 +66,69 @@ def xyz_frames(lines: LineStream) -> Iterator[Frame]:
         if not has_comment:
             lines.unread(Block.of([comment]))
         rows = take(lines, count, comment, "atoms")
-        frame = _frame(comment, _info(comment) if has_comment else {}, rows)
+        frame = _frame(comment, read_comment(comment) if has_comment else {}, rows, types)
         yield frame
-        if "jmolscript" in frame.info:  # Chargemol's tables of multipoles follow
+        if "is_chargemol" in frame.info:  # its tables of multipoles follow
             return
 
 
-def _info(comment: Line) -> dict[str, Any]:
-    from ase.io.extxyz import key_val_str_to_dict
-
-    if comment.text.lower().startswith("jmolscript"):
-        cell = re.search(r"(?i)unitcell\s*\[(.*)\]", comment.text)
-        numbers = cell and comment.reals(9, "the cell", re.findall(r"[^\s{},]+", cell[1]))
-        return {"jmolscript": True, "properties": f"{_PLAIN}:net_charge:R:1", "lattice": numbers}
-    if not re.search(r"(?i)\b(lattice|properties|pbc)\s*=", comment.text):
-        return {}
-    stated = re.search(r"""(?i)\blattice\s*=\s*(["'{\[])(.*?)(["'}]|\]\s*\]|$)""", comment.text)
-    try:
-        info = key_val_str_to_dict(comment.text.replace(stated[0], "") if stated else comment.text)
-    except (ValueError, IndexError) as error:
-        raise comment.error(f"this is no list of key=value ({error}). Is the line whole?") from None
-    info = {key.lower(): value for key, value in info.items()}
-    if stated or "lattice" in info:
-        tokens = re.findall(r"[^\s\[\],]+", stated[2]) if stated else []
-        info["lattice"] = comment.reals(9, "the Lattice", tokens)
-    return info
-
-
-def _frame(comment: Line, info: dict[str, Any], rows: Block) -> Frame:
-    parts, columns, width = str(info.get("properties", _PLAIN)).lower().split(":"), {}, 0
-    for name, size in zip(parts[::3], parts[2::3], strict=False):
-        columns[name] = range(
-            width, width := width + whole_number(comment, size, f"the width of {name}")
-        )
-    kind = next((name for name in ("species", "z") if columns.get(name)), None)
+def _frame(comment: Line, info: dict[str, Any], rows: Block, types: Types) -> Frame:
+    columns = _columns(comment, info.get("properties", PLAIN_PROPERTIES))
+    kind = next((name for name in ("species", "z", "type") if columns.get(name)), None)
     if kind is None or len(columns.get("pos", ())) != 3:
         raise comment.error(
-            f"Properties lacks the species or the positions. Begin it with {_PLAIN}."
+            f"Properties lacks the species or the positions. Begin it with {PLAIN_PROPERTIES}."
         )
-    rows.require_width(width)
+    rows.require_width(max(fields.stop for fields in columns.values()))
+    numbered = _numbered_types(comment, rows, kind, columns[kind].start, types)
+    sites = numbered.species if numbered else _named_sites(rows, columns[kind].start, columns, info)
 
+    pbc = info.get("pbc")
+    vectors = np.reshape(info.get("lattice", np.zeros(9)), (3, 3))
+    if "lattice" not in info and pbc is None:
+        pbc = [False] * 3
+    positions = rows.reals(columns["pos"], "a position")
+    structure = built(comment, vectors, positions, sites, pbc)
+    structure = replace(allowing_for_ases_default(structure, info), lammps_types=numbered)
+    return Frame(structure, info, rows, columns)
+
+
+def _columns(comment: Line, properties: str) -> dict[str, range]:
+    """Properties lists a name, a kind and a width for each."""
+    parts = properties.lower().split(":")
+    columns = {}
+    start = 0
+    for name, width in zip(parts[::3], parts[2::3], strict=False):
+        columns[name] = range(start, start + whole_number(comment, width, f"the width of {name}"))
+        start = columns[name].stop
+    return columns
+
+
+def _numbered_types(
+    comment: Line, rows: Block, kind: str, column: int, types: Types
+) -> LammpsTypes | None:
+    """LAMMPS writes its type numbers where the elements belong, unless it is told their names."""
+    words = rows.words(column).categories
+    if kind == "z" or not len(words) or not all(word.isdecimal() for word in words):
+        if types is not None:
+            raise comment.error("this file names its species. Leave types out.")
+        return None
+    is_from_lammps = kind == "type" or "timestep" in comment.text.lower()
+    if types is None and not is_from_lammps and max(map(float, words)) > _MOST_TYPES:
+        return None
+    return numbered_types(rows, column, types, comment, "the species are numbers, not elements")
+
+
+def _named_sites(
+    rows: Block, column: int, columns: dict[str, range], info: dict[str, Any]
+) -> Sites:
     def species(line: Line, token: str) -> str:
         return VACANCY if token.upper() == "X" else elements.required_symbol(line, token)
 
-    sites: Sites = translated(rows, columns[kind].start, species)
-    if columns.get("label") or "occupancy" in info:
-        labels = columns.get("label") and map(unquote, rows.words(columns["label"].start))
-        tags = [columns[name].start for name in ("spacegroup_kinds", "tags") if columns.get(name)]
-        kinds = rows.words(tags[0]) if tags else ["0"] * len(rows)
-        sites = sites_of(list(map(str, sites)), labels or None, kinds, info.get("occupancy"))
-    has_cell = info.get("lattice") is not None
-    pbc = np.ravel(info.get("pbc", has_cell))
-    if pbc.dtype.kind not in "bi" or len(pbc) not in (1, 3):
-        raise comment.error('pbc is not understood. Write it as in pbc="T T F".')
-    vectors = np.reshape(info["lattice"], (3, 3)) if has_cell else np.zeros((3, 3))
-    positions = rows.reals(columns["pos"], "a position")
-    stated = None if has_cell and "pbc" not in info else np.resize(pbc, 3)
-    structure = allowing_for_ases_default(built(comment, vectors, positions, sites, stated), info)
-    return Frame(structure, info, rows, columns)
+    names = translated(rows, column, species)
+    if not (columns.get("label") or "occupancy" in info):
+        return names
+    labels = map(unquote, rows.words(columns["label"].start)) if columns.get("label") else None
+    tags = [columns[name].start for name in ("spacegroup_kinds", "tags") if columns.get(name)]
+    kinds = rows.words(tags[0]) if tags else ["0"] * len(rows)
+    return sites_of(list(map(str, names)), labels, kinds, info.get("occupancy"))

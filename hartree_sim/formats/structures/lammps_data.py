@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +14,34 @@ from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
-    named,
     named_types,
     translated,
     whole_number,
 )
 from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.lattice.structure import LammpsTypes, Structure
 from hartree_sim.units import BOHR
 
-# The columns of the type and of x, for each atom style.
+
+class _Style(NamedTuple):
+    """The columns of an atom style, before any image flags. A hybrid style has any number."""
+
+    type: int
+    x: int
+    width: int | None
+
+
 _STYLES = {
-    **dict.fromkeys(("atomic", "hybrid", "spin"), (1, 2)),
-    **dict.fromkeys(("charge", "dipole", "dpd", "mdpd", "dielectric"), (1, 3)),
-    **dict.fromkeys(("molecular", "bond", "angle"), (2, 3)),
-    **dict.fromkeys(("sphere", "ellipsoid", "body", "peri", "edpd"), (1, 4)),
-    "full": (2, 4),
-    "electron": (1, 5),
+    "atomic": _Style(1, 2, 5),
+    "hybrid": _Style(1, 2, None),
+    "spin": _Style(1, 2, 9),
+    **dict.fromkeys(("charge", "dpd", "mdpd"), _Style(1, 3, 6)),
+    "dipole": _Style(1, 3, 9),
+    "dielectric": _Style(1, 3, None),
+    **dict.fromkeys(("molecular", "bond", "angle"), _Style(2, 3, 6)),
+    **dict.fromkeys(("sphere", "ellipsoid", "body", "peri", "edpd"), _Style(1, 4, 7)),
+    "full": _Style(2, 4, 7),
+    "electron": _Style(1, 5, 8),
 }
 _BY_WIDTH = {5: ["atomic"], 6: ["charge", "molecular"], 7: ["full", "sphere"]}
 _LENGTHS = {
@@ -75,6 +88,8 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     count, n_types = (
         whole_number(header[key], _fields(header[key])[0], key) for key in ("atoms", "atom types")
     )
+    if n_types > 100 * count + 1000:
+        raise header["atom types"].error(f"{n_types} types are too many. Is the file damaged?")
     start, *others = sections.get("atoms", [header["atoms"]])
     rows = Block.of([*bulk, *others]) if others else bulk
     if len(rows) != count or not count:
@@ -100,13 +115,17 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     names = {number: elements.of_label(label) or label for label, number in labels.items()}
     if types is not None or not used <= set(names):
         names = _names(start, sections.get("masses", [start])[1:], used, type_of, types)
+    order = np.argsort(table[:, 0], kind="stable")
+    numbered = LammpsTypes(
+        numbers=np.array(numbers.categories, dtype=np.int64)[numbers.codes[order]],
+        names=tuple(names.get(str(n + 1), "") for n in range(max(n_types, len(names)))),
+    )
     stated = re.search(r"(?i)\bunits\s*=\s*(\w+)", title.text)
     unit = length_unit(title, stated[1]) if stated else 1
-    order = np.argsort(table[:, 0], kind="stable")
-    sites = named(numbers.codes[order], [names[number] for number in numbers.categories])
     boundary = re.search(r"\bboundary[\s=:]+(\w+\s+\w+\s+\w+)", title.text.lower())
     pbc = stated_boundaries(boundary[1].split()) if boundary else None
-    yield built(start, unit * vectors, unit * positions[order], sites, pbc)
+    structure = built(start, unit * vectors, unit * positions[order], numbered.species, pbc)
+    yield replace(structure, lammps_types=numbered)
 
 
 def _parts(lines: LineStream) -> tuple[dict[str, Line], dict[str, list[Line]], Block]:
@@ -120,6 +139,8 @@ def _parts(lines: LineStream) -> tuple[dict[str, Line], dict[str, list[Line]], B
         elif fields := _fields(line):
             keyword = " ".join(word for word in fields if not is_number(word)).lower()
             if not any(map(is_number, fields)):
+                if keyword in ("atoms", "masses") and keyword in sections:
+                    raise line.error("this section comes twice. Keep one structure in a data file.")
                 current = sections[keyword] = [line]
                 if keyword in ("atoms", "velocities") and "atoms" in header:
                     bulk[keyword] = _plain_rows(lines, header["atoms"])
@@ -157,21 +178,34 @@ def _columns(
     """Of the type and of x, and whether image flags end the rows."""
     first = _fields(rows[0])
     ends_whole = all(re.fullmatch(r"[-+]?\d+", token) for token in first[-3:])
-    for row in np.flatnonzero(rows.widths != len(first))[:1]:
-        raise rows[row].error("this row is not as long as the first. Is the file truncated?")
+    is_uneven = rows.widths != len(first)
+    if is_uneven.any():
+        row = rows[int(is_uneven.argmax())]
+        raise row.error("this row is not as long as the first. Is the file truncated?")
     stated = re.split(r"[\s/]", start.text.partition("#")[2].strip().lower())[0]
-    width = len(first) - 3 * (len(first) >= 8 and ends_whole)
-    styles = [stated] if stated in _STYLES else []
-    for style in [] if styles else _BY_WIDTH.get(width, []):
+    if stated in _STYLES:
+        style = _STYLES[stated]
+        if style.width is None:
+            return style.type, style.x, False
+        has_images = ends_whole and len(first) == style.width + 3
+        if not (has_images or len(first) == style.width):
+            raise start.error(
+                f"the atom style {stated} has {style.width} columns, and three more with image "
+                f"flags, but these rows have {len(first)}. State it, as in: Atoms # charge"
+            )
+        return style.type, style.x, has_images
+
+    has_images = ends_whole and len(first) >= 8
+    possible = []
+    for name in _BY_WIDTH.get(len(first) - 3 if has_images else len(first), []):
         with suppress(InputError):
-            translated(rows, _STYLES[style][0], type_of)
-            styles.append(style)
-    if len(styles) != 1:
+            translated(rows, _STYLES[name].type, type_of)
+            possible.append(_STYLES[name])
+    if len(possible) != 1:
         raise start.error(
             "the atom style cannot be told from the rows. State it, as in: Atoms # charge"
         )
-    type_column, x = _STYLES[styles[0]]
-    return type_column, x, width < len(first) and width == x + 3 and "#" not in rows[0].text
+    return possible[0].type, possible[0].x, has_images
 
 
 def _names(

@@ -1,9 +1,11 @@
 """LAMMPS's text dumps, in the styles atom and custom."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim.formats import elements
 from hartree_sim.formats.streams import Block, LineStream
@@ -11,14 +13,15 @@ from hartree_sim.formats.structures.lammps_data import length_unit, stated_bound
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
-    named,
     named_types,
+    numbered_types,
     take,
     translated,
+    type_numbers,
     whole_number,
 )
 from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.lattice.structure import LammpsTypes, Structure
 
 
 def is_lammps_dump(head: Sequence[Line]) -> bool:
@@ -79,23 +82,43 @@ def _frame(line: Line, rows: Block, bounds: _Box, unit: float, types: Types) -> 
     positions = rows.reals([titles.index(axis + suffix) for axis in "xyz"], "a position")
     if "s" in suffix:
         positions = positions @ bounds.vectors + bounds.origin
-    if column and (types is None or "type" not in titles):
-        sites = translated(rows, titles.index(column), elements.required_symbol)
-        if (
-            list(sites.categories) == ["C"]
-            and "type" in titles
-            and len(rows.words(titles.index("type")).categories) > 1
-        ):
-            named_types(None, 2, line, "every element is C, LAMMPS's default for a dump")
-    else:
-        numbers = rows.reals([titles.index("type")], "the type")[:, 0].astype(np.int64)
-        if numbers.min(initial=1) < 1:
-            raise rows[int(numbers.argmin())].error("types count from 1. Is the file damaged?")
-        names = named_types(
-            types, numbers.max(initial=1), line, "the LAMMPS types do not name their elements"
-        )
-        sites = named(numbers - 1, names)
+    sites, numbered = _species(line, rows, titles, column, types)
     if "id" in titles:
         order = np.argsort(rows.reals([titles.index("id")], "the id")[:, 0], kind="stable")
-        positions, sites = positions[order], sites[order]
-    return built(line, unit * bounds.vectors, unit * positions, sites, bounds.pbc)
+        positions = positions[order]
+        sites = sites[order]
+        numbered = numbered and LammpsTypes(numbered.numbers[order], numbered.names)
+    structure = built(line, unit * bounds.vectors, unit * positions, sites, bounds.pbc)
+    return replace(structure, lammps_types=numbered)
+
+
+def _species(
+    line: Line, rows: Block, titles: list[str], name_title: str | None, types: Types
+) -> tuple[pd.Categorical, LammpsTypes | None]:
+    """From the user's ``types`` if the dump has type numbers, and else from its own names."""
+    has_numbers = "type" in titles
+    if has_numbers and (types is not None or name_title is None):
+        reason = "the LAMMPS types do not name their elements"
+        numbered = numbered_types(rows, titles.index("type"), types, line, reason)
+        return numbered.species, numbered
+
+    sites = translated(rows, titles.index(str(name_title)), elements.required_symbol)
+    if not has_numbers:
+        return sites, _in_given_order(line, sites, types)
+    numbers = type_numbers(rows, titles.index("type"))
+    if list(sites.categories) == ["C"] and len(np.unique(numbers)) > 1:
+        named_types(None, numbers.max(), line, "every element is C, LAMMPS's default for a dump")
+    names = np.full(numbers.max(initial=0), "", dtype=object)
+    names[numbers - 1] = sites
+    return sites, LammpsTypes(numbers, tuple(names))
+
+
+def _in_given_order(line: Line, sites: pd.Categorical, types: Types) -> LammpsTypes | None:
+    """In a dump of elements alone, ``types`` can only say how they are to be numbered."""
+    if types is None:
+        return None
+    names = named_types(types, len(sites.categories), line, "types lacks some of the elements")
+    if missing := set(sites.categories) - set(names):
+        raise line.error(f"types lacks {', '.join(sorted(missing))}. List every element.")
+    numbers = np.array([names.index(name) + 1 for name in sites.categories])
+    return LammpsTypes(numbers[sites.codes], tuple(names))

@@ -1,96 +1,152 @@
-"""MuST's ``position.dat``, in bohr."""
+"""MuST's ``position.dat``, in bohr, by the rules of its own reader, readPositionData.F90.
 
-import math
+Before the first site, in any order, come three lattice vectors, up to two lone numbers and at most
+one lone word. A number with a point or an exponent is the scale, and the last one holds. A whole
+number is a count of sites. A word that starts with D makes the positions fractional. The first row
+of four or more fields starts the sites, and decides for them all whether an index comes first.
+
+Beyond MuST's rules, a title and comments at the ends of lines are allowed.
+"""
+
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import takewhile
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from hartree_sim.errors import HartreeWarning
-from hartree_sim.formats.elements import required_symbol
-from hartree_sim.formats.structures.rows import Types, are_numbers, built
+from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.formats import elements
+from hartree_sim.formats.fortran import fields_or_lone_number
+from hartree_sim.formats.structures.rows import Types, are_numbers, built, summed_shares
 from hartree_sim.formats.text import Line, is_number
 from hartree_sim.lattice.structure import Structure
 from hartree_sim.units import BOHR
 
+# MuST's generators of cells state the count in a comment.
 _STATED_COUNT = re.compile(r"#\s*number of atoms in unit cell:\s*(\d+)", re.IGNORECASE)
+_WHOLE = re.compile(r"[-+]?\d{1,15}")
+_CPA_NUMBER = "-1"
 
 
-def _fields(line: Line) -> list[str]:
-    text = re.split("[#!]", line.text)[0]
-    if "." not in text and re.search(r"\d,\d", text) and re.search(r"[;\s]", text.strip()):
-        return text.replace(";", " ").split()  # the commas are decimal
-    return re.sub("[,;]", " ", text).split()
+class _Row(NamedTuple):
+    line: Line
+    fields: list[str]
 
 
-def _split(lines: Iterable[Line]) -> tuple[list[tuple[Line, str]], list[tuple[Line, list[str]]]]:
-    """The lone numbers before the vectors, and the rows from the vectors on."""
-    rows, lone = [(line, fields) for line in lines if (fields := _fields(line))], []
-    if rows and not is_number(rows[0][1][0]):  # a title
-        del rows[0]
-    while rows and (len(rows[0][1]) == 1 or re.fullmatch(r"\d+,\d+", rows[0][0].text.strip())):
-        line, _ = rows.pop(0)
-        lone.append((line, re.split("[#!]", line.text)[0].strip(" \t;")))
-    return lone, rows
+@dataclass
+class _Header:
+    vectors: list[_Row] = field(default_factory=list)
+    numbers: list[_Row] = field(default_factory=list)
+    word: _Row | None = None
 
 
 def is_position_dat(head: Sequence[Line]) -> bool:
-    lone, rows = _split(head)
-    first = next((fields for _, fields in rows[3:] if len(fields) > 1), [""])
-    first = first[len(first) > 4 and first[0].isdecimal() :]
-    is_cell = len(lone) <= 2 and all(
-        are_numbers(list(takewhile(is_number, fields)), 3) for _, fields in rows[:3]
-    )
-    return is_cell and are_numbers(first[1:4], 3) and first[0].isalnum()
+    try:
+        _, sites = _split(head)
+    except InputError:
+        return False
+    name, *position = sites[0].fields[_name_column(sites[0]) :]
+    is_name = name == _CPA_NUMBER or name[0].isalpha() or name.isdecimal()
+    return is_name and are_numbers(position[:3], 3)
 
 
 def read_position_dat(stream: Iterator[Line], types: Types) -> Iterator[Structure]:
-    """An optional scale, three vectors, an optional count or D/C line, and a row per site."""
     lines = list(stream)
-    lone, rows = _split(lines)
-    # MuST scales only by a number with a point or an exponent, and passes over a bare integer.
-    scale = math.prod(line.real(text, "the scale") for line, text in lone if not text.isdecimal())
-    if len(rows) < 4:
-        raise lines[-1].error("the file ends before its first atom. Is this a whole position.dat?")
-    vectors = np.array([line.reals(3, "a lattice vector", fields) for line, fields in rows[:3]])
-    sites: list[str | dict[str, float]] = []
-    positions, is_direct, stated = [], False, None
-    for line in lines:  # MuST's cell generator states the count in a comment
-        if found := _STATED_COUNT.match(line.text):
-            stated = line, int(found[1])
-    for line, fields in rows[3:]:
-        if len(fields) == 1 and not sites and fields[0].isdecimal():
-            stated = line, int(fields[0])
-        elif len(fields) == 1 and not sites and fields[0][0].lower() in "dc":
-            is_direct = fields[0][0].lower() == "d"
+    header, rows = _split(lines)
+    vectors = np.array(
+        [line.reals(3, "a lattice vector", fields) for line, fields in header.vectors]
+    )
+    column = _name_column(rows[0])
+    positions = np.array(
+        [line.reals(3, "a position", fields[column + 1 :]) for line, fields in rows]
+    )
+    sites = [_site(line, fields[column:]) for line, fields in rows]
+    if header.word and header.word.fields[0][0] in "dD":
+        positions = positions @ vectors
+    _check_count(lines, header, len(sites))
+    unit = _scale(header) * BOHR
+    yield built(lines[0], unit * vectors, unit * positions, sites)
+
+
+def _split(lines: Sequence[Line]) -> tuple[_Header, list[_Row]]:
+    """The header, and the rows of the sites."""
+    rows = [_Row(line, fields) for line in lines if (fields := fields_or_lone_number(line.text))]
+    if rows and _is_title(rows[0].fields):
+        del rows[0]
+    header = _Header()
+    for number, row in enumerate(rows):
+        first, *rest = row.fields
+        is_vector = are_numbers(row.fields[:3], 3) and not any(map(is_number, row.fields[3:]))
+        if is_vector and len(header.vectors) < 3:
+            header.vectors.append(row)
+        elif len(rest) >= 3 and len(header.vectors) == 3:
+            return header, rows[number:]
+        elif not rest and is_number(first) and len(header.numbers) < 2:
+            header.numbers.append(row)
+        elif not rest and first[0] in "cCdD" and header.word is None:
+            header.word = row
         else:
-            site, position = _site(line, fields)
-            sites.append(site)
-            positions.append(position)
-    if stated and stated[1] != len(sites):
-        raise stated[0].error(
-            f"{stated[1]} atoms are announced, but {len(sites)} follow. Is the file truncated?"
-        )
-    cartesian = np.reshape(positions, (-1, 3)) @ (vectors if is_direct else np.eye(3))
-    for line, text in lone:
-        if text.isdecimal() and int(text) not in (1, len(sites)):
-            warnings.warn(
-                f"{line.place}: {text} is not the count of the {len(sites)} atoms, and MuST takes "
-                "no bare integer for a scale. Check that the file is whole; a scale needs a point.",
-                HartreeWarning,
-                stacklevel=2,
+            raise row.line.error(
+                "MuST takes three vectors, a scale, a count and the word Direct or Cartesian "
+                "before the sites, and this is none of them. Is the file damaged?"
             )
-    yield built(lines[0], scale * BOHR * vectors, scale * BOHR * cartesian, sites)
+    raise lines[-1].error("the file ends before its first atom. Is this a whole position.dat?")
 
 
-def _site(line: Line, fields: list[str]) -> tuple[str | dict[str, float], list[float]]:
-    if len(fields) > 4 and fields[0].isdecimal():
-        fields = fields[1:]
-    position = line.reals(3, "a position", fields[1:])
-    if fields[0].lower() != "cpa":
-        return required_symbol(line, fields[0]), position
-    names, shares = fields[4::2], fields[5::2]
-    values = line.reals(max(len(names), 1), "the list of concentrations", shares)
-    return {required_symbol(line, name): v for name, v in zip(names, values, strict=True)}, position
+def _is_title(fields: list[str]) -> bool:
+    """MuST reads any lone word that starts with C or D as Cartesian or Direct."""
+    return not is_number(fields[0]) and not (len(fields) == 1 and fields[0][0] in "cCdD")
+
+
+def _name_column(first_site: _Row) -> int:
+    """1 if the rows start with an index, and else 0."""
+    first, second, *rest = first_site.fields
+    if not _WHOLE.fullmatch(first) or first == _CPA_NUMBER or len(rest) < 3:
+        return 0
+    return 1 if _WHOLE.fullmatch(second) or not is_number(second) else 0
+
+
+def _site(line: Line, fields: list[str]) -> str | dict[str, float]:
+    name = fields[0]
+    if name != _CPA_NUMBER and not name.lower().startswith("cpa"):
+        if len(fields) > 5 and _WHOLE.fullmatch(fields[1]) and _WHOLE.fullmatch(fields[5]):
+            raise line.error(
+                "a whole number in both the second and the sixth field marks an old layout that "
+                "MuST itself refuses. Keep only the element and its three coordinates."
+            )
+        return elements.required_must_symbol(line, name)
+    names = [elements.required_must_symbol(line, name) for name in fields[4::2]]
+    shares = line.reals(max(len(names), 1), "the list of concentrations", fields[5::2])
+    return summed_shares(zip(names, shares, strict=True))
+
+
+def _scale(header: _Header) -> float:
+    scale = 1.0
+    for line, (text,) in header.numbers:
+        if not _WHOLE.fullmatch(text):
+            scale = line.real(text, "the scale")
+            if scale <= 0:
+                raise line.error("MuST takes no scale of 0 or less. Give a length in bohr.")
+    return scale
+
+
+def _check_count(lines: Iterable[Line], header: _Header, sites: int) -> None:
+    """MuST passes over a count. A wrong one shows a cut file, or a scale with no point."""
+    counts = [(line, int(text)) for line, (text,) in header.numbers if _WHOLE.fullmatch(text)]
+    counts += [(line, int(found[1])) for line in lines if (found := _STATED_COUNT.match(line.text))]
+    for line, count in counts:
+        may_be_a_scale = line.number < header.vectors[0].line.number and line.text[0] != "#"
+        if count == sites or (may_be_a_scale and count == 1):
+            continue
+        if not may_be_a_scale:
+            raise line.error(
+                f"{count} atoms are announced, but {sites} follow. Is the file truncated?"
+            )
+        warnings.warn(
+            f"{line.place}: {count} is not the count of the {sites} atoms, and MuST takes no bare "
+            "integer for a scale. Check that the file is whole; a scale needs a point.",
+            HartreeWarning,
+            stacklevel=2,
+        )

@@ -1,6 +1,5 @@
 """What the structure readers share: blocks of rows, read in bulk, with errors by line."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -11,14 +10,10 @@ from hartree_sim.errors import InputError
 from hartree_sim.formats import elements
 from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import Sites, Structure
+from hartree_sim.lattice.structure import LammpsTypes, Sites, Structure
 
 Types = Sequence[str] | None
-
-
-def words(line: Line) -> list[str]:
-    """Without a comment that begins with # or !."""
-    return re.split("[#!]", line.text)[0].split()
+_MOST_TYPES = 100_000
 
 
 def are_numbers(tokens: Sequence[str], count: int) -> bool:
@@ -61,6 +56,28 @@ def named_types(types: Types, count: int, line: Line, reason: str) -> list[str]:
             f"{reason}. List one for each of the {count} types, in order, as in types = Fe,Ni,Cr."
         )
     return [elements.symbol(name) or name for name in types]
+
+
+def numbered_types(rows: Block, column: int, types: Types, line: Line, reason: str) -> LammpsTypes:
+    """A column of type numbers, with the user's names for them."""
+    numbers = type_numbers(rows, column)
+    return LammpsTypes(numbers, tuple(named_types(types, numbers.max(initial=1), line, reason)))
+
+
+def type_numbers(rows: Block, column: int) -> np.ndarray:
+    numbers = rows.reals([column], "the type")[:, 0]
+    is_wrong = (numbers < 1) | (numbers > _MOST_TYPES) | (numbers % 1 != 0)
+    if is_wrong.any():
+        raise rows[int(is_wrong.argmax())].error("types count from 1. Is the file damaged?")
+    return numbers.astype(np.int64)
+
+
+def summed_shares(shares: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """One site's species. An element may stand twice, as for disordered local moments."""
+    total: dict[str, float] = {}
+    for name, share in shares:
+        total[name] = total.get(name, 0.0) + share
+    return total
 
 
 def built(

@@ -21,7 +21,7 @@ from hartree_sim.formats.structures.rows import Types
 from hartree_sim.formats.structures.through_ase import ase_format, ase_formats, read_with_ase
 from hartree_sim.formats.structures.vasp import is_vasp, read_vasp
 from hartree_sim.formats.text import Line, PathLike, text_pieces
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.lattice.structure import Structure, as_structure
 
 HEAD = 400  # lines that suffice to tell the formats apart
 
@@ -37,7 +37,7 @@ FORMATS = {
     "lammps-dump": Format(is_lammps_dump, read_lammps_dump, takes_types=True),
     "lammps-data": Format(is_lammps_data, read_lammps_data, takes_types=True),
     "vasp": Format(is_vasp, read_vasp, takes_types=True),
-    "extxyz": Format(is_xyz, read_xyz),
+    "extxyz": Format(is_xyz, read_xyz, takes_types=True),
     "atat": Format(is_atat, read_atat),
     "must": Format(is_position_dat, read_position_dat),
 }
@@ -71,13 +71,22 @@ def read_frames(
     own = FORMATS.get(_OURS_FOR_ASES.get(name, name))
     if types is not None and not (own and own.takes_types):
         raise InputError(
-            f"types applies to LAMMPS and VASP files, and {path} is {name}. Leave it out."
+            f"types applies to LAMMPS, XYZ and VASP files, and {path} is {name}. Leave it out."
         )
     remedy = "Is it whole?" if format else f"It may be of an unknown format. {_KNOWN}"
     with closing(text_pieces(path)) as pieces:
         lines = LineStream(str(path), pieces)
-        for structure in own.read(lines, types) if own else read_with_ase(path, name, remedy):
+        frames = own.read(lines, types) if own else _through_ase(path, name, remedy)
+        for structure in frames:
             yield replace(structure, source=str(path))
+
+
+def _through_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
+    for atoms in read_with_ase(path, name, remedy):
+        try:
+            yield as_structure(atoms)
+        except InputError as error:
+            raise InputError(f"{path}, read as {name}: {error} {remedy}") from None
 
 
 def _identified(path: Path) -> str:

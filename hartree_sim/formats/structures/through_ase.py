@@ -4,10 +4,13 @@ import io
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text import Line, read_text
-from hartree_sim.lattice.structure import Structure, as_structure
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 
 def ase_format(path: Path, head: Sequence[Line] | None) -> str | None:
@@ -32,19 +35,18 @@ def ase_formats() -> list[str]:
     return list(ioformats)
 
 
-def read_with_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
-    """ASE's own warnings reach the user."""
+def read_with_ase(path: Path, name: str, remedy: str) -> Iterator["Atoms"]:
+    """Each frame. ASE's own warnings reach the user."""
     import ase.io
 
     source = io.StringIO(read_text(path)) if name == "espresso-in" else path
+    refusal = InputError(f"{path} is not readable as {name}, one of ASE's formats. {remedy}")
     is_empty = True
     try:
         for atoms in ase.io.iread(source, ":", name, do_not_split_by_at_sign=True):
             is_empty = False
-            yield as_structure(atoms)
-        if is_empty:
-            raise InputError("it holds no structure")
+            yield atoms
     except Exception as error:  # ASE reports a malformed file with whatever its parser tripped on
-        raise InputError(
-            f"{path} is not readable as {name} ({str(error) or type(error).__name__}). {remedy}"
-        ) from None
+        raise refusal from error
+    if is_empty:
+        raise refusal

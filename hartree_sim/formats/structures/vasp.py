@@ -1,66 +1,48 @@
-"""VASP's POSCAR, CONTCAR and XDATCAR."""
+"""VASP's POSCAR, CONTCAR and XDATCAR, and several of them joined into one file."""
 
+import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.formats import elements
+from hartree_sim.formats.fortran import fields_of, fields_or_lone_number
 from hartree_sim.formats.streams import Block, LineStream
-from hartree_sim.formats.structures.rows import (
-    Types,
-    are_numbers,
-    built,
-    named,
-    named_types,
-    take,
-    words,
-)
+from hartree_sim.formats.structures.rows import Types, are_numbers, built, named, named_types, take
 from hartree_sim.formats.text import Line, is_number
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.structure import Structure
 
 _LONGEST_HEADER = 200  # lines; names and counts wrap after twenty groups
+_LATTICE_VELOCITIES = 6  # rows of three numbers, in the CONTCAR of a moving cell
 
 
 class _Header(NamedTuple):
-    """Places among the lines that are not blank."""
-
-    scale: int
+    scale: Line
+    vectors: Sequence[Line]
     names: list[str]
     counts: list[int]
-    mode: int
+    first_group: Line  # of the names, or else of the counts
+    mode: Line | None  # None where that line is blank, as in an XDATCAR of VASP 5.2
+    length: int  # in lines that are not blank
 
-
-def _header(lines: Sequence[Line]) -> _Header | None:
-    rows = [words(line) for line in lines]
-    for scale in (1, 0):  # the title may be blank
-        at = scale + 4
-        if len(rows) <= at or not all(are_numbers(row[:3], 3) for row in rows[scale + 1 : at]):
-            continue
-        names: list[str] = []
-        while at < len(rows) and rows[at] and rows[at][0][0].isalpha():
-            names, at = names + rows[at], at + 1
-        counts: list[int] = []
-        while at < len(rows) and rows[at] and rows[at][0].isdecimal():
-            counts, at = counts + [int(n[:15]) for n in takewhile(str.isdecimal, rows[at])], at + 1
-        at += at < len(rows) and lines[at].text.lstrip()[0] in "sS"  # selective dynamics
-        if (
-            counts
-            and at < len(rows)
-            and are_numbers(rows[scale][:1], 1)
-            and rows[at][:1]
-            and not is_number(rows[at][0])
-        ):
-            return _Header(scale, names, counts, at)
-    return None
+    @property
+    def line_step(self) -> int:
+        """2 in a file that an editor has double-spaced."""
+        return self.vectors[1].number - self.vectors[0].number
 
 
 def is_vasp(head: Sequence[Line]) -> bool:
     header = _header(head)
-    first = words(head[header.mode + 1]) if header and header.mode + 1 < len(head) else []
+    if header is None:
+        return False
+    first = fields_of(head[header.length].text) if header.length < len(head) else []
     is_musts = are_numbers(first, 5) and first[0].isdecimal() and first[1].isdecimal()
+    is_musts = is_musts or (header.mode is None and len(first) != 3)
     return are_numbers(first[:3], 3) and not is_musts
 
 
@@ -69,37 +51,133 @@ def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
         header = _header(head)
         if header is None:
             raise head[0].error("no scale, vectors, counts and mode follow. Is the file truncated?")
-        mode = head[header.mode]
-        lines.unread(Block.of(head[header.mode + 1 :]))
+        lines.unread(Block.of(head[header.length :]))
+        mode = header.mode
+        before = head[header.length - 1]
         while True:
-            yield _frame(head, header, take(lines, sum(header.counts), mode, "atoms"), types)
-            following = next(lines, None)
-            if following is None or "configuration" not in mode.text.lower():
-                return  # what follows in a CONTCAR are velocities
-            if "configuration=" not in following.text.lower().replace(" ", ""):
+            rows = take(lines, sum(header.counts), before, "atoms")
+            yield _frame(header, mode, rows, types)
+            following = lines.peek()
+            if following is None:
+                return
+            is_after_blank = following.number - rows[-1].number > header.line_step
+            if (
+                "configuration" in following.text.lower().partition("=")[0]
+                and "=" in following.text
+            ):
+                mode = before = next(lines)
+            elif not (header.mode is None and is_after_blank and _is_vector(following)):
                 break
-        lines.unread(Block.of([following]))  # a changing cell repeats the header
+        if not _skip_to_next_structure(lines, len(rows), is_after_blank):
+            return
 
 
-def _frame(head: list[Line], header: _Header, rows: Block, types: Types) -> Structure:
-    line = head[header.scale]
-    vectors = Block.of(head[header.scale + 1 : header.scale + 4]).reals(
-        range(3), "a lattice vector"
+def _is_vector(line: Line) -> bool:
+    return are_numbers(fields_of(line.text)[:3], 3)
+
+
+def _header(lines: Sequence[Line]) -> _Header | None:
+    """The title may be blank, and is then not among ``lines``."""
+    return _header_from(lines, scale=1) or _header_from(lines, scale=0)
+
+
+def _header_from(lines: Sequence[Line], scale: int) -> _Header | None:
+    vectors = lines[scale + 1 : scale + 4]
+    if len(lines) <= scale + 4 or not all(map(_is_vector, vectors)):
+        return None
+    if not are_numbers(fields_or_lone_number(lines[scale].text)[:1], 1):
+        return None
+
+    def first_field(at: int) -> str:
+        fields = fields_of(lines[at].text) if at < len(lines) else []
+        return fields[0] if fields else ""
+
+    at = scale + 4
+    names: list[str] = []
+    while first_field(at)[:1].isalpha():
+        names += fields_of(lines[at].text)
+        at += 1
+    counts: list[int] = []
+    while first_field(at).isdecimal():
+        counts += [int(n[:15]) for n in takewhile(str.isdecimal, fields_of(lines[at].text))]
+        at += 1
+    if first_field(at)[:1] in ("s", "S"):  # selective dynamics
+        at += 1
+    if not counts or not first_field(at):
+        return None
+    header = _Header(lines[scale], vectors, names, counts, lines[scale + 4], lines[at], at + 1)
+    if not is_number(first_field(at)):
+        return header
+    has_blank_mode = lines[at].number - lines[at - 1].number > header.line_step
+    return header._replace(mode=None, length=at) if has_blank_mode else None
+
+
+def _skip_to_next_structure(lines: LineStream, atoms: int, is_after_blank: bool) -> bool:
+    """Pass over a CONTCAR's velocities and predictor, and say whether another structure follows.
+
+    Anything else draws a warning. Rows that go straight on from the atoms are not velocities, which
+    have a blank line or a mode before them.
+    """
+    first = lines.peek()
+    assert first is not None
+    vectors = 0
+    has_structure = False
+    is_defined = is_after_blank or not _is_vector(first)
+    for line in lines:
+        fields = fields_of(line.text)
+        if are_numbers(fields, 3):
+            vectors += 1
+            continue
+        head = [line, *lines.block(_LONGEST_HEADER)]
+        has_structure = _header(head) is not None
+        lines.unread(Block.of(head if has_structure else head[1:]))
+        is_mode = line.text.lower().startswith(("cart", "direct", "lattice velocities"))
+        if has_structure:
+            break
+        if not (is_mode or all(map(is_number, fields))):
+            is_defined = False
+        if not is_defined and vectors > 4 * atoms:  # as in a CHGCAR; there is no need to read on
+            break
+    is_whole = vectors % atoms == 0 or (vectors - _LATTICE_VELOCITIES) % atoms == 0
+    if not (is_defined and is_whole):
+        warnings.warn(
+            f"{first.place}: the text from here on follows the {atoms} atoms that the counts "
+            "announce, and is neither velocities nor a structure. It is passed over; check the "
+            "counts, and that the file is whole.",
+            HartreeWarning,
+            stacklevel=2,
+        )
+    return has_structure
+
+
+def _frame(header: _Header, mode: Line | None, rows: Block, types: Types) -> Structure:
+    vectors = np.array(
+        [line.reals(3, "a lattice vector", fields_of(line.text)) for line in header.vectors]
     )
+    fields = fields_or_lone_number(header.scale.text)
     scale = np.array(
-        line.reals(3 if are_numbers(words(line)[:3], 3) else 1, "the scale", words(line))
+        header.scale.reals(3 if are_numbers(fields[:3], 3) else 1, "the scale", fields)
     )
     if len(scale) == 1 and scale[0] < 0 and geometry.volume(vectors):  # it is the volume
         scale = np.cbrt(-scale / geometry.volume(vectors))
-    positions = rows.reals(range(3), "a position")
-    is_cartesian = head[header.mode].text.lstrip()[0] in "cCkK"
-    positions = (positions if is_cartesian else positions @ vectors) * scale
-    names = _names(head[header.scale + 4], header, rows, types)
+    positions = _coordinates(rows)
+    is_cartesian = mode is not None and mode.text.lstrip()[0] in "cCkK"
+    if not is_cartesian:
+        positions = positions @ vectors
+    names = _names(header, rows, types)
     sites = named(np.arange(len(names)).repeat(header.counts), names)
-    return built(line, vectors * scale, positions, sites)
+    return built(header.scale, vectors * scale, positions * scale, sites)
 
 
-def _names(line: Line, header: _Header, rows: Block, types: Types) -> list[str]:
+def _coordinates(rows: Block) -> np.ndarray:
+    with suppress(InputError):
+        return rows.reals(range(3), "a position")
+    # Commas, or numbers that touch; the bulk reader above knows only blanks.
+    return np.array([line.reals(3, "a position", fields_of(line.text)) for line in rows])
+
+
+def _names(header: _Header, rows: Block, types: Types) -> list[str]:
+    line = header.first_group
     count = len(header.counts)
     if header.names:
         if len(header.names) < count or any(map(elements.of_label, header.names[count:])):
@@ -108,19 +186,15 @@ def _names(line: Line, header: _Header, rows: Block, types: Types) -> list[str]:
             raise line.error("the file names its species here. Leave types out.")
         return [elements.required_symbol(line, name) for name in header.names[:count]]
     if types is None:
-        tails = (
-            [w for w in row.text.split()[3:] if w.upper() not in ("T", "F", "!", "#")]
-            for row in rows
-        )
-        labels = iter(
-            [
-                elements.of_label(tail[0]) if tail and tail[0][0].isalpha() else None
-                for tail in tails
-            ]
-        )
+        labels = map(_label, rows)
         groups = [set(islice(labels, size)) for size in header.counts]
         if all(len(group) == 1 and None not in group for group in groups):
             return [str(group.pop()) for group in groups]
-    return named_types(
-        types, count, line, "the line of species names is missing before these counts"
-    )[:count]
+    reason = "the line of species names is missing before these counts"
+    return named_types(types, count, line, reason)[:count]
+
+
+def _label(row: Line) -> str | None:
+    """The element that some programs write after an atom's coordinates."""
+    tail = [word for word in row.text.split()[3:] if word.upper() not in ("T", "F", "!", "#")]
+    return elements.of_label(tail[0]) if tail and tail[0][0].isalpha() else None
