@@ -6,11 +6,13 @@ two halves on the way in and out turns a forward transform into an inverse, so o
 
 import itertools
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic
 
 from hartree_sim.kernels.lanes import WIDTH, broadcast
@@ -93,12 +95,29 @@ def _step(xs: list[_Value], timing: int, factors: list[list[Any]]) -> list[_Valu
     return turned(ys) if timing == AFTER else ys
 
 
+@contextmanager
+def _counted_loop(builder: Any, count: Any) -> Iterator[Any]:
+    """Emits ``for index in range(count)`` around whatever the block emits."""
+    before = builder.block
+    test, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.phi(count.type)
+    index.add_incoming(count.type(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, after)
+    builder.position_at_end(body)
+    yield index
+    index.add_incoming(builder.add(index, count.type(1), flags=["nsw"]), builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
+
+
 @intrinsic
 def run_step(_: Any, data: Any, lines: Any, step: Any, factors: Any) -> Any:
     """One row of a ``Program``, on lines = (first vector, stride along a line, count, spacing)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        first, stride, count, spacing = cgutils.unpack_tuple(builder, args[1])
+        first, stride, count, spacing = (builder.extract_value(args[1], i) for i in range(4))
         index = first.type
         halves, row, table = (
             builder.bitcast(
@@ -119,8 +138,8 @@ def run_step(_: Any, data: Any, lines: Any, step: Any, factors: Any) -> Any:
                 builder.add(first, builder.mul(stride, entry(row, 2 + k))) for k in range(radix)
             ]
             parts = entry(row, 1), builder.sub(index(1), entry(row, 1))
-            with cgutils.for_range(builder, count) as loop:
-                offset = builder.mul(loop.index, spacing)
+            with _counted_loop(builder, count) as line:
+                offset = builder.mul(line, spacing)
                 places = [[half(builder.add(at, offset), part) for part in parts] for at in points]
                 xs = [
                     _Value(builder, *(builder.load(at, align=8) for at in pair)) for pair in places
@@ -142,4 +161,4 @@ def run_step(_: Any, data: Any, lines: Any, step: Any, factors: Any) -> Any:
             builder.branch(done)
         builder.position_at_end(done)
 
-    return types.void(data, types.containers.UniTuple(types.intp, 4), step, factors), emit
+    return types.void(data, types.UniTuple(types.intp, 4), step, factors), emit

@@ -2,6 +2,8 @@
 
 Numba stamps a kernel's cache with its own file alone, though the machine code includes the kernels
 that it calls. Here the stamp covers them all, and what cannot be read back is compiled again.
+
+This module rests on Numba's private names. compiler.py does without it if one of them is gone.
 """
 
 import hashlib
@@ -11,6 +13,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
@@ -19,42 +22,59 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 @cache
 def _source_stamp() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    return hashlib.sha256(b"".join([*sources, numba.__version__.encode()])).hexdigest()
 
 
-class _CheckedFiles(IndexDataCacheFile):
+def _seal(content: bytes) -> bytes:
+    return hashlib.sha256(_source_stamp().encode() + content).digest()
+
+
+class _SealedFiles(IndexDataCacheFile):
+    """Each data file proves which source and which signature it was compiled from.
+
+    The index cannot: Numba writes it first, so after a failed write it points to an older file.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        content = self._dump((key, data))
+        super().save(key, content + _seal(content))
+
+    def load(self, key: object) -> object:
+        stored = super().load(key)
+        if stored is None:
+            return None
+        content = stored[:-_DIGEST_SIZE]
+        if stored[-_DIGEST_SIZE:] != _seal(content):  # damaged code would unpickle, and then crash
+            return None
+        stored_key, data = pickle.loads(content)
+        return data if stored_key == key else None
+
     def _load_index(self) -> dict[object, str]:
         try:
             return dict(super()._load_index())
         except Exception:  # a damaged pickle can raise anything
             return {}
 
-    def _save_data(self, name: str, data: object) -> None:
-        content = self._dump(data)
-        with self._open_for_write(self._data_path(name)) as file:
-            file.write(content + hashlib.sha256(content).digest())
-
-    def _load_data(self, name: str) -> object:
-        """Damaged machine code would unpickle, and then crash; hence the checksum."""
-        stored = Path(self._data_path(name)).read_bytes()
-        content, digest = stored[:-_DIGEST_SIZE], stored[-_DIGEST_SIZE:]
-        return pickle.loads(content) if hashlib.sha256(content).digest() == digest else None
-
 
 class KernelCache(FunctionCache):
+    """Whatever goes wrong in loading or saving costs only a compilation."""
+
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, _source_stamp())
+        self._cache_file: object
+        if not isinstance(self._cache_file, IndexDataCacheFile):
+            raise TypeError("Numba no longer keeps its cache files here")
+        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base, _source_stamp())
 
     def load_overload(self, signature: object, context: object) -> object:
         """Machine code needs only Numba's runtime, not the third of a second in which Numba would
         first import all that it can compile."""
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
+        with suppress(Exception):
+            rtsys.initialize(context)
             return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: object, data: object) -> None:
-        with suppress(OSError):  # a full disk costs only the next compilation
+        with suppress(Exception):
             super().save_overload(signature, data)

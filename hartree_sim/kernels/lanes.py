@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -116,8 +116,9 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.fmuladd.v{WIDTH}f64"
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
+        fused = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
         return builder.call(fused, args)
 
     return _LANES(_LANES, _LANES, _LANES), emit

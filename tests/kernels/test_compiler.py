@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.kernels.cache import _SealedFiles
 from tests.systems import run_python
 
 
@@ -38,7 +39,11 @@ def installed(tmp_path):
         "from hartree_sim.kernels.outer import outer\n"
         "print(outer(), 'cached' if outer.stats.cache_hits else 'compiled')"
     )
-    return kernels, lambda: run_python(script, NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip()
+
+    def run(before=""):
+        return run_python(f"{before}\n{script}", NUMBA_CACHE_DIR=str(tmp_path / "cache")).strip()
+
+    return kernels, run
 
 
 def test_a_change_to_any_kernel_is_compiled(installed):
@@ -47,6 +52,46 @@ def test_a_change_to_any_kernel_is_compiled(installed):
     inner = kernels / "inner.py"
     inner.write_text(inner.read_text().replace("return 1", "return 22"))
     assert run() == "22 compiled"
+
+
+FULL_DISK = (
+    "from numba.core.caching import IndexDataCacheFile as Files\n"
+    "write = Files._open_for_write\n"
+    "def only_indices(self, path):\n"
+    "    if path.endswith('.nbc'): raise OSError(28, 'No space left on device')\n"
+    "    return write(self, path)\n"
+    "Files._open_for_write = only_indices"
+)
+
+
+def test_a_failed_write_after_an_upgrade_leaves_no_old_code_running(installed):
+    kernels, run = installed
+    run()
+    inner = kernels / "inner.py"
+    inner.write_text(inner.read_text().replace("return 1", "return 22"))
+    assert [run(FULL_DISK), run(), run()] == ["22 compiled", "22 compiled", "22 cached"]
+
+
+def test_a_data_file_serves_only_its_own_signature(tmp_path):
+    files = _SealedFiles(str(tmp_path), "kernel", "stamp")
+    files.save("float64", "code for floats")
+    files.save("int64", "code for integers")
+    shutil.copyfile(tmp_path / "kernel.1.nbc", tmp_path / "kernel.2.nbc")
+    assert [files.load("float64"), files.load("int64")] == ["code for floats", None]
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        "del caching.IndexDataCacheFile",
+        "del caching.Cache._load_overload",
+        "del caching.IndexDataCacheFile._dump",
+        "del options.DefaultOptions.no_cfunc_wrapper",
+    ],
+)
+def test_kernels_run_when_numba_drops_a_private_name(installed, loss):
+    _, run = installed
+    assert run(f"import numba\nfrom numba.core import caching, options\n{loss}") == "1 compiled"
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
