@@ -1,4 +1,8 @@
-"""A lock on a folder, held by the operating system, which drops it when its process dies."""
+"""A lock on a folder, held by the operating system, which drops it when its process dies.
+
+The lock is on a file in the folder. On NFS and Lustre, ``flock`` on the folder itself would
+succeed, but hold on one node only.
+"""
 
 import errno
 import os
@@ -10,7 +14,7 @@ from pathlib import Path
 
 from hartree_sim.errors import HartreeWarning, InputError
 
-LOCK_FILE = ".lock"  # only where the folder itself cannot be locked, as on NFS or Windows
+LOCK_FILE = ".lock"
 _HELD = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 
 
@@ -18,11 +22,9 @@ _HELD = (errno.EAGAIN, errno.EACCES, errno.EDEADLK)
 def locked(folder: Path) -> Iterator[None]:
     """Create the folder and lock it. Whatever this created goes again if it is left empty."""
     created = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
-    with ExitStack() as stack:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not _lock(folder, os.O_RDONLY, stack, folder) and not _lock(
-            folder / LOCK_FILE, os.O_RDWR | os.O_CREAT, stack, folder
-        ):
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as open_files:
+        if not _lock(folder / LOCK_FILE, open_files):
             warnings.warn(
                 f"The file system of {folder} has no locks. Start no second run there meanwhile.",
                 HartreeWarning,
@@ -31,19 +33,21 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             yield
         finally:
-            with suppress(OSError):  # each goes while the lock is still ours
+            # Elsewhere the file goes while the lock is still ours. Windows removes no open file,
+            # which also keeps it safe if another run has opened it meanwhile.
+            if sys.platform == "win32":
+                open_files.close()
+            with suppress(OSError):
                 (folder / LOCK_FILE).unlink(missing_ok=True)
+                open_files.close()  # NFS keeps a removed file in its folder until it is closed
                 for path in created:
                     path.rmdir()
 
 
-def _lock(path: Path, mode: int, stack: ExitStack, folder: Path) -> bool:
+def _lock(path: Path, open_files: ExitStack) -> bool:
     """Whether ``path`` can be locked at all; a lock that another process holds is refused."""
-    try:
-        handle = os.open(path, mode)
-    except OSError:
-        return False
-    stack.callback(os.close, handle)
+    handle = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    open_files.callback(os.close, handle)
     try:
         _take(handle)
         if os.path.samestat(os.fstat(handle), path.stat()):  # and not one that was just removed
@@ -51,7 +55,9 @@ def _lock(path: Path, mode: int, stack: ExitStack, folder: Path) -> bool:
     except OSError as error:
         if error.errno not in _HELD and path.exists():
             return False
-    raise InputError(f"Another run is at work in {folder}. Wait for it, or choose another folder.")
+    raise InputError(
+        f"Another run is at work in {path.parent}. Wait for it, or choose another folder."
+    )
 
 
 def _take(handle: int) -> None:

@@ -93,15 +93,25 @@ def test_a_live_run_locks_its_folder_and_a_killed_one_does_not(cli):
     assert len(hs.load_run("run").sites) == 99
 
 
-def test_where_a_folder_cannot_be_locked_a_file_is(tmp_path, monkeypatch):
+def test_the_lock_holds_where_a_folders_own_would_not(tmp_path, monkeypatch):
     take = locks._take
 
-    def files_only(handle):
-        if stat.S_ISDIR(os.fstat(handle).st_mode):
-            raise OSError(errno.EBADF, "as on NFS")
-        take(handle)
+    def as_on_nfs(handle):
+        """Seen from another node, flock on a folder always succeeds."""
+        if not stat.S_ISDIR(os.fstat(handle).st_mode):
+            take(handle)
 
-    monkeypatch.setattr(locks, "_take", files_only)
+    monkeypatch.setattr(locks, "_take", as_on_nfs)
     with locks.locked(tmp_path), pytest.raises(hs.InputError, match="Another run"):
         locks.locked(tmp_path).__enter__()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_system_without_locks_is_warned_of(tmp_path, monkeypatch):
+    def unsupported(handle):
+        raise OSError(errno.ENOSYS, "as on Lustre, mounted without flock")
+
+    monkeypatch.setattr(locks, "_take", unsupported)
+    with pytest.warns(hs.HartreeWarning, match="has no locks"), locks.locked(tmp_path / "new"):
+        pass
     assert not list(tmp_path.iterdir())
