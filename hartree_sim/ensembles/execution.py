@@ -1,15 +1,17 @@
 """Where independent pieces of work run: on this machine's threads, or on a Dask cluster."""
 
 import pickle
-from collections.abc import Callable, Generator, Iterable
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hartree_sim import __version__
 from hartree_sim.errors import HartreeError, InputError
-from hartree_sim.kernels.threads import as_worker, in_order, serial_blas, thread_map
+from hartree_sim.kernels.threads import as_worker, serial_blas, thread_map
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -17,6 +19,9 @@ if TYPE_CHECKING:
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_FEWEST_THREADS = 8  # so that a cluster which scales with its queue sees work waiting
+_RECOUNT = 0.5  # seconds
 
 
 def ordered_map(
@@ -46,13 +51,12 @@ def ordered_map(
     job = client.submit(bytes, pickle.dumps((work, shared)), pure=False)
     source, gate = iter(items), _version_gate(__version__)
     batches = iter(lambda: list(islice(source, batch)), [])
-    ahead = 2 * max(8, sum(client.nthreads().values()))
 
     def submit(part: list[Item]) -> "Future":
         return client.submit(gate, job, pickle.dumps(part), pure=False)
 
     try:
-        with closing(in_order(submit, batches, ahead)) as results:
+        with closing(_filling_the_cluster(client, map(submit, batches))) as results:
             for result in results:
                 if isinstance(result, str):
                     raise HartreeError(
@@ -65,6 +69,36 @@ def ordered_map(
             f"The cluster dropped a task ({type(error).__name__}). Check that the scheduler is up, "
             "and that its workers have enough memory."
         ) from error
+
+
+def _filling_the_cluster(client: "Client", tasks: Iterator["Future"]) -> Generator[Any, None, None]:
+    """The results in order, with two tasks in flight for each thread that the cluster has now.
+
+    Workers may join long after the start, as their jobs leave a queue, or while one slow task holds
+    up the results. Taking a task from ``tasks`` submits it.
+    """
+    pending: deque[Future] = deque()
+    next_count = 0.0
+    try:
+        while True:
+            if time.monotonic() >= next_count:
+                wanted = 2 * max(_FEWEST_THREADS, sum(client.nthreads().values()))
+                next_count = time.monotonic() + _RECOUNT
+            pending.extend(islice(tasks, max(wanted - len(pending), 0)))
+            if not pending:
+                return
+            try:
+                # A timeout would also cut short the transfer of a large result.
+                result = pending[0].result(timeout=None if pending[0].done() else _RECOUNT)
+            except TimeoutError:
+                if pending[0].status == "error":
+                    raise
+                continue
+            pending.popleft()
+            yield result
+    finally:
+        for task in pending:
+            task.cancel()
 
 
 def _version_gate(version: str) -> Callable[[bytes, bytes], object]:

@@ -18,6 +18,8 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_AHEAD = 4  # items in hand for each thread, which bounds the memory of waiting results
+
 _this_thread = threading.local()
 
 
@@ -68,23 +70,6 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def in_order(
-    submit: Callable[[Item], "Future[Result]"], items: Iterable[Item], ahead: int
-) -> Generator[Result, None, None]:
-    """Results in the order of ``items``, with at most ``ahead`` of them pending."""
-    pending: deque[Future[Result]] = deque()
-    try:
-        for item in items:
-            pending.append(submit(item))
-            if len(pending) >= ahead:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
-
-
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
 ) -> Generator[Result, None, None]:
@@ -98,8 +83,18 @@ def thread_map(
     if threads == 1:
         yield from map(work, items)
         return
+    pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        yield from in_order(lambda item: pool.submit(work, item), items, ahead=4 * threads)
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) >= _AHEAD * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
 
 
 def over_ranges(function: Callable[[int, int], object], length: int, step: int) -> None:

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,7 @@ from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hartree_sim as hs
+from hartree_sim.ensembles.execution import ordered_map
 from tests.systems import BINARY, TERNARY, cubic
 
 # Dask leaves sockets of a killed worker to the garbage collector.
@@ -104,3 +106,25 @@ def test_an_in_process_client_leaves_blas_as_it_was():
         before = blas_threads()
         hs.simulate(cubic(4), BINARY, 300_000, client=client)
         assert blas_threads() == before == [2] * len(before)
+
+
+def test_tasks_in_flight_follow_workers_that_join_late():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=24, processes=False, **options) as cluster,
+        Client(cluster) as late,
+    ):
+        joining = threading.Timer(0.2, cluster.scale, [1])
+        joining.start()
+        results = ordered_map(meet, None, range(48), threads=None, client=late)
+        assert list(results) == list(range(48))
+        joining.join()
+
+
+MEETING = threading.Barrier(24)
+
+
+def meet(_, item):
+    """Returns only if 24 tasks run at once."""
+    MEETING.wait(timeout=30)
+    return item
