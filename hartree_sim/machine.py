@@ -1,7 +1,6 @@
 """How much memory this process may use, and sizes as people read them."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -18,10 +17,9 @@ def readable_size(n_bytes: float) -> str:
 @cache
 def machine_memory() -> float:
     """Bytes: the machine's, or the limit of a container or a SLURM job."""
-    limits = [math.inf, *cgroup_limits(Path("/"))]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    return min(limits)
+    import psutil
+
+    return min([psutil.virtual_memory().total, *cgroup_limits(Path("/"))])
 
 
 def cgroup_limits(root: Path) -> Iterator[int]:

@@ -1,6 +1,10 @@
+import os
+from types import SimpleNamespace
+
+import psutil
 import pytest
 
-from hartree_sim.machine import cgroup_limits, readable_size
+from hartree_sim.machine import cgroup_limits, machine_memory, readable_size
 
 
 @pytest.mark.parametrize(
@@ -32,3 +36,9 @@ def test_the_tightest_control_group_counts(tmp_path, membership, files):
 def test_sizes_take_a_fitting_unit():
     sizes = [readable_size(n) for n in (0, 900, 1536, 40 * 2**20, 3 * 2**40)]
     assert sizes == ["0 bytes", "900 bytes", "1.5 KiB", "40.0 MiB", "3.0 TiB"]
+
+
+def test_memory_is_known_without_sysconf_as_on_windows(monkeypatch):
+    monkeypatch.delattr(os, "sysconf")
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=12345))
+    assert machine_memory.__wrapped__() == 12345
