@@ -204,9 +204,13 @@ def real_alloy_calls():
     }
 
 
-def command_files(command):
+def command_files(command, as_first_release=True):
     """The files that a command writes, and the content of its tables."""
-    flags = ["--no-neighbours"] if LINES_ALONE and command.startswith("fit") else []
+    flags = (
+        ["--no-neighbours"]
+        if as_first_release and LINES_ALONE and command.startswith("fit")
+        else []
+    )
     with tempfile.TemporaryDirectory() as folder:
         result = CliRunner().invoke(app, [*command.split(), *flags, "--out", folder])
         assert result.exit_code == 0, result.output
@@ -223,10 +227,11 @@ def commands():
 
 PARTS = (exceptions, flags, band_calls, ensemble_calls, real_alloy_calls, commands)
 
-if __name__ == "__main__":
+
+def print_record(prepare, parts):
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        write_inputs()
-        offer = {part.__name__: part() for part in (signatures, *PARTS)}
+        prepare()
+        offer = {part.__name__: part() for part in parts}
     rows = (
         f"{json.dumps(name)}: {{\n"
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
@@ -234,3 +239,7 @@ if __name__ == "__main__":
         for name, part in offer.items()
     )
     sys.stdout.write("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+if __name__ == "__main__":
+    print_record(write_inputs, (signatures, *PARTS))

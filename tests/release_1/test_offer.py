@@ -35,10 +35,18 @@ def test_names_columns_and_numbers(part, tmp_path, monkeypatch):
     assert_still_offered(part(), RECORDED[part.__name__], part.__name__)
 
 
-def test_arguments_keep_their_place_and_default_and_new_ones_are_optional():
-    current = offer.signatures()
-    for name, then in RECORDED["signatures"].items():
+def assert_same_arguments(current, recorded):
+    """Arguments keep their place and default, and new ones are optional."""
+    current, recorded = (
+        {name: [entry for entry in entries if entry[0][0] != "_"] for name, entries in part.items()}
+        for part in (current, recorded)
+    )  # a result's own constructor may take private members
+    for name, then in recorded.items():
         positional = [entry for entry in then if entry[1] == "POSITIONAL_OR_KEYWORD"]
         assert current[name][: len(positional)] == positional, name
         assert all(entry in current[name] for entry in then), name
         assert all(entry[2] is not None for entry in current[name] if entry not in then), name
+
+
+def test_signatures():
+    assert_same_arguments(offer.signatures(), RECORDED["signatures"])
