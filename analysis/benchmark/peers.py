@@ -14,8 +14,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import erfc
 
 import hartree_sim as hs
-from hartree_sim.theory.parameters import terms_of
-from hartree_sim.theory.uniform_medium import FittedLattice
+from hartree_sim.theory.fitted.parameters import terms_of
+from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 
 compiled = numba.njit(nogil=True, fastmath=True)
 

@@ -14,12 +14,12 @@ import peers
 from threadpoolctl import threadpool_limits
 
 import hartree_sim as hs
-from hartree_sim.ensembles.disorder.arrangements import Arrangements
-from hartree_sim.formats.lammps_output import write_lammps_data
+from hartree_sim.coulomb.matrix import MatrixCoulomb
+from hartree_sim.coulomb.mesh import MeshCoulomb
+from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
+from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.kernels.threads import as_worker
-from hartree_sim.lattice.coulomb.matrix import MatrixCoulomb
-from hartree_sim.lattice.coulomb.mesh import MeshCoulomb
-from hartree_sim.lattice.structure import as_structure
+from hartree_sim.structures.structure import as_structure
 from hartree_sim.theory.alloy import SpeciesTable
 
 THREADS, REPEATS, SECONDS = 2, 7, 0.6

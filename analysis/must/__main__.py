@@ -20,7 +20,7 @@ from analysis.must.supercells import random_cell, whole_counts
 from hartree_sim import checks
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import likely_lattice, require_metals, vegard_volume
-from hartree_sim.lattice.recognition import lattice_arguments
+from hartree_sim.structures.recognition import lattice_arguments
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

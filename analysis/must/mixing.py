@@ -21,7 +21,7 @@ import numpy as np
 from ase import Atoms
 
 from analysis.must.potentials import Potential
-from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
+from hartree_sim.coulomb.ewald import coulomb_matrix
 from hartree_sim.units import BOHR
 
 _E_SQUARED = 2.0  # Ry bohr

@@ -15,13 +15,13 @@ from hartree_sim.cli.session import (
     sources_of,
 )
 from hartree_sim.errors import HartreeError, InputError
-from hartree_sim.experiments.closed_forms import closed_form
+from hartree_sim.experiments.analytic.closed_forms import closed_form
 from hartree_sim.experiments.fitting import fit as fitting
 from hartree_sim.experiments.fitting.result import Fit
-from hartree_sim.formats.dft import DFTResult, read_dft
-from hartree_sim.formats.must_qv import must_qv_block
-from hartree_sim.formats.spreadsheets import write_csv
-from hartree_sim.formats.structures.table import read_structure
+from hartree_sim.formats.charges.reading import DFTResult, read_dft
+from hartree_sim.formats.output.must_qv import must_qv_block
+from hartree_sim.formats.output.spreadsheets import write_csv
+from hartree_sim.formats.structures.reading import read_structure
 from hartree_sim.models.fitted import FittedModel
 from hartree_sim.storage.builders import build_parameters, pick
 from hartree_sim.storage.parameter_files import parameter_table, save_parameters

@@ -16,11 +16,12 @@ from hartree_sim.cli.session import (
 )
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import InputError
-from hartree_sim.experiments import scans, streaming
-from hartree_sim.experiments.alloy_changes import ORDER_KEY
-from hartree_sim.experiments.ensemble import Ensemble
-from hartree_sim.experiments.scans import Scan
-from hartree_sim.formats.spreadsheets import write_csv
+from hartree_sim.experiments.sampling import streaming
+from hartree_sim.experiments.sampling.ensemble import Ensemble
+from hartree_sim.experiments.scanning import scans
+from hartree_sim.experiments.scanning.alloy_changes import ORDER_KEY
+from hartree_sim.experiments.scanning.scans import Scan
+from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import build_system, pick

@@ -6,9 +6,9 @@ import typer
 from hartree_sim import checks, defaults
 from hartree_sim.cli.session import FAILED_VALIDATION, Request, progress_bar, save, show
 from hartree_sim.errors import InputError
-from hartree_sim.experiments import validation
-from hartree_sim.experiments.media import effective_medium, medium_green_function
-from hartree_sim.formats.spreadsheets import write_csv
+from hartree_sim.experiments.analytic.medium_tables import effective_medium, medium_green_function
+from hartree_sim.experiments.validating import validation
+from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.storage.builders import build_alloy, build_medium, build_model, build_system
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.theory.alloy import Alloy

@@ -17,17 +17,17 @@ from hartree_sim.cli.session import (
     sources_of,
 )
 from hartree_sim.errors import InputError
-from hartree_sim.experiments import prediction
-from hartree_sim.experiments.prediction import Prediction, predict_frames
-from hartree_sim.formats.spreadsheets import write_csv
-from hartree_sim.formats.structures.table import read_structure
-from hartree_sim.formats.xyz_output import write_extxyz
+from hartree_sim.experiments.predicting import prediction
+from hartree_sim.experiments.predicting.prediction import Prediction, predict_frames
+from hartree_sim.formats.output.extxyz import write_extxyz
+from hartree_sim.formats.output.spreadsheets import write_csv
+from hartree_sim.formats.structures.reading import read_structure
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import build_parameters, pick
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.storage.site_rows import RowWriter
-from hartree_sim.theory.media import MEDIA
-from hartree_sim.theory.response import LINEAR_METHODS
+from hartree_sim.theory.bands.effective_media import MEDIA
+from hartree_sim.theory.linear_response import LINEAR_METHODS
 from hartree_sim.units import UNITS
 
 _RESULTS = ("electrostatic_energy", "method", "iterations", "residual")

@@ -1,1 +1,1 @@
-"""Crystals, supercells, structures, Coulomb sums and periodic convolutions."""
+"""Ideal crystals: their supercells, their geometry, and periodic convolutions."""

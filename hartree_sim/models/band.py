@@ -29,17 +29,17 @@ from hartree_sim.models.interface import AlloyModel, Check, Engine
 from hartree_sim.models.response import Response
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS, HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
-from hartree_sim.theory.correlated_statistics import (
+from hartree_sim.theory.bands.electrons import Electrons
+from hartree_sim.theory.bands.smearing import FermiDirac, Lorentzian
+from hartree_sim.theory.distributions import Environment, linear_environments
+from hartree_sim.theory.linear_response import LINEAR_METHODS
+from hartree_sim.theory.order.linear_moments import (
     CorrelatedMoments,
     band_sources,
     closure,
     linear_moments,
 )
-from hartree_sim.theory.distributions import Environment, linear_environments
-from hartree_sim.theory.electrons import Electrons
-from hartree_sim.theory.response import LINEAR_METHODS
 from hartree_sim.theory.screening import NoStatesError
-from hartree_sim.theory.smearing import FermiDirac, Lorentzian
 from hartree_sim.theory.statistics import SiteMoments, linear_site_moments, species_moments
 
 APPROXIMATIONS = ("quantum", "semiclassical", "classical")

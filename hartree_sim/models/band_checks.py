@@ -13,10 +13,10 @@ from hartree_sim.solvers.krylov import norm
 from hartree_sim.solvers.linear import solve_linear
 from hartree_sim.solvers.nonlinear import HartreeSolver, refuse_unused_radius
 from hartree_sim.theory.alloy import SpeciesTable
-from hartree_sim.theory.correlated_statistics import identity_errors
+from hartree_sim.theory.bands.electrons import Electrons
 from hartree_sim.theory.distributions import FIELDS
-from hartree_sim.theory.electrons import Electrons
-from hartree_sim.theory.response import Fields
+from hartree_sim.theory.linear_response import Fields
+from hartree_sim.theory.order.linear_moments import identity_errors
 
 
 def band_checks(

@@ -12,30 +12,30 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
+from hartree_sim.ensembles.samplers.conjugate_gradients import LARGEST_CELL, MeanMediumSampler
 from hartree_sim.ensembles.samplers.interface import Sampler
-from hartree_sim.ensembles.samplers.mean_medium import LARGEST_CELL, MeanMediumSampler
 from hartree_sim.ensembles.samplers.one_by_one import SolverSampler
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.kernels.lanes import WORD
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.shells import crystal_bond_length
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.fitted_checks import fitted_checks
 from hartree_sim.models.interface import AlloyModel, Check, Engine, Tolerance
 from hartree_sim.models.response import Response
-from hartree_sim.solvers.charges import solve_charges
+from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.structures.neighbours.shells import crystal_bond_length
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
-from hartree_sim.theory.cluster_expansion import ClusterExpansion
-from hartree_sim.theory.coherent_medium import CoherentMedium
-from hartree_sim.theory.correlated_expansion import correlated_moments
-from hartree_sim.theory.correlated_statistics import CorrelatedMoments
-from hartree_sim.theory.coverage import spacing_doubt
 from hartree_sim.theory.distributions import Environment
-from hartree_sim.theory.parameters import Parameters, lines_of, terms_of
+from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
+from hartree_sim.theory.fitted.coverage import spacing_doubt
+from hartree_sim.theory.fitted.mean_medium import CoherentMedium
+from hartree_sim.theory.fitted.parameters import Parameters, lines_of, terms_of
+from hartree_sim.theory.fitted.uniform_medium import FittedLattice
+from hartree_sim.theory.order.fitted_moments import correlated_moments
+from hartree_sim.theory.order.linear_moments import CorrelatedMoments
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import SiteMoments, species_moments
-from hartree_sim.theory.uniform_medium import FittedLattice
 from hartree_sim.units import E_SQUARED
 
 _WIDEST_CONTRAST = 3  # of hardnesses; at 4 the spreads miss their tolerance

@@ -4,26 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hartree_sim.coulomb.ewald import coulomb_matrix
+from hartree_sim.coulomb.transform import TransformCoulomb
 from hartree_sim.ensembles.disorder.independent import IndependentSites
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.lattice import periodic
-from hartree_sim.lattice.bonds import bond_matrix
-from hartree_sim.lattice.coulomb.ewald import coulomb_matrix
-from hartree_sim.lattice.coulomb.transform import TransformCoulomb
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.interface import SITE_TOLERANCE, Check, Engine
-from hartree_sim.solvers.charges import solve_charges
+from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.structures.neighbours.bonds import bond_matrix
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
-from hartree_sim.theory.cluster_expansion import ClusterExpansion
-from hartree_sim.theory.coherent_medium import CoherentMedium
-from hartree_sim.theory.correlated_statistics import identity_errors
 from hartree_sim.theory.distributions import FIELDS
-from hartree_sim.theory.parameters import Terms
-from hartree_sim.theory.response import Fields, ResponseKernels
+from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
+from hartree_sim.theory.fitted.mean_medium import CoherentMedium
+from hartree_sim.theory.fitted.parameters import Terms
+from hartree_sim.theory.fitted.uniform_medium import FittedLattice
+from hartree_sim.theory.linear_response import Fields, ResponseKernels
+from hartree_sim.theory.order.linear_moments import identity_errors
 from hartree_sim.theory.screening import Screening
 from hartree_sim.theory.statistics import linear_site_moments
-from hartree_sim.theory.uniform_medium import FittedLattice
 from hartree_sim.units import E_SQUARED
 
 _LARGEST_DENSE = 2000  # sites

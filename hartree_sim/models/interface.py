@@ -14,17 +14,17 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.ensembles.disorder.correlated import order_doubt
 from hartree_sim.ensembles.disorder.interface import Configurations
+from hartree_sim.ensembles.disorder.ordered_sites import order_doubt
 from hartree_sim.ensembles.samplers.interface import Sampler
 from hartree_sim.ensembles.sampling import SITE_CHOICES, Sampling
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice.supercell import Supercell, layering_doubt
 from hartree_sim.models.response import Response
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
-from hartree_sim.theory.correlated_statistics import CorrelatedMoments
 from hartree_sim.theory.distributions import Environment
-from hartree_sim.theory.response import Fields
+from hartree_sim.theory.linear_response import Fields
+from hartree_sim.theory.order.linear_moments import CorrelatedMoments
 from hartree_sim.theory.statistics import SiteMoments, pooled
 
 SITE_TOLERANCE = 1e-9

@@ -11,7 +11,7 @@ from hartree_sim.display import Summarised
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.crystal import origin_of
 from hartree_sim.lattice.supercell import displacements_from
-from hartree_sim.theory.response import LINEAR_METHODS, Fields, ResponseKernels
+from hartree_sim.theory.linear_response import LINEAR_METHODS, Fields, ResponseKernels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +90,7 @@ class Response(Summarised):
 
     def plot(self) -> "Figure":
         """χ, M and M̃ against distance, from the origin of every sublattice."""
-        from hartree_sim.plots.response import plot_response
+        from hartree_sim.plots.response_curves import plot_response
 
         lattice = self._cell.lattice if isinstance(self._cell.lattice, str) else "crystal"
         return plot_response(

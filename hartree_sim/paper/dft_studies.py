@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim.bundled import DATA
-from hartree_sim.experiments.prediction import predict
-from hartree_sim.experiments.simulation import simulate
-from hartree_sim.experiments.summaries import describe_sites
-from hartree_sim.formats.dft import read_dft
+from hartree_sim.experiments.predicting.prediction import predict
+from hartree_sim.experiments.sampling.simulation import simulate
+from hartree_sim.experiments.site_tables import describe_sites
+from hartree_sim.formats.charges.reading import read_dft
 from hartree_sim.models.fitted import FittedModel
 from hartree_sim.storage.parameter_files import load_parameters
 from hartree_sim.theory.alloy import Alloy

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hartree_sim.experiments.closed_forms import closed_form, distribution
-from hartree_sim.experiments.simulation import simulate
+from hartree_sim.experiments.analytic.closed_forms import closed_form, distribution
+from hartree_sim.experiments.sampling.simulation import simulate
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.band import Model
 from hartree_sim.paper import model_studies as paper

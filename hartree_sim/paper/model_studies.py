@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hartree_sim.experiments.closed_forms import bivariate_normal, closed_form, distribution
-from hartree_sim.experiments.impurity import impurity_profile
-from hartree_sim.experiments.scans import scan
-from hartree_sim.experiments.simulation import simulate
+from hartree_sim.experiments.analytic.closed_forms import (
+    bivariate_normal,
+    closed_form,
+    distribution,
+)
+from hartree_sim.experiments.analytic.impurity import impurity_profile
+from hartree_sim.experiments.sampling.simulation import simulate
+from hartree_sim.experiments.scanning.scans import scan
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.band import Model
 from hartree_sim.theory.alloy import Alloy

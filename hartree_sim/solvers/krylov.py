@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from hartree_sim.coulomb.interface import Operator
 from hartree_sim.kernels.krylov import arnoldi_step, dot, gmres_update
-from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.solvers.solution import not_converged
 
 RESTART = 40

@@ -6,12 +6,12 @@ This route never forms M or M̃, and its V is the pair-by-pair Ewald sum, so it 
 import numpy as np
 
 from hartree_sim import checks
+from hartree_sim.coulomb.interface import Operator
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import DirectConvolution
-from hartree_sim.lattice.coulomb.interface import Operator
 from hartree_sim.solvers.krylov import RESTART, gmres
 from hartree_sim.solvers.solution import Solution, solve_each
-from hartree_sim.theory.electrons import Electrons
+from hartree_sim.theory.bands.electrons import Electrons
 
 _LARGEST_DIRECT = 5_000  # sites; larger cells apply the same kernels through FFTs
 

@@ -7,8 +7,8 @@ from hartree_sim.errors import InputError
 from hartree_sim.lattice import periodic
 from hartree_sim.solvers.occupations import Diagonalisation, LocalZones
 from hartree_sim.solvers.solution import Solution, not_converged
-from hartree_sim.theory.electrons import Electrons
-from hartree_sim.theory.mixing import Anderson
+from hartree_sim.theory.bands.electrons import Electrons
+from hartree_sim.theory.bands.mixing import Anderson
 
 NONLINEAR_METHODS = ("exact", "local")
 

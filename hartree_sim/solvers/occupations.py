@@ -12,8 +12,8 @@ from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.kernels.zones import chebyshev_moments, gather_levels
 from hartree_sim.lattice.supercell import displacements_from
-from hartree_sim.theory.electrons import Electrons
-from hartree_sim.theory.smearing import chemical_potential
+from hartree_sim.theory.bands.electrons import Electrons
+from hartree_sim.theory.bands.smearing import chemical_potential
 
 EXACT_LIMIT = 6_000  # orbitals; diagonalisation costs N³
 _DECAY_LENGTHS = 2.35  # of the Green's function, in the default radius

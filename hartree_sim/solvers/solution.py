@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim.errors import ConvergenceError
-from hartree_sim.theory.response import Fields
+from hartree_sim.theory.linear_response import Fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
-from hartree_sim.formats.wannier import read_wannier90
+from hartree_sim.formats.wannier.hamiltonian import read_wannier90
 from hartree_sim.lattice.crystal import Atom, Crystal
 from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
 from hartree_sim.models.band import MODEL_KEYS, Model
@@ -13,8 +13,8 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
-from hartree_sim.theory.order_requests import orders_by_group
-from hartree_sim.theory.parameters import Parameters, arguments_of
+from hartree_sim.theory.fitted.parameters import Parameters, arguments_of
+from hartree_sim.theory.order.requests import orders_by_group
 
 Settings = Mapping[str, Any]
 

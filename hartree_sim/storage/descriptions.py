@@ -7,7 +7,7 @@ from hartree_sim.lattice.supercell import CELL_KEYS
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.theory.alloy import Alloy, Alloys
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.theory.fitted.parameters import Parameters
 from hartree_sim.units import UNITS
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats.text import UNREADABLE, read_text
+from hartree_sim.formats.text.lines import UNREADABLE, read_text
 
 _ASSIGNMENT = re.compile(r"""(\s*[\w."'-]+\s*=\s*)([^#\[{]*?)\s*(#.*)?""")
 _BARE_FRACTION = re.compile(r"""(?<![\w."'])[\d.]+\s*(/\s*[\d.]+|%)(?=\s*[,}\]])""")

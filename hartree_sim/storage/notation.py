@@ -6,7 +6,7 @@ from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from hartree_sim.formats.text import to_number
+from hartree_sim.formats.text.lines import to_number
 
 _LONGEST_RANGE = 100_000
 _YES, _NO = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0")

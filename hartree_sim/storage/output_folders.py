@@ -15,7 +15,7 @@ from typing import Any
 
 from hartree_sim import __version__
 from hartree_sim.errors import InputError
-from hartree_sim.formats.text import PathLike
+from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.storage.atomic import atomic, sync
 from hartree_sim.storage.fingerprints import fingerprint, is_edited
 from hartree_sim.storage.lenient_toml import read_document

@@ -8,11 +8,11 @@ import tomli_w
 from hartree_sim import checks, defaults
 from hartree_sim.bundled import locate
 from hartree_sim.errors import InputError
-from hartree_sim.formats.text import PathLike
+from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.storage.atomic import atomic
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.versions import FORMAT_VERSION, require_known_format
-from hartree_sim.theory.parameters import NeighbourTerms, Parameters, arguments_of
+from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, arguments_of
 from hartree_sim.units import UNITS
 
 _HEADER = """\

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hartree_sim.bundled import locate, locate_cell
-from hartree_sim.formats.text import PathLike
+from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.models.alternatives import ALTERNATIVES, overridden
 from hartree_sim.storage import notation
 from hartree_sim.storage.keys import known_keys, refusal

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats.spreadsheets import write_csv
+from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.storage.output_folders import RECORD
 
 _BATCH_ROWS = 2**19

@@ -11,8 +11,8 @@ import pandas as pd
 from hartree_sim import checks
 from hartree_sim.errors import InputError
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.theory.order_requests import Order, checked_order
-from hartree_sim.theory.site_order import SiteOrder, site_order
+from hartree_sim.theory.order.bounds import SiteOrder, site_order
+from hartree_sim.theory.order.requests import Order, checked_order
 
 COMPOSITIONS = ("random", "exact")
 

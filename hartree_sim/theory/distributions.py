@@ -8,7 +8,7 @@ import numpy as np
 from hartree_sim.kernels.characteristic import multiply_characteristic
 from hartree_sim.lattice import orbits
 from hartree_sim.theory.alloy import SpeciesTable
-from hartree_sim.theory.response import ResponseKernels
+from hartree_sim.theory.linear_response import ResponseKernels
 
 FIELDS = ("delta_n", "phi")
 _GRID = 2**16  # points of the Fourier inversion

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from hartree_sim.coulomb.ewald import coulomb_spectrum
 from hartree_sim.errors import HartreeWarning, InputError, UnstableError
 from hartree_sim.lattice import geometry, periodic
-from hartree_sim.lattice.coulomb.ewald import coulomb_spectrum
 from hartree_sim.lattice.supercell import Supercell
 
 MARGINAL = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim.theory.alloy import SpeciesTable
-from hartree_sim.theory.response import ResponseKernels
+from hartree_sim.theory.linear_response import ResponseKernels
 
 QUANTITIES = (
     "mean_delta_n",

@@ -80,7 +80,8 @@ def test_each_command_writes_its_files_and_its_record_repeats_them(cli, command,
 
 def test_a_failed_validation_exits_with_1(cli, monkeypatch):
     monkeypatch.setattr(
-        "hartree_sim.theory.electrons.coulomb_kernel", lambda cell: cubic(4).engine.electrons.chi
+        "hartree_sim.theory.bands.electrons.coulomb_kernel",
+        lambda cell: cubic(4).engine.electrons.chi,
     )
     assert "fail" in cli("validate --size 4", status=1)
 

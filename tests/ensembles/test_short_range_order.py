@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import chi2
 
 import hartree_sim as hs
-from hartree_sim.ensembles.disorder.arrangements import Arrangements
 from hartree_sim.ensembles.disorder.choice import configurations_of
+from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
 from hartree_sim.theory.alloy import SpeciesTable
 from tests.systems import assert_close
 

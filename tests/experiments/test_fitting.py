@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import linregress
 
 import hartree_sim as hs
-from hartree_sim.formats.dft import DFTResult
+from hartree_sim.formats.charges.reading import DFTResult
 from tests.systems import PARAMETERS, as_dft, assert_close, brass, must_run, noise
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.coulomb import choice
 from hartree_sim.experiments.fitting import cells as fitted_cells
-from hartree_sim.lattice.coulomb import choice
 from tests.systems import COINAGE, PARAMETERS, assert_close, must_run, with_neighbours
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.experiments import scans
-from hartree_sim.theory.lindhard import Bands
+from hartree_sim.experiments.scanning import scans
+from hartree_sim.theory.bands.lindhard import Bands
 from tests.systems import BINARY, BY_SUBLATTICE, assert_close, cubic, lopsided_model
 
 SHARES = np.linspace(0, 1, 5)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.formats.structures.table import read_frames
+from hartree_sim.formats.structures.reading import read_frames
 from tests.savings import read_as
 from tests.systems import assert_close
 

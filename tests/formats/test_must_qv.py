@@ -4,7 +4,7 @@ import pytest
 
 import hartree_sim as hs
 from hartree_sim.bundled import DATA
-from hartree_sim.theory.parameters import arguments_of
+from hartree_sim.theory.fitted.parameters import arguments_of
 from tests.systems import RYDBERG, assert_close, must_run
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 import hartree_sim as hs
-from hartree_sim.formats.spreadsheets import read_csv, write_csv
+from hartree_sim.formats.output.spreadsheets import read_csv, write_csv
 
 
 def test_species_stay_text_in_a_spreadsheet(tmp_path):

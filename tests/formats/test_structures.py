@@ -9,7 +9,7 @@ import pytest
 
 import hartree_sim as hs
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.structure import as_structure
+from hartree_sim.structures.structure import as_structure
 from tests.savings import damaged_copies
 from tests.systems import assert_close, brass, noise
 

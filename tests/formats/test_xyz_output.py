@@ -2,7 +2,7 @@ import ase.io
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.formats.xyz_output import write_extxyz
+from hartree_sim.formats.output.extxyz import write_extxyz
 from tests.systems import PARAMETERS, brass
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.lattice.coulomb.ewald import coulomb_spectrum
+from hartree_sim.coulomb.ewald import coulomb_spectrum
 from tests.systems import assert_close, binary
 
 

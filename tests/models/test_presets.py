@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.theory.cluster_expansion import ClusterExpansion
+from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
 from tests.systems import COINAGE, E_SQUARED, assert_same_fields, must_run
 
 PRESETS = ["AuPd", "CoCrFeNi", "CoNi", "CuAu", "CuZn"]

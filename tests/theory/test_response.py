@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 
 import hartree_sim as hs
-from hartree_sim.theory.smearing import FermiDirac, Lorentzian
+from hartree_sim.theory.bands.smearing import FermiDirac, Lorentzian
 from tests import dense
 from tests.systems import assert_close, assert_same_fields, cubic, lopsided_model, noise, reference
 

@@ -1,9 +1,9 @@
 """Which kind of disorder an alloy asks for."""
 
-from hartree_sim.ensembles.disorder.correlated import CorrelatedSites
 from hartree_sim.ensembles.disorder.fixed_counts import FixedCounts
 from hartree_sim.ensembles.disorder.independent import IndependentSites
 from hartree_sim.ensembles.disorder.interface import Configurations
+from hartree_sim.ensembles.disorder.ordered_sites import CorrelatedSites
 from hartree_sim.theory.alloy import SpeciesTable
 
 _BY_COMPOSITION: dict[str, type[Configurations]] = {

@@ -7,7 +7,7 @@ import numpy as np
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Chunk, Rows, Sampler
 from hartree_sim.ensembles.sampling import Sampling
-from hartree_sim.theory.response import Fields
+from hartree_sim.theory.linear_response import Fields
 
 
 class SolverSampler(Sampler):

@@ -8,7 +8,7 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.kernels.direct import LARGEST_ORBIT
 from hartree_sim.kernels.lanes import WORD
 from hartree_sim.lattice import orbits
-from hartree_sim.theory.response import ResponseKernels
+from hartree_sim.theory.linear_response import ResponseKernels
 
 
 class OriginSampler(Sampler):

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hartree_sim.formats.dft import DFTResult
-from hartree_sim.lattice.bonds import NEAREST_DISTANCE, bond_matrix
-from hartree_sim.lattice.boxes import box
-from hartree_sim.lattice.coulomb.interface import Operator
-from hartree_sim.lattice.coulomb.matrix import structure_matrix
-from hartree_sim.lattice.coulomb.transform import TransformCoulomb
-from hartree_sim.lattice.neighbourhood import Neighbourhood
+from hartree_sim.coulomb.interface import Operator
+from hartree_sim.coulomb.matrix import structure_matrix
+from hartree_sim.coulomb.transform import TransformCoulomb
+from hartree_sim.formats.charges.reading import DFTResult
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.solvers.charges import neutral_solver
+from hartree_sim.solvers.fitted import neutral_solver
 from hartree_sim.solvers.krylov import NotPositiveDefinite
-from hartree_sim.theory.parameters import Terms
+from hartree_sim.structures.boxes import box
+from hartree_sim.structures.neighbours.bonds import NEAREST_DISTANCE, bond_matrix
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
+from hartree_sim.theory.fitted.parameters import Terms
 from hartree_sim.units import E_SQUARED
 
 _LARGEST_DENSE = {True: 400, False: 3000}  # atoms, on an ideal lattice or not; then iterating wins

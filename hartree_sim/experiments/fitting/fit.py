@@ -14,15 +14,15 @@ from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain, part
 from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refusal_of
 from hartree_sim.experiments.fitting.neighbours import NeighbourFit
 from hartree_sim.experiments.fitting.result import Fit
-from hartree_sim.experiments.order import measured_order
-from hartree_sim.experiments.summaries import describe_sites, in_units
-from hartree_sim.formats.dft import DFTResult
+from hartree_sim.experiments.order_tables import measured_order
+from hartree_sim.experiments.site_tables import describe_sites, in_units
+from hartree_sim.formats.charges.reading import DFTResult
 from hartree_sim.kernels.threads import serial_blas
-from hartree_sim.lattice.neighbourhood import Neighbourhood, stated_cutoffs
-from hartree_sim.lattice.recognition import lattice_arguments
-from hartree_sim.solvers.charges import solve_charges
+from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.krylov import NotPositiveDefinite
-from hartree_sim.theory.parameters import NeighbourTerms, Parameters, Terms
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
+from hartree_sim.structures.recognition import lattice_arguments
+from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, Terms
 from hartree_sim.units import UNITS
 
 _EXACT = 1e-6  # electrons; lines that err by less leave nothing to explain

@@ -5,9 +5,9 @@ import pandas as pd
 
 from hartree_sim.errors import InputError, UnstableError
 from hartree_sim.experiments.fitting.folds import Partition
-from hartree_sim.formats.dft import DFTResult
-from hartree_sim.solvers.charges import solve_charges
-from hartree_sim.theory.parameters import Terms
+from hartree_sim.formats.charges.reading import DFTResult
+from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.theory.fitted.parameters import Terms
 
 LEAST_ATOMS = 4  # for a slope of its own, with two degrees of freedom left for its error
 _LEAST_SPREAD = 1e-4  # electrons; below this, charges differ by little more than their rounding

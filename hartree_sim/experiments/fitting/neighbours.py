@@ -18,7 +18,7 @@ from hartree_sim.experiments.fitting.cells import FittedCell
 from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain
 from hartree_sim.lattice import periodic
 from hartree_sim.solvers.krylov import NotPositiveDefinite, norm
-from hartree_sim.theory.parameters import Terms
+from hartree_sim.theory.fitted.parameters import Terms
 
 _RESTRAINTS = (3, 10, 30)  # stronger penalties to try, beside the one that the scatter implies
 # In units of log a, of a (for K), and of a times the spread of the charges. "pairs" is the part of

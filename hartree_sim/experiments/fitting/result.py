@@ -8,8 +8,8 @@ import pandas as pd
 from hartree_sim import checks
 from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
-from hartree_sim.lattice.neighbourhood import Geometry
-from hartree_sim.theory.parameters import Parameters
+from hartree_sim.structures.neighbours.neighbourhood import Geometry
+from hartree_sim.theory.fitted.parameters import Parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

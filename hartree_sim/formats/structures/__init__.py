@@ -1,1 +1,1 @@
-"""Structure files, a module for each format. ``table.py`` lists them."""
+"""Structure files, a module for each format. ``reading.py`` lists them."""

@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from hartree_sim.formats import elements
-from hartree_sim.formats.streams import Block
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
     built,
     summed_shares,
 )
-from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import VACANCY, Structure
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line
+from hartree_sim.formats.text.streams import Block
+from hartree_sim.structures.structure import VACANCY, Structure
 
 
 def _first_atom(head: Sequence[Line]) -> int | None:
@@ -67,4 +67,4 @@ def _site(row: Line) -> dict[str, float]:
 
 
 def _species(row: Line, name: str) -> str:
-    return VACANCY if name.lower() == "vac" else elements.required_symbol(row, name)
+    return VACANCY if name.lower() == "vac" else symbols.required_symbol(row, name)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats import elements
 from hartree_sim.formats.structures.cif_symmetry import symmetry_operations, values_of
 from hartree_sim.formats.structures.rows import Types, summed_shares
-from hartree_sim.formats.text import Line, to_number
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line, to_number
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.pairs import pairs_within
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.structures.pairs import pairs_within
+from hartree_sim.structures.structure import Structure
 
 if TYPE_CHECKING:
     import gemmi
@@ -125,7 +125,7 @@ def _content(name: str, occupancy: float) -> dict[str, float]:
     parts = [(term[2], float(term[1])) for term in terms if term] if all(terms) else [(name, 1.0)]
     content = []
     for label, share in parts:
-        element = elements.of_label(label)
+        element = symbols.of_label(label)
         if element is None or (not all(terms) and re.search(r"[\s,/]", name)):
             raise InputError(
                 f"unknown species {name!r}. Give each row a chemical symbol as its type_symbol."

@@ -8,8 +8,6 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from hartree_sim.formats import elements
-from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
@@ -20,8 +18,10 @@ from hartree_sim.formats.structures.rows import (
     whole_number,
 )
 from hartree_sim.formats.structures.xyz_comments import PLAIN_PROPERTIES, read_comment
-from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import (
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line
+from hartree_sim.formats.text.streams import Block, LineStream
+from hartree_sim.structures.structure import (
     VACANCY,
     LammpsTypes,
     Sites,
@@ -44,7 +44,7 @@ class Frame(NamedTuple):
 
 def _is_atom(line: Line) -> bool:
     tokens = line.text.split()
-    return are_numbers(tokens[1:4], 3) and elements.of_label(tokens[0]) is not None
+    return are_numbers(tokens[1:4], 3) and symbols.of_label(tokens[0]) is not None
 
 
 def is_xyz(head: Sequence[Line]) -> bool:
@@ -123,7 +123,7 @@ def _named_sites(
     rows: Block, column: int, columns: dict[str, range], info: dict[str, Any]
 ) -> Sites:
     def species(line: Line, token: str) -> str:
-        return VACANCY if token.upper() == "X" else elements.required_symbol(line, token)
+        return VACANCY if token.upper() == "X" else symbols.required_symbol(line, token)
 
     names = translated(rows, column, species)
     if not (columns.get("label") or "occupancy" in info):

@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats import elements
-from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import (
     Types,
     built,
@@ -18,8 +16,10 @@ from hartree_sim.formats.structures.rows import (
     translated,
     whole_number,
 )
-from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import LammpsTypes, Structure
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line, is_number
+from hartree_sim.formats.text.streams import Block, LineStream
+from hartree_sim.structures.structure import LammpsTypes, Structure
 from hartree_sim.units import BOHR
 
 
@@ -112,7 +112,7 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     positions = table[:, 1:4] + (table[:, 4:] @ vectors if has_images else 0)
     numbers = translated(rows, type_column, type_of)
     used = set(numbers.categories)
-    names = {number: elements.of_label(label) or label for label, number in labels.items()}
+    names = {number: symbols.of_label(label) or label for label, number in labels.items()}
     if types is not None or not used <= set(names):
         names = _names(start, sections.get("masses", [start])[1:], used, type_of, types)
     order = np.argsort(table[:, 0], kind="stable")
@@ -230,8 +230,8 @@ def _element(row: Line) -> str | None:
     from ase.data import atomic_masses, chemical_symbols
 
     comment = row.text.partition("#")[2].split()
-    if len(comment) == 1 and comment[0][0].isalpha() and elements.of_label(comment[0]):
-        return elements.of_label(comment[0])
+    if len(comment) == 1 and comment[0][0].isalpha() and symbols.of_label(comment[0]):
+        return symbols.of_label(comment[0])
     mass = row.reals(1, "the mass", _fields(row)[1:])[0]
     near = np.flatnonzero(
         np.abs(atomic_masses[1:] - mass) <= (0.5 if mass.is_integer() else _MASS_TOLERANCE)

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hartree_sim.formats import elements
-from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.lammps_data import length_unit, stated_boundaries
 from hartree_sim.formats.structures.rows import (
     Types,
@@ -20,8 +18,10 @@ from hartree_sim.formats.structures.rows import (
     type_numbers,
     whole_number,
 )
-from hartree_sim.formats.text import Line
-from hartree_sim.lattice.structure import LammpsTypes, Structure
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line
+from hartree_sim.formats.text.streams import Block, LineStream
+from hartree_sim.structures.structure import LammpsTypes, Structure
 
 
 def is_lammps_dump(head: Sequence[Line]) -> bool:
@@ -102,7 +102,7 @@ def _species(
         numbered = numbered_types(rows, titles.index("type"), types, line, reason)
         return numbered.species, numbered
 
-    sites = translated(rows, titles.index(str(name_title)), elements.required_symbol)
+    sites = translated(rows, titles.index(str(name_title)), symbols.required_symbol)
     if not has_numbers:
         return sites, _in_given_order(line, sites, types)
     numbers = type_numbers(rows, titles.index("type"))

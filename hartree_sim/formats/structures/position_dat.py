@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.formats import elements
-from hartree_sim.formats.fortran import fields_or_lone_number
 from hartree_sim.formats.structures.rows import Types, are_numbers, built, summed_shares
-from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.fortran import fields_or_lone_number
+from hartree_sim.formats.text.lines import Line, is_number
+from hartree_sim.structures.structure import Structure
 from hartree_sim.units import BOHR
 
 # MuST's generators of cells state the count in a comment.
@@ -116,8 +116,8 @@ def _site(line: Line, fields: list[str]) -> str | dict[str, float]:
                 "a whole number in both the second and the sixth field marks an old layout that "
                 "MuST itself refuses. Keep only the element and its three coordinates."
             )
-        return elements.required_must_symbol(line, name)
-    names = [elements.required_must_symbol(line, name) for name in fields[4::2]]
+        return symbols.required_must_symbol(line, name)
+    names = [symbols.required_must_symbol(line, name) for name in fields[4::2]]
     shares = line.reals(max(len(names), 1), "the list of concentrations", fields[5::2])
     return summed_shares(zip(names, shares, strict=True))
 

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats import elements
-from hartree_sim.formats.streams import Block, LineStream
-from hartree_sim.formats.text import Line, is_number
-from hartree_sim.lattice.structure import LammpsTypes, Sites, Structure
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.lines import Line, is_number
+from hartree_sim.formats.text.streams import Block, LineStream
+from hartree_sim.structures.structure import LammpsTypes, Sites, Structure
 
 Types = Sequence[str] | None
 _MOST_TYPES = 100_000
@@ -55,7 +55,7 @@ def named_types(types: Types, count: int, line: Line, reason: str) -> list[str]:
         raise line.error(
             f"{reason}. List one for each of the {count} types, in order, as in types = Fe,Ni,Cr."
         )
-    return [elements.symbol(name) or name for name in types]
+    return [symbols.symbol(name) or name for name in types]
 
 
 def numbered_types(rows: Block, column: int, types: Types, line: Line, reason: str) -> LammpsTypes:

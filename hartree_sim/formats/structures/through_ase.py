@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats.text import Line, read_text
+from hartree_sim.formats.text.lines import Line, read_text
 
 if TYPE_CHECKING:
     from ase import Atoms

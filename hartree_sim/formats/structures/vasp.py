@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.formats import elements
-from hartree_sim.formats.fortran import fields_of, fields_or_lone_number
-from hartree_sim.formats.streams import Block, LineStream
 from hartree_sim.formats.structures.rows import Types, are_numbers, built, named, named_types, take
-from hartree_sim.formats.text import Line, is_number
+from hartree_sim.formats.text import symbols
+from hartree_sim.formats.text.fortran import fields_of, fields_or_lone_number
+from hartree_sim.formats.text.lines import Line, is_number
+from hartree_sim.formats.text.streams import Block, LineStream
 from hartree_sim.lattice import geometry
-from hartree_sim.lattice.structure import Structure
+from hartree_sim.structures.structure import Structure
 
 _LONGEST_HEADER = 200  # lines; names and counts wrap after twenty groups
 _LATTICE_VELOCITIES = 6  # rows of three numbers, in the CONTCAR of a moving cell
@@ -180,11 +180,11 @@ def _names(header: _Header, rows: Block, types: Types) -> list[str]:
     line = header.first_group
     count = len(header.counts)
     if header.names:
-        if len(header.names) < count or any(map(elements.of_label, header.names[count:])):
+        if len(header.names) < count or any(map(symbols.of_label, header.names[count:])):
             raise line.error(f"{len(header.names)} species have {count} counts. Give one for each.")
         if types is not None:
             raise line.error("the file names its species here. Leave types out.")
-        return [elements.required_symbol(line, name) for name in header.names[:count]]
+        return [symbols.required_symbol(line, name) for name in header.names[:count]]
     if types is None:
         labels = map(_label, rows)
         groups = [set(islice(labels, size)) for size in header.counts]
@@ -197,4 +197,4 @@ def _names(header: _Header, rows: Block, types: Types) -> list[str]:
 def _label(row: Line) -> str | None:
     """The element that some programs write after an atom's coordinates."""
     tail = [word for word in row.text.split()[3:] if word.upper() not in ("T", "F", "!", "#")]
-    return elements.of_label(tail[0]) if tail and tail[0][0].isalpha() else None
+    return symbols.of_label(tail[0]) if tail and tail[0][0].isalpha() else None

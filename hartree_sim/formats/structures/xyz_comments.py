@@ -7,7 +7,7 @@ import json
 import re
 from typing import Any
 
-from hartree_sim.formats.text import Line, is_number
+from hartree_sim.formats.text.lines import Line, is_number
 
 PLAIN_PROPERTIES = "species:S:1:pos:R:3"
 _CHARGEMOL_PROPERTIES = f"{PLAIN_PROPERTIES}:net_charge:R:1"

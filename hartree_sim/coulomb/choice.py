@@ -1,0 +1,24 @@
+"""Which Coulomb sum serves a structure."""
+
+from collections.abc import Callable
+
+from hartree_sim.coulomb.interface import Coulomb
+from hartree_sim.coulomb.matrix import MatrixCoulomb
+from hartree_sim.coulomb.mesh import MeshCoulomb
+from hartree_sim.coulomb.transform import TransformCoulomb
+from hartree_sim.structures.structure import Structure
+
+_SUMS: dict[str, Callable[[Structure], Coulomb]] = {"matrix": MatrixCoulomb, "mesh": MeshCoulomb}
+COULOMB_METHODS = ("auto", *_SUMS)
+# Atoms, by the count of periodic directions; the mesh is faster from about there.
+_LARGEST_MATRIX = {3: 500, 2: 1000, 0: 6000}
+
+
+def coulomb_of(structure: Structure, method: str = "auto") -> Coulomb:
+    """``structure`` has its boundaries settled. ``"auto"`` never times anything."""
+    if method != "auto":
+        return _SUMS[method](structure)
+    if structure.ideal_lattice:
+        return TransformCoulomb(*structure.ideal_lattice)
+    is_small = len(structure) <= _LARGEST_MATRIX[sum(structure.pbc)]
+    return _SUMS["matrix" if is_small else "mesh"](structure)

@@ -1,0 +1,56 @@
+"""What a solver needs of a Coulomb sum. Each way to evaluate it is a sibling of this file."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hartree_sim.structures.neighbours.bonds import BondRange
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+
+class Interaction(ABC):
+    """A symmetric operator on the charges of a structure, in eV."""
+
+    @abstractmethod
+    def __call__(self, charges: np.ndarray) -> np.ndarray:
+        """The potential at each atom."""
+
+    @property
+    def floor(self) -> float:
+        """A lower bound of the eigenvalues on neutral charges."""
+        return -np.inf
+
+    def preconditioner(self, hardness: np.ndarray) -> Operator:
+        """A cheap, positive definite stand-in for the inverse of hardness + this operator."""
+        return lambda residual: residual
+
+
+class Coulomb(Interaction):
+    """e²V, for lengths in Å. It also supplies W, in whichever form suits the same sites."""
+
+    method: ClassVar[str]  # the name that a prediction reports
+
+    @abstractmethod
+    def bonds(self, bond_range: BondRange) -> Operator:
+        """W as an operator."""
+
+    def with_bonds(self, strength: float, bond_range: BondRange) -> Interaction:
+        """e²V + strength · W."""
+        return _WithBonds(self, strength, self.bonds(bond_range))
+
+
+@dataclass(frozen=True)
+class _WithBonds(Interaction):
+    coulomb: Coulomb
+    strength: float
+    bonds: Operator
+
+    def __call__(self, charges: np.ndarray) -> np.ndarray:
+        return self.coulomb(charges) + self.strength * self.bonds(charges)
+
+    def preconditioner(self, hardness: np.ndarray) -> Operator:
+        return self.coulomb.preconditioner(hardness)

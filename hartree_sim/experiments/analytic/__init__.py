@@ -1,0 +1,1 @@
+"""Tables that need no sampling: closed forms, an impurity, effective media."""

@@ -1,0 +1,1 @@
+"""The charges of one given structure."""

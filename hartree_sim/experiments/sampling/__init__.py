@@ -1,0 +1,1 @@
+"""Ensembles of explicit supercells, in memory or streamed to a folder."""

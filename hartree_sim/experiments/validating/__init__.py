@@ -1,0 +1,1 @@
+"""Independent routes, checked against one another."""

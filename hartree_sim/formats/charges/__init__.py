@@ -1,0 +1,1 @@
+"""Per-atom charges from DFT programs, a module for each format. ``reading.py`` chooses."""

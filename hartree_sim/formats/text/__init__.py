@@ -1,0 +1,1 @@
+"""What all readers share: decoding, lines, numbers and chemical symbols."""

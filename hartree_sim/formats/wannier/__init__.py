@@ -1,0 +1,1 @@
+"""Wannier90's tight-binding output."""

@@ -1,0 +1,1 @@
+"""Who is whose neighbour: shells, coordination, and the bond matrix W."""

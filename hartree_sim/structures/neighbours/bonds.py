@@ -1,0 +1,125 @@
+"""W_ij: 1 between nearest neighbours of an ideal lattice, and continuous in the distance.
+
+With u the distance over the structure's own mean bond length, W = u^(−7/2) times a step that falls
+smoothly to 0 across the middle half of the gap to the next shell, which lies at u = ``next_shell``.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hartree_sim.lattice import geometry
+from hartree_sim.lattice.crystal import Crystal
+from hartree_sim.lattice.supercell import Supercell
+from hartree_sim.structures.pairs import nearest_distance, pairs_within
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2), "hcp": math.sqrt(2)}
+NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
+_POWER = 3.5  # of Harrison's s–d matrix elements
+_SHORTEST = 0.8  # W grows no further below this u
+
+
+class BondRange(NamedTuple):
+    """How far W reaches. Without ``length``, it is the structure's own mean bond length."""
+
+    next_shell: float
+    length: float | None = None
+
+    @classmethod
+    def up_to(cls, cutoff: float, vectors: np.ndarray, positions: np.ndarray) -> "BondRange":
+        """Every pair within ``cutoff`` is a bond, and W has fallen to 0 there."""
+        distances = pairs_within(vectors, positions, cutoff).distances
+
+        def next_shell(length: float) -> float:
+            return min((cutoff / length - 0.25) / 0.75, 2.0)  # the inverse of _end_of_step
+
+        length = _mean_under_step(distances, next_shell, start=distances.mean(), longest=cutoff)
+        return cls(next_shell(length), length)
+
+    def length_in(self, vectors: np.ndarray, positions: np.ndarray) -> float:
+        return self.length or bond_length(vectors, positions, self.next_shell)
+
+
+def _end_of_step(next_shell: float) -> float:
+    return 0.25 + 0.75 * next_shell
+
+
+def _step(u: np.ndarray, next_shell: float) -> np.ndarray:
+    x = (2 * (u - 1) / (next_shell - 1) - 0.5).clip(0, 1)
+    return 1 - x * x * (3 - 2 * x)
+
+
+def _weights(u: np.ndarray, next_shell: float) -> np.ndarray:
+    return _step(u, next_shell) / u.clip(min=_SHORTEST) ** _POWER
+
+
+def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
+    nearest = nearest_distance(vectors, positions)
+    longest = 1.15 * nearest  # an atom's least distance lies below the mean
+    distances = pairs_within(vectors, positions, longest * _end_of_step(next_shell)).distances
+    return _mean_under_step(distances, lambda _: next_shell, nearest, longest)
+
+
+def _mean_under_step(
+    distances: np.ndarray, next_shell: Callable[[float], float], start: float, longest: float
+) -> float:
+    """The mean of the distances, weighted by the step that this very mean places."""
+    length = float(start)
+    for _ in range(100):
+        before = length
+        step = _step(distances / length, next_shell(length))
+        length = min(float((step * distances).sum() / step.sum()), longest)
+        if abs(length - before) <= 1e-9 * length:
+            break
+    return length
+
+
+def bond_matrix(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) -> "csr_array":
+    """W between atoms anywhere."""
+    from scipy.sparse import csr_array
+
+    length = bonds.length_in(vectors, positions)
+    pairs = pairs_within(vectors, positions, length * _end_of_step(bonds.next_shell))
+    weights = _weights(pairs.distances / length, bonds.next_shell)
+    return csr_array((weights, pairs.partners, pairs.starts), shape=(len(positions),) * 2)
+
+
+class LatticeBonds(NamedTuple):
+    """Bond n joins ``atoms[n]`` of the home cell to ``partners[n]`` of the cell ``cells[n]``."""
+
+    atoms: np.ndarray
+    partners: np.ndarray
+    cells: np.ndarray
+    weights: np.ndarray
+
+
+def lattice_bonds(crystal: Crystal, bonds: BondRange) -> LatticeBonds:
+    vectors, basis = crystal.vectors, crystal.layout.basis
+    next_shell = bonds.next_shell
+    length = bonds.length_in(vectors, basis)
+    apart = basis - basis[:, None]
+    nearest = geometry.minimum_image(apart.reshape(-1, 3), vectors).reshape(apart.shape)
+    offsets = np.rint((nearest - apart) @ np.linalg.inv(vectors)).astype(np.int64)
+    cells = geometry.lattice_points(
+        vectors, next_shell * length + np.linalg.norm(nearest, axis=-1).max()
+    )
+    u = np.linalg.norm(nearest[:, :, None] + cells @ vectors, axis=-1) / length
+    weights = np.where(u > 1e-9, _weights(u, next_shell), 0)
+    atoms, partners, images = np.nonzero(weights)
+    return LatticeBonds(
+        atoms, partners, cells[images] + offsets[atoms, partners], weights[atoms, partners, images]
+    )
+
+
+def bond_kernel(cell: Supercell, bond_range: BondRange) -> np.ndarray:
+    """W as a periodic kernel."""
+    bonds = lattice_bonds(cell.crystal, bond_range)
+    atoms = len(cell.crystal.atoms)
+    kernel = np.zeros((*cell.size, atoms, atoms))
+    np.add.at(kernel, (*(-bonds.cells % cell.size).T, bonds.atoms, bonds.partners), bonds.weights)
+    return kernel

@@ -1,0 +1,1 @@
+"""The band model: the clean crystal, its response, and effective media."""

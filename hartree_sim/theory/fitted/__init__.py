@@ -1,0 +1,1 @@
+"""Real alloys: their parameters, and the closed form of their statistics."""
