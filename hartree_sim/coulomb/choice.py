@@ -15,7 +15,7 @@ _LARGEST_MATRIX = {3: 500, 2: 1000, 0: 6000}
 
 
 def coulomb_of(structure: Structure, method: str = "auto") -> Coulomb:
-    """``structure`` has its boundaries settled. ``"auto"`` never times anything."""
+    """``structure`` has its final boundaries. ``"auto"`` never times anything."""
     if method != "auto":
         return _SUMS[method](structure)
     if structure.ideal_lattice:

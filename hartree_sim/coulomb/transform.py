@@ -32,7 +32,7 @@ class PeriodicInteraction(Interaction):
         return max(hardness, -1.1 * self.floor)
 
     def preconditioner(self, hardness: np.ndarray) -> Operator:
-        """The mean medium."""
+        """The inverse for a uniform medium with the mean hardness."""
         stiffness = self.stiff_enough(hardness.mean()) * np.eye(self.spectrum.shape[-1])
         return self.like(periodic.neutral_inverse(self.spectrum + stiffness))
 

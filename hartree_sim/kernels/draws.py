@@ -47,7 +47,7 @@ def draw_independent(key: np.uint64, block: int, thresholds: np.ndarray, masks: 
     """Draw every site alone, given cumulative concentrations thresholds[atom, level] · 2⁻⁵³.
 
     Each word supplies one binary digit of 64 uniform numbers. They are compared with the
-    threshold from the top, and only until all 64 are settled: one word for a 50:50 alloy.
+    threshold from the top, and only until all 64 are decided: one word for a 50:50 alloy.
     """
     levels, atoms, cells = masks.shape
     words = np.empty((_EAGER_DIGITS, _TILE), np.uint64)

@@ -104,7 +104,7 @@ def displacements_from(cell: Supercell, atom: int) -> np.ndarray:
     return geometry.minimum_image(cell.positions - cell.positions[atom], cell.vectors)
 
 
-def layering_doubt(vectors: np.ndarray, size: Grid) -> str | None:
+def layering_warning(vectors: np.ndarray, size: Grid) -> str | None:
     """A warning if random sites fill a cell that is wide, but only one unit thick."""
     heights = 1 / geometry.index_reach(vectors, 1.0)
     thin = [axis for axis in range(3) if size[axis] == 1 and 3 * heights[axis] < heights.max()]

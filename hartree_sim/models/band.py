@@ -215,10 +215,10 @@ class BandEngine(Engine):
             margin = own.screening.margin
         return {"filling": own.filling, "mu": own.mu, "stability_margin": margin}
 
-    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
-        doubts = super().doubts(species, method)
+    def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+        texts = super().warning_texts(species, method)
         if method in NONLINEAR_METHODS:
-            return doubts
+            return texts
         clean, capacity = self.electrons.atom_occupations
         origins = np.array(self.cell.crystal.layout.origins)[species.sublattice]
         mean, covariance, _ = self.moments(species, origin_only=True)
@@ -227,13 +227,13 @@ class BandEngine(Engine):
         excess = np.where(species.concentration > 0, np.abs(filled - 0.5), 0)
         side, row = np.unravel_index(excess.argmax(), excess.shape)
         if excess[side, row] <= 0.5:
-            return doubts
-        doubt = (
+            return texts
+        warning = (
             f"The linear theory fills sites of {species.names[row]} to {filled[side, row]:.2g} of "
             "their capacity, outside [0, 1]. Weaken the disorder, or go beyond first order with "
             "method 'exact' or 'local', or an effective medium."
         )
-        return {"overfilled": doubt} | doubts
+        return {"overfilled": warning} | texts
 
     def response(self, alloy: Alloys | None) -> Response:
         own = self.electrons

@@ -12,7 +12,10 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
-from hartree_sim.ensembles.samplers.conjugate_gradients import LARGEST_CELL, MeanMediumSampler
+from hartree_sim.ensembles.samplers.conjugate_gradients import (
+    LARGEST_CELL,
+    ConjugateGradientSampler,
+)
 from hartree_sim.ensembles.samplers.interface import Sampler
 from hartree_sim.ensembles.samplers.one_by_one import SolverSampler
 from hartree_sim.ensembles.sampling import Sampling
@@ -28,8 +31,8 @@ from hartree_sim.structures.neighbours.shells import crystal_bond_length
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
-from hartree_sim.theory.fitted.coverage import spacing_doubt
-from hartree_sim.theory.fitted.mean_medium import CoherentMedium
+from hartree_sim.theory.fitted.coverage import spacing_warning
+from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.fitted.parameters import Parameters, lines_of, terms_of
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 from hartree_sim.theory.order.fitted_moments import correlated_moments
@@ -104,18 +107,22 @@ class FittedEngine(Engine):
     def context(self, species: SpeciesTable) -> dict[str, float]:
         return {"stability_margin": self._medium(species).margin}
 
-    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
-        doubts = {
-            "extrapolated": spacing_doubt(self.parameters, crystal_bond_length(self.cell.crystal)),
-            "marginal": None if method else _medium_doubt(self._medium(species)),
+    def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+        texts = {
+            "extrapolated": spacing_warning(
+                self.parameters, crystal_bond_length(self.cell.crystal)
+            ),
+            "marginal": None if method else _medium_warning(self._medium(species)),
         }
-        return {status: text for status, text in doubts.items() if text} | super().doubts(species)
+        return {status: text for status, text in texts.items() if text} | super().warning_texts(
+            species
+        )
 
     def response(self, alloy: Alloys | None) -> Response:
         if alloy is None and self.parameters.concentrations is None:
             raise InputError("These parameters record no composition. Give an alloy.")
         species = self.species(alloy or Alloy(self.parameters.concentrations or {}), "random")
-        self.warn_of_doubts(species)
+        self.issue_warnings(species)
         shares = zip(species.names, species.concentration, strict=True)
         about = "mean medium of " + ", ".join(f"{name} {share:.3g}" for name, share in shares)
         return Response(
@@ -157,8 +164,8 @@ class FittedEngine(Engine):
         terms = terms_of(self.parameters, draws.species.names)
         return fitted_checks(self, self.lattice, terms, draws, sampling)
 
-    def _medium(self, species: SpeciesTable) -> CoherentMedium:
-        return CoherentMedium(self.lattice, terms_of(self.parameters, species.names), species)
+    def _medium(self, species: SpeciesTable) -> MeanMedium:
+        return MeanMedium(self.lattice, terms_of(self.parameters, species.names), species)
 
     def _expansion(self, species: SpeciesTable) -> ClusterExpansion:
         medium = self._medium(species)
@@ -180,7 +187,7 @@ class FittedEngine(Engine):
         lattice, centres = self.lattice, np.column_stack([b, np.zeros_like(b)])
         is_definite = terms.a[draws.species.concentration > 0].min() + lattice.interaction.floor > 0
         if is_definite and self.cell.n_sites <= LARGEST_CELL:
-            return MeanMediumSampler(draws, centres, sampling, lattice, terms)
+            return ConjugateGradientSampler(draws, centres, sampling, lattice, terms)
         # This solver tests each configuration for stability.
         solve = partial(solve_charges, lattice.coulomb, terms)
         return SolverSampler(
@@ -193,16 +200,18 @@ class FittedEngine(Engine):
         return FittedLattice(self.cell, terms.K, terms.bonds)
 
 
-def _medium_doubt(medium: CoherentMedium) -> str | None:
+def _medium_warning(medium: MeanMedium) -> str | None:
     present = medium.terms.a[medium.species.concentration > 0]
     if medium.margin <= 0:
         return None
     if medium.margin < MARGINAL:
-        doubt = f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
+        warning = (
+            f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
+        )
     elif soft := medium.unstable_in_clusters:
-        doubt = f"Large clusters of {' or '.join(soft)} would form a charge-density wave"
+        warning = f"Large clusters of {' or '.join(soft)} would form a charge-density wave"
     elif present.max() > _WIDEST_CONTRAST * present.min():
-        doubt = f"The hardnesses differ {present.max() / present.min():.2g}-fold"
+        warning = f"The hardnesses differ {present.max() / present.min():.2g}-fold"
     else:
         return None
-    return f"{doubt}, so the closed form may be poor. Check it with validate."
+    return f"{warning}, so the closed form may be poor. Check it with validate."

@@ -17,7 +17,7 @@ from hartree_sim.structures.neighbours.bonds import bond_matrix
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.distributions import FIELDS
 from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
-from hartree_sim.theory.fitted.mean_medium import CoherentMedium
+from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.fitted.parameters import Terms
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 from hartree_sim.theory.linear_response import Fields, ResponseKernels
@@ -62,7 +62,7 @@ def fitted_checks(
     yield check("sum rule: the cell is neutral", iterated.delta_n.mean(axis=1))
 
     equal, response = _with_equal_hardness(lattice, terms, species)
-    ours = ClusterExpansion(CoherentMedium(lattice, equal, species)).site_moments(0)
+    ours = ClusterExpansion(MeanMedium(lattice, equal, species)).site_moments(0)
     theirs = linear_site_moments(response, species, -equal.b, 0)
     difference = np.append(ours.mean - theirs.mean, ours.covariance - theirs.covariance)
     yield check("equal hardnesses: closed form vs k-space theory", difference)

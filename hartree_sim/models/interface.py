@@ -15,11 +15,11 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
-from hartree_sim.ensembles.disorder.ordered_sites import order_doubt
+from hartree_sim.ensembles.disorder.ordered_sites import order_warning
 from hartree_sim.ensembles.samplers.interface import Sampler
 from hartree_sim.ensembles.sampling import SITE_CHOICES, Sampling
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.lattice.supercell import Supercell, layering_doubt
+from hartree_sim.lattice.supercell import Supercell, layering_warning
 from hartree_sim.models.response import Response
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment
@@ -77,19 +77,19 @@ class Engine(ABC):
     def context(self, species: SpeciesTable) -> dict[str, float]:
         """The columns that say where a scan's point lies; the last is ``stability_margin``."""
 
-    def doubts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
+    def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
         """Reasons to distrust a result, each under the status that it gives a scan's row.
 
         ``method`` is that of a simulation, or None for the closed form.
         """
-        doubt = layering_doubt(self.cell.vectors, self.cell.size)
+        warning = layering_warning(self.cell.vectors, self.cell.size)
         is_mixed = len(species.names) > len(species.alloys)
-        doubts = {"ordered": order_doubt(species), "layered": doubt if is_mixed else None}
-        return {status: text for status, text in doubts.items() if text}
+        texts = {"ordered": order_warning(species), "layered": warning if is_mixed else None}
+        return {status: text for status, text in texts.items() if text}
 
-    def warn_of_doubts(self, species: SpeciesTable, method: str | None = None) -> None:
-        for doubt in self.doubts(species, method).values():
-            warnings.warn(doubt, HartreeWarning, stacklevel=3)
+    def issue_warnings(self, species: SpeciesTable, method: str | None = None) -> None:
+        for warning in self.warning_texts(species, method).values():
+            warnings.warn(warning, HartreeWarning, stacklevel=3)
 
     @abstractmethod
     def response(self, alloy: Alloys | None) -> Response:

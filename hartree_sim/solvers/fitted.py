@@ -55,12 +55,12 @@ def neutral_solver(
     interaction: Interaction, hardness: np.ndarray, tol: float, start: np.ndarray | None = None
 ) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
     """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
-    mean_medium = interaction.preconditioner(hardness)
+    precondition = interaction.preconditioner(hardness)
 
     def solve(drive: np.ndarray) -> tuple[np.ndarray, list[float]]:
         return conjugate_gradients(
             lambda charges: _neutral(hardness * charges + interaction(charges)),
-            lambda residual: _neutral(mean_medium(residual)),
+            lambda residual: _neutral(precondition(residual)),
             _neutral(drive - drive[0]),  # equal drives give exact zeros
             tol,
             _MOST_ITERATIONS,

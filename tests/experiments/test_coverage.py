@@ -9,7 +9,7 @@ SAMPLES = Path(__file__).with_name("samples")
 
 
 @pytest.mark.parametrize(
-    ("name", "doubt"),
+    ("name", "warning"),
     [
         ("a210", "spacing is 0.529 times the fit's"),
         ("a750", "spacing is 1.89 times .* bohr were taken for Å"),
@@ -17,8 +17,8 @@ SAMPLES = Path(__file__).with_name("samples")
         ("vacancy", "12 of 31 atoms lack neighbours"),
     ],
 )
-def test_what_the_fit_never_saw_draws_a_warning(name, doubt):
-    with pytest.warns(hs.HartreeWarning, match=doubt):
+def test_what_the_fit_never_saw_draws_a_warning(name, warning):
+    with pytest.warns(hs.HartreeWarning, match=warning):
         hs.predict(hs.load_parameters("AuPd"), hs.read_structure(SAMPLES / f"{name}.vasp"))
 
 

@@ -52,7 +52,7 @@ class CorrelatedSites(FixedCounts):
         return cells
 
 
-def order_doubt(species: SpeciesTable) -> str | None:
+def order_warning(species: SpeciesTable) -> str | None:
     """Also refuses an order that the trial run cannot reach."""
     orders = species.orders if species.is_correlated else []
-    return next(filter(None, [schedule_of(o).doubt for o in orders if o.targets]), None)
+    return next(filter(None, [schedule_of(o).warning for o in orders if o.targets]), None)

@@ -22,7 +22,7 @@ LARGEST_CELL = 2**22  # sites; eight configurations of a larger cell would take 
 _TOLERANCE, _MOST_ITERATIONS = 1e-10, 1000
 
 
-class MeanMediumSampler(LaneSampler):
+class ConjugateGradientSampler(LaneSampler):
     """Needs equations that are positive definite in every configuration."""
 
     bytes_per_site = 120 + 80 * N_FIELDS

@@ -46,7 +46,7 @@ def closed_form(
     engine = engine_of(model)
     species = engine.species(alloy, composition)
     labels = species.labels(engine.energies(species))
-    engine.warn_of_doubts(species)
+    engine.issue_warnings(species)
     if overall:
         mean, covariance = engine.overall(species)
         statistics = line_statistics(mean[None], covariance[None])
@@ -140,7 +140,7 @@ def _environments(
     species = engine.species(alloy, "random")
     species.refuse_correlations("The law of a site")
     labels = species.labels(engine.energies(species)).drop(columns=["concentration", "energy"])
-    engine.warn_of_doubts(species)
+    engine.issue_warnings(species)
     found = [
         e
         for atom in model.cell.crystal.layout.origins

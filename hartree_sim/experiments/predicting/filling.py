@@ -54,7 +54,7 @@ def unit_cell_of(
 def filled(
     unit_cell: Structure, grid: Grid, order: Order | None, seed: int
 ) -> tuple[list[str], np.ndarray, str | None]:
-    """The species, each site's number among them, and any doubt about their order.
+    """The species, each site's number among them, and any warning about their order.
 
     Every kind of site is arranged alone.
     """
@@ -63,7 +63,7 @@ def filled(
     if order and unit_cell.is_ordered:
         raise InputError("This structure's atoms are all placed. Leave short_range_order out.")
     orders = orders_by_group(order, [list(shares) for shares in unit_cell.occupancies])
-    codes, doubt = np.empty((math.prod(grid), len(unit_cell)), np.int16), None
+    codes, warning = np.empty((math.prod(grid), len(unit_cell)), np.int16), None
     for kind, shares in enumerate(unit_cell.occupancies):
         chosen, numbers = unit_cell.kinds == kind, np.array([names.index(name) for name in shares])
         if len(shares) == 1:
@@ -75,8 +75,8 @@ def filled(
         sites = vectors, unit_cell.positions[chosen], grid
         if (request := site_order(*sites, list(shares), species.counts, orders[kind])).targets:
             arrangements = Arrangements(request, seed, kind)
-            held, doubt = arrangements.closest(), doubt or arrangements.schedule.doubt
+            held, warning = arrangements.closest(), warning or arrangements.schedule.warning
         else:
             held = configurations_of(species, seed).draw(kind, kind + 1)[0]
         codes[:, chosen] = numbers[held].reshape(len(codes), -1)
-    return names, codes.ravel(), doubt
+    return names, codes.ravel(), warning

@@ -22,14 +22,14 @@ from hartree_sim.experiments.site_tables import describe_sites, in_units
 from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.formats.structures.reading import read_frames
 from hartree_sim.formats.text.lines import PathLike
-from hartree_sim.lattice.supercell import Size, layering_doubt
+from hartree_sim.lattice.supercell import Size, layering_warning
 from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.solution import Solution
 from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood, stated_cutoffs
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.structures.structure import VACANCY, Structure
-from hartree_sim.theory.fitted.coverage import amorphous_doubt, spacing_doubt, surface_doubt
+from hartree_sim.theory.fitted.coverage import amorphous_warning, spacing_warning, surface_warning
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
@@ -113,7 +113,7 @@ class Prediction(Summarised):
             atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
         atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
         atoms.info["electrostatic_energy"] = self.electrostatic_energy
-        if not atoms.pbc.any():  # which is also ASE's default, and would be doubted on reading
+        if not atoms.pbc.any():  # which is also ASE's default, and so states nothing
             atoms.info["periodic"] = "none"
         return atoms
 
@@ -236,11 +236,11 @@ class _Predictor:
         is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
         self._warn_once(
             shells=neighbourhood.warning(),
-            spacing=spacing_doubt(parameters, neighbourhood.bond_length),
-            surface=surface_doubt(parameters, neighbourhood),
-            amorphous=amorphous_doubt(parameters, neighbourhood),
+            spacing=spacing_warning(parameters, neighbourhood.bond_length),
+            surface=surface_warning(parameters, neighbourhood),
+            amorphous=amorphous_warning(parameters, neighbourhood),
             ordering=ordering,
-            layering=layering_doubt(cell.vectors, grid) if is_random_bulk else None,
+            layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
         )
 
         terms = terms_of(parameters, names)

@@ -67,7 +67,7 @@ class Ensemble:
             f"An ensemble of {n_sites:,} sites on {threads} threads",
             "Use fewer threads or a smaller size, or do not keep the sites.",
         )
-        self.engine.warn_of_doubts(self.species, self.sampling.method)
+        self.engine.issue_warnings(self.species, self.sampling.method)
         is_wasteful = self.sampling.sites == "origin" and self.species.is_correlated
         if is_wasteful and self.sampling.realizations * n_sites > _MANY_ARRANGED:
             warnings.warn(

@@ -9,7 +9,7 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.ensembles.disorder.interface import refuse_repeating_stream
-from hartree_sim.ensembles.disorder.ordered_sites import order_doubt
+from hartree_sim.ensembles.disorder.ordered_sites import order_warning
 from hartree_sim.errors import HartreeWarning
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
@@ -34,8 +34,8 @@ def realization(
     species = SpeciesTable(checks.instance("cell", cell, Supercell), alloy, composition)
     index = checks.whole("index", index, least=0)
     refuse_repeating_stream(index + 1, cell.n_sites)
-    if doubt := order_doubt(species):
-        warnings.warn(doubt, HartreeWarning, stacklevel=2)
+    if warning := order_warning(species):
+        warnings.warn(warning, HartreeWarning, stacklevel=2)
     rows = configurations_of(species, checks.whole("seed", seed, least=0)).draw(index, index + 1)[0]
     table = pd.DataFrame({"site": np.arange(cell.n_sites), **species_columns(species, rows)})
     if all(alloy.energies for alloy in species.alloys):

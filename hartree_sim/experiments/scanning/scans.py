@@ -262,10 +262,10 @@ def _compute(
             else:
                 table = closed_form(model, alloy, **options)
             if table is not None:
-                doubts = engine.doubts(
+                texts = engine.warning_texts(
                     species, options.get("method", "auto") if "realizations" in options else None
                 )
-                status = "marginal" if margin < MARGINAL else next(iter(doubts), "ok")
+                status = "marginal" if margin < MARGINAL else next(iter(texts), "ok")
         except UnreachableError:
             status = "unreachable"
         except UnstableError:

@@ -7,7 +7,7 @@ from itertools import groupby
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
-    built,
+    structure_at,
     summed_shares,
 )
 from hartree_sim.formats.text import symbols
@@ -53,7 +53,7 @@ def _structure(rows: list[Line]) -> Structure:
     vectors = Block.of(rows[at - 3 : at]).reals(range(3), "a position") @ axes
     positions = atoms.reals(range(3), "a position") @ axes
     atoms.require_width(4)
-    return built(rows[0], vectors, positions, [_site(row) for row in atoms])
+    return structure_at(rows[0], vectors, positions, [_site(row) for row in atoms])
 
 
 def _site(row: Line) -> dict[str, float]:

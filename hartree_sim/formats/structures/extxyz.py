@@ -11,8 +11,8 @@ import numpy as np
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
-    built,
     numbered_types,
+    structure_at,
     take,
     translated,
     whole_number,
@@ -88,7 +88,7 @@ def _frame(comment: Line, info: dict[str, Any], rows: Block, types: Types) -> Fr
     if "lattice" not in info and pbc is None:
         pbc = [False] * 3
     positions = rows.reals(columns["pos"], "a position")
-    structure = built(comment, vectors, positions, sites, pbc)
+    structure = structure_at(comment, vectors, positions, sites, pbc)
     structure = replace(allowing_for_ases_default(structure, info), lammps_types=numbered)
     return Frame(structure, info, rows, columns)
 

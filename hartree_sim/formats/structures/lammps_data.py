@@ -11,9 +11,9 @@ import numpy as np
 from hartree_sim.errors import InputError
 from hartree_sim.formats.structures.rows import (
     Types,
-    built,
-    named_types,
+    structure_at,
     translated,
+    type_names,
     whole_number,
 )
 from hartree_sim.formats.text import symbols
@@ -124,7 +124,7 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
     unit = length_unit(title, stated[1]) if stated else 1
     boundary = re.search(r"\bboundary[\s=:]+(\w+\s+\w+\s+\w+)", title.text.lower())
     pbc = stated_boundaries(boundary[1].split()) if boundary else None
-    structure = built(start, unit * vectors, unit * positions[order], numbered.species, pbc)
+    structure = structure_at(start, unit * vectors, unit * positions[order], numbered.species, pbc)
     yield replace(structure, lammps_types=numbered)
 
 
@@ -219,7 +219,7 @@ def _names(
         told = {type_of(row, _fields(row)[0]): _element(row) for row in masses}
         if all(told.get(number) for number in used):
             return {number: name for number, name in told.items() if name}
-    given = named_types(
+    given = type_names(
         types, max(map(int, used)), start, "the LAMMPS types do not name their elements"
     )
     return {str(number): name for number, name in enumerate(given, 1)}

@@ -10,11 +10,11 @@ import pandas as pd
 from hartree_sim.formats.structures.lammps_data import length_unit, stated_boundaries
 from hartree_sim.formats.structures.rows import (
     Types,
-    built,
-    named_types,
     numbered_types,
+    structure_at,
     take,
     translated,
+    type_names,
     type_numbers,
     whole_number,
 )
@@ -88,7 +88,7 @@ def _frame(line: Line, rows: Block, bounds: _Box, unit: float, types: Types) -> 
         positions = positions[order]
         sites = sites[order]
         numbered = numbered and LammpsTypes(numbered.numbers[order], numbered.names)
-    structure = built(line, unit * bounds.vectors, unit * positions, sites, bounds.pbc)
+    structure = structure_at(line, unit * bounds.vectors, unit * positions, sites, bounds.pbc)
     return replace(structure, lammps_types=numbered)
 
 
@@ -107,7 +107,7 @@ def _species(
         return sites, _in_given_order(line, sites, types)
     numbers = type_numbers(rows, titles.index("type"))
     if list(sites.categories) == ["C"] and len(np.unique(numbers)) > 1:
-        named_types(None, numbers.max(), line, "every element is C, LAMMPS's default for a dump")
+        type_names(None, numbers.max(), line, "every element is C, LAMMPS's default for a dump")
     names = np.full(numbers.max(initial=0), "", dtype=object)
     names[numbers - 1] = sites
     return sites, LammpsTypes(numbers, tuple(names))
@@ -117,7 +117,7 @@ def _in_given_order(line: Line, sites: pd.Categorical, types: Types) -> LammpsTy
     """In a dump of elements alone, ``types`` can only say how they are to be numbered."""
     if types is None:
         return None
-    names = named_types(types, len(sites.categories), line, "types lacks some of the elements")
+    names = type_names(types, len(sites.categories), line, "types lacks some of the elements")
     if missing := set(sites.categories) - set(names):
         raise line.error(f"types lacks {', '.join(sorted(missing))}. List every element.")
     numbers = np.array([names.index(name) + 1 for name in sites.categories])

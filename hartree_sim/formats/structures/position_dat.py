@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.formats.structures.rows import Types, are_numbers, built, summed_shares
+from hartree_sim.formats.structures.rows import Types, are_numbers, structure_at, summed_shares
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.fortran import fields_or_lone_number
 from hartree_sim.formats.text.lines import Line, is_number
@@ -67,7 +67,7 @@ def read_position_dat(stream: Iterator[Line], types: Types) -> Iterator[Structur
         positions = positions @ vectors
     _check_count(lines, header, len(sites))
     unit = _scale(header) * BOHR
-    yield built(lines[0], unit * vectors, unit * positions, sites)
+    yield structure_at(lines[0], unit * vectors, unit * positions, sites)
 
 
 def _split(lines: Sequence[Line]) -> tuple[_Header, list[_Row]]:

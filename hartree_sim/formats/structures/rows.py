@@ -40,16 +40,16 @@ def translated(rows: Block, column: int, name_of: Callable[[Line, str], str]) ->
     words = rows.words(column)
     firsts = np.maximum.accumulate(words.codes).searchsorted(range(len(words.categories)))
     names = [name_of(rows[row], word) for row, word in zip(firsts, words.categories, strict=True)]
-    return named(words.codes, names)
+    return species_column(words.codes, names)
 
 
-def named(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
+def species_column(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     """names[codes]; several codes may share a name."""
     numbers, distinct = pd.factorize(np.array(names, object))
     return pd.Categorical.from_codes(numbers[codes], distinct)
 
 
-def named_types(types: Types, count: int, line: Line, reason: str) -> list[str]:
+def type_names(types: Types, count: int, line: Line, reason: str) -> list[str]:
     """The user's names for ``count`` types, which the file does not give for ``reason``."""
     if types is None or isinstance(types, str) or len(types) < count:
         raise line.error(
@@ -61,7 +61,7 @@ def named_types(types: Types, count: int, line: Line, reason: str) -> list[str]:
 def numbered_types(rows: Block, column: int, types: Types, line: Line, reason: str) -> LammpsTypes:
     """A column of type numbers, with the user's names for them."""
     numbers = type_numbers(rows, column)
-    return LammpsTypes(numbers, tuple(named_types(types, numbers.max(initial=1), line, reason)))
+    return LammpsTypes(numbers, tuple(type_names(types, numbers.max(initial=1), line, reason)))
 
 
 def type_numbers(rows: Block, column: int) -> np.ndarray:
@@ -80,7 +80,7 @@ def summed_shares(shares: Iterable[tuple[str, float]]) -> dict[str, float]:
     return total
 
 
-def built(
+def structure_at(
     line: Line,
     vectors: ArrayLike,
     positions: np.ndarray,

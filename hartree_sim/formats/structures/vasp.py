@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.formats.structures.rows import Types, are_numbers, built, named, named_types, take
+from hartree_sim.formats.structures.rows import (
+    Types,
+    are_numbers,
+    species_column,
+    structure_at,
+    take,
+    type_names,
+)
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.fortran import fields_of, fields_or_lone_number
 from hartree_sim.formats.text.lines import Line, is_number
@@ -165,8 +172,8 @@ def _frame(header: _Header, mode: Line | None, rows: Block, types: Types) -> Str
     if not is_cartesian:
         positions = positions @ vectors
     names = _names(header, rows, types)
-    sites = named(np.arange(len(names)).repeat(header.counts), names)
-    return built(header.scale, vectors * scale, positions * scale, sites)
+    sites = species_column(np.arange(len(names)).repeat(header.counts), names)
+    return structure_at(header.scale, vectors * scale, positions * scale, sites)
 
 
 def _coordinates(rows: Block) -> np.ndarray:
@@ -191,7 +198,7 @@ def _names(header: _Header, rows: Block, types: Types) -> list[str]:
         if all(len(group) == 1 and None not in group for group in groups):
             return [str(group.pop()) for group in groups]
     reason = "the line of species names is missing before these counts"
-    return named_types(types, count, line, reason)[:count]
+    return type_names(types, count, line, reason)[:count]
 
 
 def _label(row: Line) -> str | None:

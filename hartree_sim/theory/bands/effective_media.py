@@ -1,6 +1,6 @@
 """Effective media: CPA, qV-corrected CPA and static EDMFT.
 
-All three embed impurities of level ε_α + h − (R − g) δn in one coherent medium. They differ in the
+All three embed impurities of level ε_α + h − (R − g) δn in one mean medium. They differ in the
 reaction field R and in the variance s² of the Gaussian field h.
 """
 
@@ -91,19 +91,19 @@ class Medium:
         """Each converged impurity's G[species, field node, energy] at ω + iη."""
         self_energy = np.zeros(len(omegas), complex)
         green = np.empty((*self.weights.shape, len(omegas)), complex)
-        unsettled = np.arange(len(omegas))
+        unconverged = np.arange(len(omegas))
         for _ in range(max_iterations):
-            before = self_energy[unsettled]
-            green[..., unsettled], after = self.impurity_green(
-                omegas[unsettled] + 1j * self.electrons.smearing.width, before
+            before = self_energy[unconverged]
+            green[..., unconverged], after = self.impurity_green(
+                omegas[unconverged] + 1j * self.electrons.smearing.width, before
             )
-            self_energy[unsettled] = after
-            unsettled = unsettled[~(np.abs(after - before) <= tol)]
-            if not unsettled.size:
+            self_energy[unconverged] = after
+            unconverged = unconverged[~(np.abs(after - before) <= tol)]
+            if not unconverged.size:
                 break
         else:
             raise ConvergenceError(
-                f"The CPA did not converge at energy {omegas[unsettled[0]]:g}. {_REMEDY}"
+                f"The CPA did not converge at energy {omegas[unconverged[0]]:g}. {_REMEDY}"
             )
         return green
 

@@ -1,4 +1,4 @@
-"""δn and φ of a fitted alloy, expanded about its coherent medium in single sites and pairs.
+"""δn and φ of a fitted alloy, expanded about its mean medium in single sites and pairs.
 
 For either field F, X or Y, and species σ on the sites,
 
@@ -21,7 +21,7 @@ import numpy as np
 from hartree_sim import checks
 from hartree_sim.lattice import periodic
 from hartree_sim.theory.distributions import Environment, Source
-from hartree_sim.theory.fitted.mean_medium import CoherentMedium
+from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.statistics import SiteMoments
 
 _PHI, _DELTA_N = 0, 1
@@ -43,7 +43,7 @@ class Surroundings(NamedTuple):
 
 
 class ClusterExpansion:
-    def __init__(self, medium: CoherentMedium) -> None:
+    def __init__(self, medium: MeanMedium) -> None:
         self.medium, self.species, self.grid = medium, medium.species, medium.grid
         shares, gain, s = medium.shares, medium.gain, medium.terms.s
         checks.require_memory(

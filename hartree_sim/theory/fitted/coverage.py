@@ -14,7 +14,7 @@ def fitted_bond_length(parameters: Parameters) -> float | None:
     return crystal_bond_length(parameters.supercell(1).crystal)
 
 
-def spacing_doubt(parameters: Parameters, bond_length: float) -> str | None:
+def spacing_warning(parameters: Parameters, bond_length: float) -> str | None:
     fitted = fitted_bond_length(parameters)
     if not (fitted and abs((factor := bond_length / fitted) - 1) > _SPACING_TOLERANCE):
         return None
@@ -28,7 +28,7 @@ def spacing_doubt(parameters: Parameters, bond_length: float) -> str | None:
     )
 
 
-def surface_doubt(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
+def surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
     least = parameters.least_coordination
     unseen = neighbourhood.lacks_neighbours
     if least is not None:
@@ -42,7 +42,7 @@ def surface_doubt(parameters: Parameters, neighbourhood: Neighbourhood) -> str |
     )
 
 
-def amorphous_doubt(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
+def amorphous_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
     if not (neighbourhood.is_amorphous and (parameters.lattice or parameters.unit_cell)):
         return None
     return (

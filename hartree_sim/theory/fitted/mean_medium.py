@@ -1,4 +1,4 @@
-"""The coherent medium of a fitted alloy, and its stability.
+"""The mean medium of a fitted alloy, and its stability.
 
 Write a_α = ā + d_α. Against the uniform medium X of hardness ā, a site is a source b_α − d_α δn,
 and amplifies what reaches it by g_α = 1/(1 + X_ii d_α). The CPA condition Σ p d g = 0 fixes ā on
@@ -19,7 +19,7 @@ from hartree_sim.theory.linear_response import ResponseKernels
 _MOST_ITERATIONS = 500
 
 
-class CoherentMedium:
+class MeanMedium:
     def __init__(self, lattice: FittedLattice, terms: Terms, species: SpeciesTable) -> None:
         self.lattice, self.terms, self.species = lattice, terms, species
         self.cell, self.grid = lattice.cell, lattice.cell.size

@@ -48,7 +48,7 @@ class SiteOrder:
         return max((target.shell + 1 for target in self.targets), default=0)
 
     @property
-    def named_shells(self) -> list[int]:
+    def requested_shells(self) -> list[int]:
         return sorted({target.shell for target in self.targets})
 
     @cached_property
@@ -108,7 +108,7 @@ def _shells(vectors: tuple[float, ...], basis: tuple[float, ...], count: int) ->
 def _within_bounds(request: SiteOrder) -> SiteOrder:
     """Each target is tried against the ones before it. One that they imply is dropped."""
     kept: list[Target] = []
-    for shell in request.named_shells:
+    for shell in request.requested_shells:
         limits, before = _limits(request, shell), list[Target]()
         for target in (target for target in request.targets if target.shell == shell):
             low, high = _range(request.shares, limits, before, target)

@@ -43,7 +43,7 @@ class _GaussianField:
         cells = (*order.grid[:2], order.grid[2] // 2 + 1)
         self.shape = (*cells, self.atoms, self.size, self.atoms, self.size)
         self.weights = np.broadcast_to(periodic.mirror_weights(order.grid), cells) / self.atoms
-        named = order.named_shells
+        named = order.requested_shells
         identity = np.broadcast_to(np.eye(self.atoms), (*cells, self.atoms, self.atoms))
         self.shells = np.array([identity, *map(order.adjacency, named)], complex)
         uniform = np.full((self.atoms,) * 2, 1 / self.atoms)

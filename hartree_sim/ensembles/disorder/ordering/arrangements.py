@@ -23,11 +23,11 @@ class Arrangements:
     def draw(self, index: int) -> State:
         """A solid solution arrives at once. With long-range order, a cell needs the pull of its own
         domains, or is caught in them and must start again."""
-        chain, (usual, sweeps, doubt) = self.chain, self.schedule
+        chain, (usual, sweeps, warning) = self.chain, self.schedule
         words = self._keys(index, len(_LEEWAYS) * (1 + _PULLS)).reshape(len(_LEEWAYS), -1)
         for attempt, (start, *keys) in enumerate(words):
             state, length, pull = chain.shuffled(start), sweeps * (1 + attempt / 2), usual
-            leeway = chain.width * (_LEEWAYS[attempt] if doubt else _FLUID_LEEWAY)
+            leeway = chain.width * (_LEEWAYS[attempt] if warning else _FLUID_LEEWAY)
             for stage, key in enumerate(keys):
                 span, ramp = (length / 4, 0) if stage else (length, RAMP * length)
                 late = chain.advance(key, state, pull, span, ramp, records=256)[192:].mean(axis=0)

@@ -39,7 +39,7 @@ class Chain:
             (shell, np.outer(unit[a], unit[b]) / (1 + (a == b)), alpha)
             for shell, a, b, alpha in order.targets
         ]
-        named = order.named_shells
+        named = order.requested_shells
         for shell in named:  # α is symmetric only if no species favours the better-connected sites
             if np.ptp(order.coordination(shell)):
                 rows += [(shell, np.outer(row, shares > 0), 0.0) for row in unit[shares > 0]]

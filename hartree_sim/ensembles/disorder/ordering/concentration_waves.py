@@ -31,7 +31,7 @@ class Waves:
         variance = math.prod(self.order.grid) * self.shares * (1 - self.shares)
         return (self._sharing @ np.abs(amplitudes) ** 2 / variance).reshape(-1, len(self.shares))
 
-    def doubt(self, powers: np.ndarray) -> str | None:
+    def warning(self, powers: np.ndarray) -> str | None:
         """From powers[cell, wave, species]. At a transition, the strongest grows as N^(2/3)."""
         rarer = self.order.n_sites * np.minimum(self.shares, 1 - self.shares)
         critical, chance = (2 * rarer) ** (2 / 3), 3 * math.log(self.order.n_sites)

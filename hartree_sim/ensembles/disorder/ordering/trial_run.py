@@ -34,7 +34,7 @@ Keys = Iterator[np.uint64]
 class Schedule(NamedTuple):
     pull: np.ndarray
     sweeps: float
-    doubt: str | None
+    warning: str | None
 
 
 @lru_cache(256)
@@ -48,16 +48,16 @@ def schedule_of(order: SiteOrder) -> Schedule:
             break
     if np.abs(miss).max() > 2 * TOLERANCE:  # perfect order is slow to lose its last defects
         raise _refusal(order, miss)
-    sweeps, doubt = _survey(chain, state, pull, keys)
-    while not doubt and np.abs(_missed_afresh(chain, pull, sweeps, keys)).max() > TOLERANCE / 2:
+    sweeps, warning = _survey(chain, state, pull, keys)
+    while not warning and np.abs(_missed_afresh(chain, pull, sweeps, keys)).max() > TOLERANCE / 2:
         sweeps *= 2
-        doubt = _FROZEN if sweeps > _LONGEST else None
-    if doubt:
-        doubt = (
-            f"With {', '.join(map(order.describe, order.targets))}, the cells {doubt}. They are no "
+        warning = _FROZEN if sweeps > _LONGEST else None
+    if warning:
+        warning = (
+            f"With {', '.join(map(order.describe, order.targets))}, the cells {warning}. They are no "
             "longer a solid solution, so results depend on the size. Values nearer 0 avoid it."
         )
-    return Schedule(pull, sweeps, doubt)
+    return Schedule(pull, sweeps, warning)
 
 
 def _keys() -> Keys:
@@ -114,9 +114,9 @@ def _survey(chain: Chain, state: State, pull: np.ndarray, keys: Keys) -> tuple[f
         sweeps = (12 + 5 * np.mean(powers, axis=0).max()) / mobility
         if sweeps < 2 * _SNAPSHOTS * span:
             break
-    doubt = waves.doubt(np.array(powers)) or (_FROZEN if sweeps > 2 * _LONGEST else None)
-    sweeps = min(math.ceil(sweeps), _LONGEST / 2 if doubt else _LONGEST)
-    return max(sweeps, _LEAST_TRIES / order.n_sites), doubt
+    warning = waves.warning(np.array(powers)) or (_FROZEN if sweeps > 2 * _LONGEST else None)
+    sweeps = min(math.ceil(sweeps), _LONGEST / 2 if warning else _LONGEST)
+    return max(sweeps, _LEAST_TRIES / order.n_sites), warning
 
 
 def _missed_afresh(chain: Chain, pull: np.ndarray, sweeps: float, keys: Keys) -> np.ndarray:
