@@ -13,6 +13,9 @@ INPUT = "input"
 RUN_NAME = "cell"
 NEW_POTENTIAL = "new"  # MuST appends each atom's number
 _LMAX = 3
+_RADIAL_POINTS = 1001
+_GRID_START = 12.0  # r₀ over the first radius; see radial_steps
+_SPEED_OF_LIGHT = 274.072  # in Rydberg units
 # In Wigner–Seitz radii. The nearest neighbours lie at 1.81 (fcc) or 1.76 (bcc), and the next at
 # 2.56 or 2.03.
 _NEAREST_SHELL = 1.93
@@ -30,11 +33,32 @@ def input_files(
     keys = list({**_keys(cell, settings, contour_bottom), **(overrides or {})}.items())
     keys.append(("Default Potential Input File Name", names[0]))
     keys += [("Potential Input File Name", f"{i + 1} {name}") for i, name in enumerate(names)]
+    steps = enumerate(radial_steps(cell), start=1)
+    keys += [("Radial Grid Exponential Step", f"{atom} {step:.10f}") for atom, step in steps]
     return {
         INPUT: "".join(f"{key} :: {value}\n" for key, value in keys),
         "position.dat": position_dat(cell),
         **dict(zip(names, potentials, strict=True)),
     }
+
+
+def radial_steps(cell: Atoms) -> np.ndarray:
+    """Each atom's step in ln r, such that its grid starts at a fixed fraction of r₀ = 2Z/c².
+
+    Inside r₀, MuST's scalar-relativistic solutions oscillate, and their phase depends on where the
+    grid starts. Near r₀/2.7, r₀/8.2 and r₀/16.5 a spurious pole adds or removes up to several
+    electrons of a 5d atom. The default grid starts in proportion to the muffin-tin radius, and so
+    crosses these poles at ordinary volumes. Ours stays midway between two of them.
+    """
+    atoms, distances = neighbor_list("id", cell, 2 * _wigner_seitz_radius(cell))
+    muffin_tins = np.full(len(cell), _wigner_seitz_radius(cell))
+    np.minimum.at(muffin_tins, atoms, distances / 2)
+    first_radii = 2 * cell.numbers / _SPEED_OF_LIGHT**2 / _GRID_START
+    return np.log(muffin_tins / BOHR / first_radii) / (_RADIAL_POINTS - 1)
+
+
+def _wigner_seitz_radius(cell: Atoms) -> float:
+    return (3 * cell.get_volume() / len(cell) / (4 * np.pi)) ** (1 / 3)
 
 
 def position_dat(cell: Atoms) -> str:
@@ -50,7 +74,7 @@ def _in_bohr(vector: np.ndarray) -> str:
 
 
 def _keys(cell: Atoms, settings: Settings, contour_bottom: float) -> dict[str, object]:
-    wigner_seitz = (3 * cell.get_volume() / len(cell) / (4 * np.pi)) ** (1 / 3)
+    wigner_seitz = _wigner_seitz_radius(cell)
     shell_lmax = [_LMAX] * _nearest_shells(cell, wigner_seitz) + [settings.outer_lmax]
     # A zone is cut by its count of atoms. The radius only bounds MuST's search for them.
     search_radius = 1.2 * wigner_seitz * settings.zone ** (1 / 3) / BOHR
@@ -65,7 +89,7 @@ def _keys(cell: Atoms, settings: Settings, contour_bottom: float) -> dict[str, o
         "Spin Index Param (>= 1)": settings.spins,
         "No. Energy Grids": settings.energies,
         "Real Axis Bottom, erbot": f"{contour_bottom:.4f}",
-        "Default No. Rad Points ndivin": 1001,  # with 501, 4d and 5d charges are wrong
+        "Default No. Rad Points ndivin": _RADIAL_POINTS,
         "Default Lmax-T matrix": _LMAX,
         "Default Lmax-Wave Func": _LMAX,
         "Default LIZ # Neighbors": settings.zone - 1,

@@ -15,6 +15,7 @@ from tests.must.toy import ToyMust, exact_charges
 from tests.systems import assert_close
 
 SETTINGS = Settings(zone=43)
+needs_must = pytest.mark.skipif("HARTREE_SIM_MUST" not in os.environ, reason="MuST is absent")
 
 
 def cell_of(counts, name="training_000"):
@@ -76,10 +77,20 @@ def test_a_missing_executable_is_named(tmp_path):
         Must(tmp_path)
 
 
-@pytest.mark.skipif("HARTREE_SIM_MUST" not in os.environ, reason="HARTREE_SIM_MUST names no MuST")
+@needs_must
 def test_a_real_run_of_ordered_brass(tmp_path):
     cell = bulk("CuZn", "cesiumchloride", a=5.53 * 0.529177)
     must = Must(Path(os.environ["HARTREE_SIM_MUST"]))
     result = compute(must, tmp_path, "brass", cell, Settings(zone=27))
     # MuST's developers get 0.128 for this cell, without relativity.
     assert_close(result.arrays["delta_n"], [0.128, -0.128], 0.015)
+
+
+@needs_must
+def test_charges_are_smooth_through_the_volume_where_musts_default_grid_has_a_pole(tmp_path):
+    must = Must(Path(os.environ["HARTREE_SIM_MUST"]))
+    cells = [bulk("WMo", "cesiumchloride", a=(2 * v) ** (1 / 3)) for v in (16.2, 16.6, 17.0)]
+    charges = [
+        compute(must, tmp_path, "cell", c, Settings(zone=15)).arrays["delta_n"] for c in cells
+    ]
+    assert_close(np.diff(charges, n=2, axis=0), 0, 0.001)

@@ -8,7 +8,7 @@ import pytest
 from ase.build import bulk
 
 import hartree_sim as hs
-from analysis.must.inputs import input_files
+from analysis.must.inputs import input_files, radial_steps
 from analysis.must.outputs import read_report
 from analysis.must.potentials import read_potential, write_potential
 from analysis.must.settings import RunFailed, Settings
@@ -55,6 +55,14 @@ def test_nearest_neighbours_keep_their_lmax_when_they_lie_at_several_distances()
     cell = bulk("Cu", cubic=True).repeat(2)
     cell.rattle(0.02, seed=0)
     assert dict(keys_of(cell))[shells] == "3 " * 12 + "2"
+
+
+def test_radial_grids_start_at_one_radius_for_an_element_whatever_its_sphere():
+    for a in (3.0, 3.3):
+        cell = bulk("TaFe", "cesiumchloride", a=a)
+        muffin_tin = a * 3**0.5 / 4 / 0.529177210903
+        first_radii = muffin_tin * np.exp(-1000 * radial_steps(cell))
+        np.testing.assert_allclose(first_radii, np.array([73, 26]) / (6 * 274.072**2))
 
 
 def test_a_potential_survives_its_file_with_both_spins():
