@@ -15,10 +15,14 @@ _LARGEST_MATRIX = {3: 500, 2: 1000, 0: 6000}
 
 
 def coulomb_of(structure: Structure, method: str = "auto") -> Coulomb:
-    """``structure`` has its final boundaries. ``"auto"`` never times anything."""
+    """The Coulomb sum of a structure that has its final boundaries.
+
+    ``"auto"`` goes by the count of atoms and never times anything, so that results repeat.
+    """
     if method != "auto":
         return _SUMS[method](structure)
     if structure.ideal_lattice:
         return TransformCoulomb(*structure.ideal_lattice)
-    is_small = len(structure) <= _LARGEST_MATRIX[sum(structure.pbc)]
-    return _SUMS["matrix" if is_small else "mesh"](structure)
+    if len(structure) <= _LARGEST_MATRIX[sum(structure.pbc)]:
+        return MatrixCoulomb(structure)
+    return MeshCoulomb(structure)

@@ -4,6 +4,7 @@ SIAM J. Sci. Comput. 41, C479 (2019). At eight points wide, its aliasing lies be
 truncating the spectrum, so the grid need only hold the wavevectors that matter.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,107 +16,137 @@ from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry, periodic
 from hartree_sim.lattice.supercell import Grid
 
-_SHARPNESS = 2.5 * WIDTH
-_ROWS = 16_384
+_SHARPNESS = 2.5 * WIDTH  # β of the window exp(β(√(1 − x²) − 1))
+_ROWS = 16_384  # atoms that a thread takes at a time
+_PLANES = 4 * WIDTH  # and planes of a grid
 
-Influence = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of k², and of k along the third axis
+# A kernel's Fourier transform, as a function of k² and of k along the third vector.
+Influence = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def grid_shape(vectors: np.ndarray, wavenumber: float) -> Grid:
     """Fast sizes that hold every |k| up to ``wavenumber``; x is two or more whole blocks."""
-    x, y, z = np.ceil(wavenumber * np.linalg.norm(vectors, axis=1) / np.pi).astype(int).tolist()
-    blocks, y, z = (
-        scipy.fft.next_fast_len(n, real=True)
-        for n in (max(2, -(-x // WIDTH)), max(y, WIDTH), max(z, WIDTH))
+    least = np.ceil(wavenumber * np.linalg.norm(vectors, axis=1) / np.pi)
+    x, y, z = least.astype(int).tolist()
+    blocks = max(2, math.ceil(x / WIDTH))
+    return (
+        WIDTH * scipy.fft.next_fast_len(blocks, real=True),
+        scipy.fft.next_fast_len(max(y, WIDTH), real=True),
+        scipy.fft.next_fast_len(max(z, WIDTH), real=True),
     )
-    return WIDTH * blocks, y, z
 
 
 class GridSum:
-    """Convolves charges at ``positions`` with a periodic kernel, given by its Fourier transform."""
+    """Convolves charges at ``positions`` with a periodic kernel, given by its Fourier transform.
+
+    The charges are spread onto the grid, multiplied by the kernel in k-space, and gathered.
+    """
 
     def __init__(
         self, vectors: np.ndarray, positions: np.ndarray, wavenumber: float, influence: Influence
     ) -> None:
         self.shape = grid_shape(vectors, wavenumber)
-        points = positions @ np.linalg.inv(vectors) % 1 * self.shape
-        corners = (np.floor(points).astype(np.int64) - (WIDTH // 2 - 1)) % self.shape
-        blocks = corners[:, 0] // WIDTH
-        self.order = np.argsort(
-            (blocks * self.shape[1] + corners[:, 1]) * self.shape[2] + corners[:, 2], kind="stable"
-        )
-        self.block_starts = np.append(
-            0, np.bincount(blocks, minlength=self.shape[0] // WIDTH).cumsum()
-        )
-        self.corners, points, self.windows = (
-            corners[self.order],
-            points[self.order],
-            lane_array(len(points), 3),
-        )
-        over_ranges(
-            lambda i, j: fill_windows(points[i:j], _SHARPNESS, self.windows[i:j]),
-            len(points),
-            _ROWS,
-        )
-        self.spectrum = self._spectrum(vectors, influence)
-
-    def _spectrum(self, vectors: np.ndarray, influence: Influence) -> np.ndarray:
-        """The kernel over the window's transform, squared; 0 at k = 0, which neutrality removes."""
         nx, ny, nz = self.shape
-        indices = np.fft.fftfreq(nx, 1 / nx), np.fft.fftfreq(ny, 1 / ny), np.arange(nz // 2 + 1.0)
-        x, y, z = (_window_transform(m / n) ** -2 for m, n in zip(indices, self.shape, strict=True))
-        for factors, n in zip((x, y, z), self.shape, strict=True):
-            if n % 2 == 0:  # on a skewed grid, the Nyquist wave's two signs differ in length
-                factors[n // 2] = 0
-        reciprocal = 2 * np.pi * np.linalg.inv(vectors).T
-        in_plane = indices[1][:, None, None] * reciprocal[1] + indices[2][:, None] * reciprocal[2]
-        third = in_plane @ vectors[2] / np.linalg.norm(vectors[2])
-        spectrum = np.empty((nx, ny, len(z)))
+        points = positions @ np.linalg.inv(vectors) % 1 * self.shape  # in grid steps
+        corners = (np.floor(points).astype(np.int64) - (WIDTH // 2 - 1)) % self.shape
 
-        def fill(start: int, stop: int) -> None:
-            for i in range(start, stop):
-                k = in_plane + indices[0][i] * reciprocal[0]
-                squared = np.einsum("...i,...i", k, k)
-                squared[0, 0] += i == 0
-                spectrum[i] = influence(squared, third) * x[i] * y[:, None] * z
-
-        over_ranges(fill, nx, 4 * WIDTH)
-        spectrum[0, 0, 0] = 0
-        spectrum /= geometry.volume(vectors)
-        return spectrum
+        # In this order, consecutive atoms touch nearly the same grid points.
+        blocks = corners[:, 0] // WIDTH
+        self.order = np.argsort((blocks * ny + corners[:, 1]) * nz + corners[:, 2], kind="stable")
+        self.block_starts = np.append(0, np.bincount(blocks, minlength=nx // WIDTH).cumsum())
+        self.corners = corners[self.order]
+        self.windows = _windows_at(points[self.order])
+        self.spectrum = _spectrum(self.shape, vectors, influence)
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
-        ordered, grid = charges[self.order], np.empty(self.shape)
-        atoms, blocks = (self.corners, self.windows), len(self.block_starts) - 1
+        """The potential at each atom, with that of its own charge."""
+        grid = self._spread(charges[self.order])
+        potential = np.empty_like(charges)
+        potential[self.order] = self._gather(self._convolve(grid))
+        return potential
+
+    def _spread(self, charges: np.ndarray) -> np.ndarray:
+        grid = np.empty(self.shape)
 
         def spread(start: int, stop: int) -> None:
             for block in range(start, stop):
-                spread_block(block, self.block_starts, *atoms, ordered, grid)
+                spread_block(block, self.block_starts, self.corners, self.windows, charges, grid)
 
+        blocks = len(self.block_starts) - 1
         over_ranges(spread, blocks, max(1, blocks * _ROWS // len(charges)))
+        return grid
+
+    def _convolve(self, grid: np.ndarray) -> np.ndarray:
         workers = periodic.fft_workers(grid)
         waves = scipy.fft.rfftn(grid, workers=workers)
-        over_ranges(
-            lambda i, j: np.multiply(waves[i:j], self.spectrum[i:j], out=waves[i:j]),
-            len(waves),
-            4 * WIDTH,
-        )
+
+        def multiply(start: int, stop: int) -> None:
+            waves[start:stop] *= self.spectrum[start:stop]
+
+        over_ranges(multiply, len(waves), _PLANES)
+        # In two steps, because irfftn would copy the waves first.
         waves = scipy.fft.ifftn(
             waves, axes=(0, 1), norm="forward", overwrite_x=True, workers=workers
         )
-        smooth = scipy.fft.irfft(waves, self.shape[2], norm="forward", workers=workers)
-        over_ranges(
-            lambda i, j: gather(self.corners[i:j], self.windows[i:j], smooth, ordered[i:j]),
-            len(ordered),
-            _ROWS,
-        )
-        potential = np.empty_like(ordered)
-        potential[self.order] = ordered
-        return potential
+        return scipy.fft.irfft(waves, self.shape[2], norm="forward", workers=workers)
+
+    def _gather(self, grid: np.ndarray) -> np.ndarray:
+        values = np.empty(len(self.corners))
+
+        def gather_rows(start: int, stop: int) -> None:
+            rows = slice(start, stop)
+            gather(self.corners[rows], self.windows[rows], grid, values[rows])
+
+        over_ranges(gather_rows, len(values), _ROWS)
+        return values
 
 
-def _window_transform(frequencies: np.ndarray) -> np.ndarray:
-    """In cycles for each grid step."""
+def _windows_at(points: np.ndarray) -> np.ndarray:
+    """windows[atom, axis, grid point], for ``points`` in grid steps."""
+    windows = lane_array(len(points), 3)
+
+    def fill(start: int, stop: int) -> None:
+        fill_windows(points[start:stop], _SHARPNESS, windows[start:stop])
+
+    over_ranges(fill, len(points), _ROWS)
+    return windows
+
+
+def _spectrum(shape: Grid, vectors: np.ndarray, influence: Influence) -> np.ndarray:
+    """The kernel over the window's transform, squared; 0 at k = 0, which neutrality removes."""
+    nx, ny, nz = shape
+    h = np.fft.fftfreq(nx, 1 / nx)  # Miller indices
+    k = np.fft.fftfreq(ny, 1 / ny)
+    m = np.arange(nz // 2 + 1.0)
+    along_x = _deconvolution(h, nx)
+    along_y = _deconvolution(k, ny)
+    along_z = _deconvolution(m, nz)
+
+    reciprocal = 2 * np.pi * np.linalg.inv(vectors).T
+    in_plane = k[:, None, None] * reciprocal[1] + m[:, None] * reciprocal[2]  # (ny, nz/2 + 1, 3)
+    along_third = in_plane @ vectors[2] / np.linalg.norm(vectors[2])
+    spectrum = np.empty((nx, ny, len(m)))
+
+    def fill(start: int, stop: int) -> None:
+        for i in range(start, stop):
+            wavevectors = in_plane + h[i] * reciprocal[0]
+            squared = np.einsum("...i,...i", wavevectors, wavevectors)
+            if i == 0:
+                squared[0, 0] = 1  # any value but 0, since this entry is dropped
+            spectrum[i] = influence(squared, along_third) * along_x[i] * along_y[:, None] * along_z
+
+    over_ranges(fill, nx, _PLANES)
+    spectrum[0, 0, 0] = 0
+    spectrum /= geometry.volume(vectors)
+    return spectrum
+
+
+def _deconvolution(indices: np.ndarray, points: int) -> np.ndarray:
+    """1/ŵ² along one axis, which undoes the window of spreading and that of gathering."""
     nodes, weights = np.polynomial.legendre.leggauss(8 * WIDTH)
     window = weights * np.exp(_SHARPNESS * (np.sqrt(1 - nodes**2) - 1))
-    return WIDTH / 2 * (np.cos(np.pi * WIDTH * np.outer(frequencies, nodes)) * window).sum(axis=1)
+    phases = np.pi * WIDTH * np.outer(indices / points, nodes)
+    factors = (WIDTH / 2 * (np.cos(phases) * window).sum(axis=1)) ** -2
+    if points % 2 == 0:  # on a skewed grid, the Nyquist wave's two signs differ in length
+        factors[points // 2] = 0
+    return factors

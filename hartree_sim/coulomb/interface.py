@@ -45,6 +45,8 @@ class Coulomb(Interaction):
 
 @dataclass(frozen=True)
 class _WithBonds(Interaction):
+    """e²V + strength · W, term by term."""
+
     coulomb: Coulomb
     strength: float
     bonds: Operator
@@ -53,4 +55,5 @@ class _WithBonds(Interaction):
         return self.coulomb(charges) + self.strength * self.bonds(charges)
 
     def preconditioner(self, hardness: np.ndarray) -> Operator:
+        """That of V alone, which rules the long waves."""
         return self.coulomb.preconditioner(hardness)

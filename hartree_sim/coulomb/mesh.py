@@ -7,6 +7,7 @@ again, and only its smoothest part, on a coarse grid, pays for that.
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from hartree_sim.coulomb.grids import GridSum, Influence, grid_shape
 from hartree_sim.coulomb.interface import Operator
 from hartree_sim.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.lattice import geometry
-from hartree_sim.structures.boxes import box, open_directions
+from hartree_sim.structures.boxes import KEEP_LAST, box, open_directions
 from hartree_sim.structures.pairs import PairOperator
 from hartree_sim.structures.structure import Structure
 from hartree_sim.units import E_SQUARED
@@ -23,10 +24,20 @@ from hartree_sim.units import E_SQUARED
 ACCURACY = 5e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
 _NEAR = 2.9  # the table's range in bond lengths: about 140 neighbours, which balances the FFT
 _OVERSAMPLING = 1.05  # keeps the window's aliasing below that error
-_COARSER = 4
+_COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
+
+
+class _Level(NamedTuple):
+    """One grid's share of erf(αr)/r."""
+
+    vectors: np.ndarray  # of its periodic box
+    wavenumber: float  # the largest that it has to hold
+    influence: Influence
 
 
 class MeshCoulomb(ScatteredCoulomb):
+    """1/r = erfc(αr)/r, from a table of near pairs, + erf(αr)/r, on one grid or several."""
+
     method = "mesh"
 
     def __init__(self, structure: Structure) -> None:
@@ -37,21 +48,30 @@ class MeshCoulomb(ScatteredCoulomb):
         depth = _depth(self.density, cutoff)
         alpha = depth / cutoff
         levels = _levels(structure, alpha, depth)
-        points = [math.prod(grid_shape(vectors, wavenumber)) for vectors, wavenumber, _ in levels]
-        checks.require_memory(
-            (2500 + 250 * len(levels)) * len(structure) + 4 * sum(points) + 24 * max(points),
-            f"The mesh Ewald sum of {len(structure):,} atoms",
-            "Use a smaller cell. If most of it is vacuum, open it with periodic 'xy' or 'none'.",
-        )
+        _require_memory(len(structure), levels)
         near = PairOperator(
             box(structure, 2 * cutoff), structure.positions, cutoff, lambda r: erfc(alpha * r) / r
         )
-        grids = [GridSum(vectors, structure.positions, k, kernel) for vectors, k, kernel in levels]
-        self.parts: list[Operator] = [near, *grids]
-        self.own = -2 * alpha / math.sqrt(math.pi)
+        self.parts: list[Operator] = [near]
+        for vectors, wavenumber, influence in levels:
+            self.parts.append(GridSum(vectors, structure.positions, wavenumber, influence))
+        self.self_term = -2 * alpha / math.sqrt(math.pi)  # cancels erf(αr)/r at r = 0
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
-        return E_SQUARED * sum((part(charges) for part in self.parts), self.own * charges)
+        potential = self.self_term * charges
+        for part in self.parts:
+            potential += part(charges)
+        return E_SQUARED * potential
+
+
+def _require_memory(n_atoms: int, levels: list[_Level]) -> None:
+    """The tables grow with the atoms. Each grid keeps its spectrum, and one is worked on."""
+    points = [math.prod(grid_shape(level.vectors, level.wavenumber)) for level in levels]
+    checks.require_memory(
+        (2500 + 250 * len(levels)) * n_atoms + 4 * sum(points) + 24 * max(points),
+        f"The mesh Ewald sum of {n_atoms:,} atoms",
+        "Use a smaller cell. If most of it is vacuum, open it with periodic 'xy' or 'none'.",
+    )
 
 
 def _depth(density: float, cutoff: float) -> float:
@@ -65,51 +85,53 @@ def _depth(density: float, cutoff: float) -> float:
     return depth
 
 
-def _levels(
-    structure: Structure, alpha: float, depth: float
-) -> list[tuple[np.ndarray, float, Influence]]:
-    """The box, largest wavenumber and kernel of each grid; together they give erf(αr)/r."""
-    wavenumber, reach = 2 * alpha * depth * _OVERSAMPLING, depth / alpha
+def _levels(structure: Structure, alpha: float, depth: float) -> list[_Level]:
+    """The grids that together give erf(αr)/r."""
+    wavenumber = 2 * alpha * depth * _OVERSAMPLING
     if all(structure.pbc):
-        return [
-            (
-                geometry.reduction(structure.vectors) @ structure.vectors,
-                wavenumber,
-                partial(_smooth, alpha),
-            )
-        ]
+        vectors = geometry.reduction(structure.vectors) @ structure.vectors
+        return [_Level(vectors, wavenumber, partial(_smooth, alpha))]
+
+    # The kernel is cut off at ``radius``, beyond any two atoms and their Gaussians.
+    gaussian_width = depth / alpha
     extents = np.ptp(structure.positions @ open_directions(structure).T, axis=0)
-    radius = float(np.linalg.norm(extents)) + reach
-    whole, padded = (
-        _reduced(structure, box(structure, gap)) for gap in (radius + reach, _COARSER * reach)
-    )
+    radius = float(np.linalg.norm(extents)) + gaussian_width
+    whole = _reduced(structure, box(structure, radius + gaussian_width))
+    padded = _reduced(structure, box(structure, _COARSER * gaussian_width))
     if geometry.volume(whole) > 1.5 * geometry.volume(padded):
-        rest = _levels(structure, alpha / _COARSER, depth)
-        return [(padded, wavenumber, partial(_band, alpha, alpha / _COARSER)), *rest]
-    return [(whole, wavenumber, partial(_slab if any(structure.pbc) else _cluster, alpha, radius))]
+        coarser = _levels(structure, alpha / _COARSER, depth)
+        return [_Level(padded, wavenumber, partial(_band, alpha, alpha / _COARSER)), *coarser]
+    truncated = _slab if any(structure.pbc) else _cluster
+    return [_Level(whole, wavenumber, partial(truncated, alpha, radius))]
 
 
 def _reduced(structure: Structure, vectors: np.ndarray) -> np.ndarray:
     """A slab's box with its shortest sides, and its normal still last."""
     if not any(structure.pbc):
         return vectors
-    return geometry.reduction(vectors * [[1], [1], [1e6]]) @ vectors
+    return geometry.reduction(vectors * KEEP_LAST) @ vectors
 
 
 def _smooth(alpha: float, squared: np.ndarray, _: np.ndarray) -> np.ndarray:
+    """The transform of erf(αr)/r, at k² = ``squared``."""
     return 4 * np.pi * np.exp(squared / (-4 * alpha**2)) / squared
 
 
 def _band(alpha: float, softer: float, squared: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The difference of two smooth kernels, which has a short range and so needs little vacuum."""
     return _smooth(alpha, squared, across) - _smooth(softer, squared, across)
 
 
 def _cluster(alpha: float, radius: float, squared: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """The smooth kernel, cut off beyond a sphere."""
     return _smooth(alpha, squared, across) * (1 - np.cos(np.sqrt(squared) * radius))
 
 
 def _slab(alpha: float, radius: float, squared: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """The box is 2·radius high, so the general kernel's term in sin(k·radius) vanishes."""
+    """The smooth kernel, cut off beyond a height.
+
+    The box is 2·radius high, so the general kernel's term in sin(k·radius) vanishes.
+    """
     along = np.sqrt((squared - across**2).clip(min=0))
     along[along < 1e-7 * np.abs(across)] = 0  # the rounding of that difference
     return _smooth(alpha, squared, across) * (1 - np.exp(-along * radius) * np.cos(across * radius))

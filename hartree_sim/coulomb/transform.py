@@ -16,7 +16,9 @@ class PeriodicInteraction(Interaction):
     """Any spectrum on a supercell. ``sites`` maps the caller's order onto the cell's."""
 
     def __init__(self, spectrum: np.ndarray, grid: Grid, sites: np.ndarray | slice) -> None:
-        self.spectrum, self.grid, self.sites = spectrum, grid, sites
+        self.spectrum = spectrum
+        self.grid = grid
+        self.sites = sites
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         ordered = np.empty_like(charges)
@@ -25,34 +27,38 @@ class PeriodicInteraction(Interaction):
 
     @cached_property
     def floor(self) -> float:
+        """The least eigenvalue on neutral charges, or 0 if none is negative."""
         return periodic.neutral_eigenvalues(self.spectrum, self.grid).min(initial=0)
 
-    def stiff_enough(self, hardness: float) -> float:
-        """``hardness``, raised if need be so that its uniform medium is positive definite."""
-        return max(hardness, -1.1 * self.floor)
-
     def preconditioner(self, hardness: np.ndarray) -> Operator:
-        """The inverse for a uniform medium with the mean hardness."""
-        stiffness = self.stiff_enough(hardness.mean()) * np.eye(self.spectrum.shape[-1])
-        return self.like(periodic.neutral_inverse(self.spectrum + stiffness))
+        """The inverse for a uniform medium with the mean hardness, raised if that is unstable."""
+        stable_hardness = max(hardness.mean(), -1.1 * self.floor)
+        on_site = stable_hardness * np.eye(self.spectrum.shape[-1])
+        return self._with_spectrum(periodic.neutral_inverse(self.spectrum + on_site))
 
-    def like(self, spectrum: np.ndarray) -> "PeriodicInteraction":
+    def _with_spectrum(self, spectrum: np.ndarray) -> "PeriodicInteraction":
+        """Another operator on the same sites."""
         return PeriodicInteraction(spectrum, self.grid, self.sites)
 
 
 class TransformCoulomb(PeriodicInteraction, Coulomb):
+    """e²V on an ideal lattice. ``sites`` gives each atom's site, unless they are in its order."""
+
     method = "transform"
 
     def __init__(self, cell: Supercell, sites: np.ndarray | None = None) -> None:
         order = slice(None) if sites is None else sites
         super().__init__(E_SQUARED * coulomb_spectrum(cell), cell.size, order)
-        self.cell, self._bonds = cell, dict[BondRange, PeriodicInteraction]()
+        self.cell = cell
+        self._bonds: dict[BondRange, PeriodicInteraction] = {}
 
     def bonds(self, bond_range: BondRange) -> PeriodicInteraction:
+        """W by its spectrum."""
         if bond_range not in self._bonds:
-            kernel = bond_kernel(self.cell, bond_range)
-            self._bonds[bond_range] = self.like(periodic.to_spectrum(kernel))
+            spectrum = periodic.to_spectrum(bond_kernel(self.cell, bond_range))
+            self._bonds[bond_range] = self._with_spectrum(spectrum)
         return self._bonds[bond_range]
 
     def with_bonds(self, strength: float, bond_range: BondRange) -> PeriodicInteraction:
-        return self.like(self.spectrum + strength * self.bonds(bond_range).spectrum)
+        """e²V + strength · W as one spectrum, so that it takes one transform."""
+        return self._with_spectrum(self.spectrum + strength * self.bonds(bond_range).spectrum)

@@ -39,6 +39,7 @@ def kernel(function: F) -> F:
 
 
 def _refuse_to_interpret(*_: object) -> None:
+    """Stands for every kernel when Numba's compiler is switched off."""
     raise HartreeError(
         "NUMBA_DISABLE_JIT is set, but the kernels use vector types that exist only when "
         "compiled. Unset that environment variable."

@@ -15,9 +15,10 @@ from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store
 @kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """a·b for contiguous vectors."""
-    lanes, total = np.empty(WIDTH), splat(0.0)
+    total = splat(0.0)
     for i in range(len(a) // WIDTH):
         total = fma(load(a, i), load(b, i), total)
+    lanes = np.empty(WIDTH)
     store(lanes, 0, total)
     result = lanes.sum()
     for i in range(len(a) - len(a) % WIDTH, len(a)):
@@ -27,6 +28,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 @kernel
 def multiply_rows(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
+    """out = matrix @ vector."""
     for row in range(len(matrix)):
         out[row] = dot(matrix[row], vector)
 
@@ -37,26 +39,38 @@ def arnoldi_step(
 ) -> None:
     """One GMRES step: orthonormalise basis[step + 1] and update the rotated least squares.
 
-    Afterwards |target[step + 1]| is the residual norm.
+    This is algorithm 6.9 of Saad, Iterative Methods for Sparse Linear Systems (2003). Givens
+    ``rotations[step] = (cos, sin)`` turn the Hessenberg matrix into ``triangle``, and the first
+    residual into ``target``. Afterwards |target[step + 1]| is the residual norm.
     """
     new = basis[step + 1]
     for j in range(step + 1):
-        overlap = triangle[j, step] = dot(basis[j], new)
+        overlap = dot(basis[j], new)
+        triangle[j, step] = overlap
         for i in range(len(new)):
             new[i] -= overlap * basis[j, i]
     norm = math.sqrt(dot(new, new))
     if norm > 0:
         for i in range(len(new)):
             new[i] /= norm
+
     for j in range(step):
-        cos, sin = rotations[j, 0], rotations[j, 1]
-        upper, lower = triangle[j, step], triangle[j + 1, step]
+        cos = rotations[j, 0]
+        sin = rotations[j, 1]
+        upper = triangle[j, step]
+        lower = triangle[j + 1, step]
         triangle[j, step] = cos * upper + sin * lower
         triangle[j + 1, step] = cos * lower - sin * upper
+
+    # The new rotation removes the entry below the diagonal, which is ``norm``.
     radius = math.hypot(triangle[step, step], norm)
-    cos, sin = triangle[step, step] / radius, norm / radius
-    rotations[step, 0], rotations[step, 1], triangle[step, step] = cos, sin, radius
-    target[step], target[step + 1] = cos * target[step], -sin * target[step]
+    cos = triangle[step, step] / radius
+    sin = norm / radius
+    rotations[step, 0] = cos
+    rotations[step, 1] = sin
+    triangle[step, step] = radius
+    target[step + 1] = -sin * target[step]
+    target[step] = cos * target[step]
 
 
 @kernel

@@ -26,6 +26,7 @@ def fill_windows(points: np.ndarray, sharpness: float, out: np.ndarray) -> None:
 
 @inlined
 def _wrapped(index: int, period: int) -> int:
+    """index % period, for an index below two periods."""
     return index - period if index >= period else index
 
 
@@ -40,39 +41,47 @@ def spread_block(
 ) -> None:
     """Fill one block's planes. No other block writes there, so threads cannot change the sums."""
     _, ny, nz = grid.shape
-    flat, low = grid.reshape(-1), block * WIDTH
-    flat[low * ny * nz : (low + WIDTH) * ny * nz] = 0
-    for is_own in range(2):
-        source = block if is_own else (block - 1) % (len(block_starts) - 1)
+    flat = grid.reshape(-1)
+    first_plane = block * WIDTH
+    flat[first_plane * ny * nz : (first_plane + WIDTH) * ny * nz] = 0
+    block_before = (block - 1) % (len(block_starts) - 1)
+    for source in (block_before, block):
         for atom in range(block_starts[source], block_starts[source + 1]):
-            offset, y, z = corners[atom, 0] % WIDTH, corners[atom, 1], corners[atom, 2]
+            offset = corners[atom, 0] % WIDTH
+            y = corners[atom, 1]
+            z = corners[atom, 2]
             along_z = load(windows, 3 * atom + 2) * splat(charges[atom])
-            first, stop = (0, WIDTH - offset) if is_own else (WIDTH - offset, WIDTH)
+            # A window's first planes lie in its atom's block, and the others in the next.
+            first = 0 if source == block else WIDTH - offset
+            stop = WIDTH - offset if source == block else WIDTH
             for i in range(first, stop):
-                plane = (low + (offset + i) % WIDTH) * ny
+                plane = (first_plane + (offset + i) % WIDTH) * ny
                 for j in range(WIDTH):
                     row = (plane + _wrapped(y + j, ny)) * nz
                     weight = windows[atom, 0, i] * windows[atom, 1, j]
                     if z + WIDTH <= nz:
-                        store_from(
-                            flat, row + z, fma(along_z, splat(weight), load_from(flat, row + z))
-                        )
+                        before = load_from(flat, row + z)
+                        store_from(flat, row + z, fma(along_z, splat(weight), before))
                     else:
                         for k in range(WIDTH):
-                            flat[row + _wrapped(z + k, nz)] += (
-                                weight * charges[atom] * windows[atom, 2, k]
-                            )
+                            share = weight * charges[atom] * windows[atom, 2, k]
+                            flat[row + _wrapped(z + k, nz)] += share
 
 
 @kernel
 def gather(corners: np.ndarray, windows: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
+    """out[atom] is the grid's values under the atom's window: the transpose of spreading."""
     nx, ny, nz = grid.shape
-    flat, lanes = grid.reshape(-1), np.empty(WIDTH)
+    flat = grid.reshape(-1)
+    lanes = np.empty(WIDTH)
     for atom in range(len(out)):
-        x, y, z = corners[atom, 0], corners[atom, 1], corners[atom, 2]
+        x = corners[atom, 0]
+        y = corners[atom, 1]
+        z = corners[atom, 2]
         total = splat(0.0)
         for i in range(WIDTH):
-            plane, in_plane = _wrapped(x + i, nx) * ny, splat(0.0)
+            plane = _wrapped(x + i, nx) * ny
+            in_plane = splat(0.0)
             for j in range(WIDTH):
                 row = (plane + _wrapped(y + j, ny)) * nz
                 if z + WIDTH <= nz:

@@ -13,7 +13,7 @@ class Bins(NamedTuple):
 
     vectors: np.ndarray  # (3, 3)
     shape: np.ndarray  # (3,): the count of bins along each vector
-    reach: np.ndarray  # (3,): how many bins away a neighbour can lie
+    extent: np.ndarray  # (3,): how many bins away a neighbour can lie
     starts: np.ndarray  # (bins + 1,): where each bin's atoms start; z runs fastest
     positions: np.ndarray  # (atoms, 3)
     homes: np.ndarray  # (atoms, 3): each atom's bin
@@ -33,17 +33,17 @@ def find_pairs(
     bins: Bins, atoms: np.ndarray, cutoff: float, counts: np.ndarray, found: PairList
 ) -> None:
     """Count the neighbours of ``atoms``, images included, and list them if ``found`` has room."""
-    vectors, shape, reach, bin_starts, positions, homes = bins
+    vectors, shape, extent, bin_starts, positions, homes = bins
     for n in range(len(atoms)):
         i = atoms[n]
         count = 0
-        for u in range(homes[i, 0] - reach[0], homes[i, 0] + reach[0] + 1):
+        for u in range(homes[i, 0] - extent[0], homes[i, 0] + extent[0] + 1):
             a, x = divmod(u, shape[0])  # the image of the cell, and the bin within it
-            for v in range(homes[i, 1] - reach[1], homes[i, 1] + reach[1] + 1):
+            for v in range(homes[i, 1] - extent[1], homes[i, 1] + extent[1] + 1):
                 b, y = divmod(v, shape[1])
                 column = (x * shape[1] + y) * shape[2]
-                w = homes[i, 2] - reach[2]
-                stop = homes[i, 2] + reach[2] + 1
+                w = homes[i, 2] - extent[2]
+                stop = homes[i, 2] + extent[2] + 1
                 while w < stop:  # bins along z hold consecutive atoms, up to the cell's boundary
                     c, z = divmod(w, shape[2])
                     run = min(stop - w, shape[2] - z)
@@ -51,11 +51,11 @@ def find_pairs(
                     dx = a * vectors[0, 0] + b * vectors[1, 0] + c * vectors[2, 0] - positions[i, 0]
                     dy = a * vectors[0, 1] + b * vectors[1, 1] + c * vectors[2, 1] - positions[i, 1]
                     dz = a * vectors[0, 2] + b * vectors[1, 2] + c * vectors[2, 2] - positions[i, 2]
-                    own = i if a == 0 and b == 0 and c == 0 else -1
+                    itself = i if a == 0 and b == 0 and c == 0 else -1
                     for j in range(bin_starts[column + z], bin_starts[column + z + run]):
                         squared = (positions[j, 0] + dx) ** 2 + (positions[j, 1] + dy) ** 2
                         squared += (positions[j, 2] + dz) ** 2
-                        is_neighbour = (squared < cutoff * cutoff) & (j != own)
+                        is_neighbour = (squared < cutoff * cutoff) & (j != itself)
                         if len(found.partners) and is_neighbour:
                             at = found.starts[n] + count
                             found.partners[at] = j
@@ -77,10 +77,15 @@ def sum_pairs(
     out: np.ndarray,
 ) -> None:
     """The product of compressed rows with a vector; four sums hide the adder's latency."""
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    # Unsigned indices spare Numba's test for a negative one.
+    one = np.uint64(1)
+    two = np.uint64(2)
+    three = np.uint64(3)
+    four = np.uint64(4)
     for row in range(len(out)):
         a = b = c = d = 0.0
-        at, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+        at = np.uint64(starts[row])
+        stop = np.uint64(starts[row + 1])
         while at + four <= stop:
             a += values[at] * vector[np.uint32(partners[at])]
             b += values[at + one] * vector[np.uint32(partners[at + one])]

@@ -20,17 +20,17 @@ def compare_bonds(
     offsets[atom] is the mean over its bonds of (the bond − the mean of it and its matches).
     matches[atom] counts them within ``radius``, and within half of it.
     """
-    own = np.empty((3, WIDTH))
+    vectors = np.empty((3, WIDTH))
     sums = np.empty((5, WIDTH))
     for atom in range(start, stop):
         bonds = pairs.starts[atom + 1] - pairs.starts[atom]
         for first in range(0, bonds, WIDTH):
             lanes = min(WIDTH, bonds - first)
-            own[:] = _FAR
+            vectors[:] = _FAR
             for lane in range(lanes):
                 for axis in range(3):
-                    own[axis, lane] = pairs.separations[pairs.starts[atom] + first + lane, axis]
-            _sum_matches(pairs, atom, own, radius, sums)
+                    vectors[axis, lane] = pairs.separations[pairs.starts[atom] + first + lane, axis]
+            _sum_matches(pairs, atom, vectors, radius, sums)
             for lane in range(lanes):
                 for axis in range(3):
                     offsets[atom, axis] += sums[axis, lane] / (1 + sums[3, lane]) / bonds
@@ -42,11 +42,13 @@ def compare_bonds(
 
 @helper
 def _sum_matches(
-    pairs: PairList, atom: int, own: np.ndarray, radius: float, sums: np.ndarray
+    pairs: PairList, atom: int, vectors: np.ndarray, radius: float, sums: np.ndarray
 ) -> None:
-    """For eight bonds own[axis, lane], rows of Σ (bond − match) and the two counts of matches."""
+    """For eight bonds vectors[axis, lane], rows of Σ (bond − match) and both counts of matches."""
     zero = splat(0.0)
-    own_x, own_y, own_z = load(own, 0), load(own, 1), load(own, 2)
+    bond_x = load(vectors, 0)
+    bond_y = load(vectors, 1)
+    bond_z = load(vectors, 2)
     sum_x = sum_y = sum_z = count = close_count = zero
     bonds = pairs.starts[atom + 1] - pairs.starts[atom]
     donors = min(bonds, _DONORS)
@@ -56,11 +58,11 @@ def _sum_matches(
             x = splat(np.float64(pairs.separations[other, 0]))
             y = splat(np.float64(pairs.separations[other, 1]))
             z = splat(np.float64(pairs.separations[other, 2]))
-            is_reversed = is_below(fma(own_x, x, fma(own_y, y, own_z * z)), zero)
+            is_reversed = is_below(fma(bond_x, x, fma(bond_y, y, bond_z * z)), zero)
             minus_sign = fma(splat(2.0), is_reversed, splat(-1.0))
-            dx = fma(minus_sign, x, own_x)
-            dy = fma(minus_sign, y, own_y)
-            dz = fma(minus_sign, z, own_z)
+            dx = fma(minus_sign, x, bond_x)
+            dy = fma(minus_sign, y, bond_y)
+            dz = fma(minus_sign, z, bond_z)
             squared = fma(dx, dx, fma(dy, dy, dz * dz))
             is_match = is_below(squared, splat(radius * radius))
             sum_x = fma(is_match, dx, sum_x)

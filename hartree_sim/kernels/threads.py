@@ -52,7 +52,9 @@ class _SerialBlas:
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limits = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -102,4 +104,8 @@ def over_ranges(function: Callable[[int, int], object], length: int, step: int) 
     if length <= step:
         function(0, length)
         return
-    deque(thread_map(lambda i: function(i, min(i + step, length)), range(0, length, step)), 0)
+
+    def run_piece(start: int) -> None:
+        function(start, min(start + step, length))
+
+    list(thread_map(run_piece, range(0, length, step)))

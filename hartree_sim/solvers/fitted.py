@@ -24,51 +24,65 @@ def solve_charges(
     tol: float = 1e-10,
     start: np.ndarray | None = None,
 ) -> Solution:
-    """``species`` numbers each atom among the rows of ``terms``; ``start`` is a neutral guess."""
-    a, drive, interaction = terms.a[species], terms.b[species], interaction_of(coulomb, terms)
-    if terms.bonds:
-        bonds = coulomb.bonds(terms.bonds)
-        for other, column in enumerate(terms.s.T):
-            drive += column[species] * bonds((species == other).astype(float))
-    solve = neutral_solver(interaction, a, tol, start)
+    """δn and φ of one configuration.
+
+    ``species`` numbers each atom among the rows of ``terms``, and ``start`` is a neutral guess.
+    """
+    hardness = terms.a[species]
+    drive = _right_hand_side(coulomb, terms, species)
+    interaction = coulomb.with_bonds(terms.K, terms.bonds) if terms.bonds else coulomb
     try:
-        if a.min() + interaction.floor <= 0:
-            # An ordered drive can miss an unstable mode by symmetry; a random probe misses none.
-            neutral_solver(interaction, a, _PROBE)(np.random.default_rng(0).standard_normal(len(a)))
-        delta_n, history = solve(drive)
+        _require_definite(interaction, hardness)
+        delta_n, history = neutral_solver(interaction, hardness, tol, start)(drive)
     except NotPositiveDefinite:
         raise UnstableError(
             f"The parameters make the problem indefinite in this structure: hardnesses from "
-            f"{a.min():.3g} eV do not outweigh the Madelung gain of a charge-density wave. Check "
-            "that a is in eV and lengths in Å, or fit to a cell with this spacing."
+            f"{hardness.min():.3g} eV do not outweigh the Madelung gain of a charge-density wave. "
+            "Check that a is in eV and lengths in Å, or fit to a cell with this spacing."
         ) from None
     potential = coulomb(delta_n)
-    felt = interaction(delta_n) if terms.bonds else potential
-    return Solution(delta_n, potential + (drive - a * delta_n - felt).mean(), np.array(history))
-
-
-def interaction_of(coulomb: Coulomb, terms: Terms) -> Interaction:
-    return coulomb.with_bonds(terms.K, terms.bonds) if terms.bonds else coulomb
+    coupling = interaction(delta_n) if terms.bonds else potential
+    c = (drive - hardness * delta_n - coupling).mean()
+    return Solution(delta_n, potential + c, np.array(history))
 
 
 def neutral_solver(
     interaction: Interaction, hardness: np.ndarray, tol: float, start: np.ndarray | None = None
 ) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
     """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
-    precondition = interaction.preconditioner(hardness)
+    response = interaction.preconditioner(hardness)
 
     def solve(drive: np.ndarray) -> tuple[np.ndarray, list[float]]:
         return conjugate_gradients(
-            lambda charges: _neutral(hardness * charges + interaction(charges)),
-            lambda residual: _neutral(precondition(residual)),
-            _neutral(drive - drive[0]),  # equal drives give exact zeros
-            tol,
-            _MOST_ITERATIONS,
-            start,
+            operator=lambda charges: _neutral(hardness * charges + interaction(charges)),
+            precondition=lambda residual: _neutral(response(residual)),
+            rhs=_neutral(drive - drive[0]),  # equal drives give exact zeros
+            tol=tol,
+            max_iterations=_MOST_ITERATIONS,
+            start=start,
         )
 
     return solve
 
 
+def _right_hand_side(coulomb: Coulomb, terms: Terms, species: np.ndarray) -> np.ndarray:
+    """b_i + Σ_j W_ij s_ij."""
+    drive = terms.b[species]
+    if terms.bonds:
+        bonds = coulomb.bonds(terms.bonds)
+        for neighbour, shifts in enumerate(terms.s.T):
+            drive += shifts[species] * bonds((species == neighbour).astype(float))
+    return drive
+
+
+def _require_definite(interaction: Interaction, hardness: np.ndarray) -> None:
+    """An ordered drive can miss an unstable mode by symmetry; a random probe misses none."""
+    if hardness.min() + interaction.floor > 0:
+        return
+    probe = np.random.default_rng(0).standard_normal(len(hardness))
+    neutral_solver(interaction, hardness, _PROBE)(probe)
+
+
 def _neutral(values: np.ndarray) -> np.ndarray:
+    """The projection that removes the constant c, and keeps Σ δn = 0."""
     return values - values.mean()

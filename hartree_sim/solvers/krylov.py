@@ -8,7 +8,7 @@ from hartree_sim.coulomb.interface import Operator
 from hartree_sim.kernels.krylov import arnoldi_step, dot, gmres_update
 from hartree_sim.solvers.solution import not_converged
 
-RESTART = 40
+RESTART = 40  # GMRES keeps this many vectors
 _REMEDY = "Raise max_iterations, or tol if the residual has reached rounding."
 
 
@@ -17,29 +17,36 @@ class NotPositiveDefinite(Exception):
 
 
 def norm(vector: np.ndarray) -> float:
+    """The 2-norm, with the same rounding on any count of threads."""
     return math.sqrt(dot(vector, vector))
 
 
 def gmres(
     operator: Operator, precondition: Operator, rhs: np.ndarray, tol: float, max_iterations: int
 ) -> tuple[np.ndarray, list[float]]:
-    """Solve operator(x) = rhs. The last residual is recomputed from x, never estimated."""
-    solution, residual, scale = np.zeros_like(rhs), rhs, norm(rhs)
+    """Solve operator(x) = rhs, and give the residual of each iteration.
+
+    The last residual is recomputed from x, never estimated.
+    """
+    solution = np.zeros_like(rhs)
+    residual = rhs
+    scale = norm(rhs)
     history = [1.0 if scale else 0.0]
     basis = np.empty((RESTART + 1, len(rhs)))
-    while not history[-1] <= tol:
-        budget = min(RESTART, max_iterations + 1 - len(history))
-        if budget <= 0:
+    while not history[-1] <= tol:  # written so, a NaN does not pass
+        steps = min(RESTART, max_iterations + 1 - len(history))
+        if steps <= 0:
             raise not_converged("The linear solver", history, tol, _REMEDY)
-        triangle, rotations = np.zeros((budget, budget)), np.zeros((budget, 2))
-        target = np.zeros(budget + 1)
+        triangle = np.zeros((steps, steps))
+        rotations = np.zeros((steps, 2))
+        target = np.zeros(steps + 1)
         target[0] = norm(residual)
         basis[0] = residual / target[0]
-        for step in range(budget):
+        for step in range(steps):
             basis[step + 1] = operator(precondition(basis[step]))
             arnoldi_step(basis, step, triangle, rotations, target)
             history.append(abs(target[step + 1]) / scale)
-            if history[-1] <= tol / 2:
+            if history[-1] <= tol / 2:  # a margin for the rounding of this estimate
                 break
         update = np.zeros_like(rhs)
         gmres_update(basis, step + 1, triangle, target, update)
@@ -57,29 +64,39 @@ def conjugate_gradients(
     max_iterations: int,
     start: np.ndarray | None = None,
 ) -> tuple[np.ndarray, list[float]]:
-    """Solve operator(x) = rhs for a symmetric, positive definite operator.
+    """As ``gmres``, for a symmetric, positive definite operator.
 
-    ``start`` is used if it is nearer than 0.
+    ``start`` is used if its residual is smaller than that of 0.
     """
-    solution, residual, scale = np.zeros_like(rhs), rhs.copy(), norm(rhs)
-    if start is not None and scale and norm(left := rhs - operator(start)) < scale:
-        solution, residual = start.copy(), left
-    history = [norm(residual) / scale if scale else 0.0]
-    direction, previous = np.zeros_like(rhs), math.inf
-    while not history[-1] <= tol:
+    solution = np.zeros_like(rhs)
+    residual = rhs.copy()
+    scale = norm(rhs)
+    if scale == 0:
+        return solution, [0.0]
+    if start is not None:
+        residual_of_start = rhs - operator(start)
+        if norm(residual_of_start) < scale:
+            solution = start.copy()
+            residual = residual_of_start
+
+    history = [norm(residual) / scale]
+    direction = np.zeros_like(rhs)
+    last_overlap = math.inf  # so that no earlier direction is kept
+    while not history[-1] <= tol:  # written so, a NaN does not pass
         if len(history) > max_iterations:
             raise not_converged("The charge solver", history, tol, _REMEDY)
-        smoothed = precondition(residual)
-        current = dot(residual, smoothed)
-        direction = smoothed + current / previous * direction
+        preconditioned = precondition(residual)
+        overlap = dot(residual, preconditioned)
+        direction = preconditioned + overlap / last_overlap * direction
         image = operator(direction)
         curvature = dot(direction, image)
         if curvature <= 0:
             raise NotPositiveDefinite
-        solution += current / curvature * direction
-        residual -= current / curvature * image
-        previous = current
+        solution += overlap / curvature * direction
+        residual -= overlap / curvature * image
+        last_overlap = overlap
         if norm(residual) <= tol * scale:  # the recurrence drifts, so confirm before stopping
-            residual, previous = rhs - operator(solution), math.inf
+            residual = rhs - operator(solution)
+            last_overlap = math.inf
         history.append(norm(residual) / scale)
     return solution, history

@@ -4,6 +4,9 @@ import numpy as np
 
 from hartree_sim.structures.structure import Structure
 
+# Scales the last of three vectors so far that a reduction leaves it last, and out of the others.
+KEEP_LAST = np.array([[1], [1], [1e6]])
+
 
 def open_directions(structure: Structure) -> np.ndarray:
     """Orthonormal rows across the periodic vectors: none, a slab's normal, or three axes."""

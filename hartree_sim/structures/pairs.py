@@ -37,8 +37,8 @@ class PairSearch:
     def __init__(self, vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> None:
         vectors = geometry.reduction(vectors) @ vectors
         fractional = positions @ np.linalg.inv(vectors) % 1 % 1  # the first can round up to 1
-        reach = geometry.index_reach(vectors, cutoff)
-        shape = np.maximum(1 / reach, 1)
+        extent = geometry.index_reach(vectors, cutoff)
+        shape = np.maximum(1 / extent, 1)
         while shape.prod() > 2**18 + 8 * len(positions):  # vacuum costs bins
             shape = (shape / 1.1).clip(min=1)
         shape = shape.astype(np.int64)
@@ -49,7 +49,7 @@ class PairSearch:
         self._bins = Bins(
             vectors=vectors,
             shape=shape,
-            reach=np.ceil(reach * shape).astype(np.int64),
+            extent=np.ceil(extent * shape).astype(np.int64),
             starts=np.append(0, np.bincount(labels, minlength=shape.prod()).cumsum()),
             positions=fractional[self.order] @ vectors,
             homes=homes[self.order],
@@ -60,10 +60,12 @@ class PairSearch:
         return self._search(atoms, _NOTHING)
 
     def pairs_of(self, atoms: np.ndarray) -> Pairs:
+        """A row of neighbours for each of ``atoms``."""
         found = self.pair_list(atoms, with_separations=False)
         return Pairs(found.starts, found.partners, found.distances)
 
     def pair_list(self, atoms: np.ndarray, with_separations: bool) -> PairList:
+        """As ``pairs_of``. One pass counts the neighbours, and a second lists them."""
         starts = np.append(0, self.counts_of(atoms).cumsum())
         size = starts[-1]
         checks.require_memory(40 * size, "The list of neighbours", "Check the structure's units.")
@@ -93,6 +95,7 @@ def count_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> n
 
 
 def pairs_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> Pairs:
+    """Every atom's neighbours, numbered as ``positions`` are."""
     search = PairSearch(vectors, positions, cutoff)
     pairs = search.pairs_of(np.argsort(search.order))
     return pairs._replace(partners=search.order.astype(np.int32)[pairs.partners])
@@ -108,25 +111,27 @@ class PairOperator:
         cutoff: float,
         f: Callable[[np.ndarray], np.ndarray],
     ) -> None:
-        search, count = PairSearch(vectors, positions, cutoff), len(positions)
+        search = PairSearch(vectors, positions, cutoff)
 
         def tabulate(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            starts, partners, distances = search.pairs_of(
-                np.arange(start, min(start + _ROWS, count))
-            )
-            return starts, partners, f(distances).astype(np.float32)
+            pairs = search.pairs_of(np.arange(start, min(start + _ROWS, len(positions))))
+            return pairs.starts, pairs.partners, f(pairs.distances).astype(np.float32)
 
-        self._order, self._blocks = search.order, list(thread_map(tabulate, range(0, count, _ROWS)))
+        self._order = search.order
+        self._blocks = list(thread_map(tabulate, range(0, len(positions), _ROWS)))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        ordered, out = values[self._order], np.empty((2, len(values)))
-        over_ranges(
-            lambda i, j: sum_pairs(*self._blocks[i // _ROWS], ordered, out[0, i:j]),
-            len(values),
-            _ROWS,
-        )
-        out[1, self._order] = out[0]
-        return out[1]
+        ordered = values[self._order]
+        ordered_sums = np.empty(len(values))
+
+        def multiply(start: int, stop: int) -> None:
+            starts, partners, weights = self._blocks[start // _ROWS]
+            sum_pairs(starts, partners, weights, ordered, ordered_sums[start:stop])
+
+        over_ranges(multiply, len(values), _ROWS)
+        sums = np.empty(len(values))
+        sums[self._order] = ordered_sums
+        return sums
 
 
 def sample_of_pairs(
