@@ -2,11 +2,21 @@
 
 
 class HartreeError(Exception):
-    """Base class of all refusals. The message names the cause and the remedy."""
+    """The base of all refusals. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> try:
+    ...     hs.Supercell("fcc", size=0)
+    ... except hs.HartreeError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(HartreeError, ValueError):
-    """A value, array, file or folder cannot be used as given."""
+    """A value, array, file or folder cannot be used as given. It is also a ``ValueError``."""
 
 
 class UnreachableError(InputError):
@@ -18,7 +28,7 @@ class TooLargeError(HartreeError):
 
 
 class UnstableError(HartreeError):
-    """The uniform state is unstable, so its response would be meaningless."""
+    """A charge-density wave or indefinite parameters would make the response meaningless."""
 
 
 class ConvergenceError(HartreeError):

@@ -21,6 +21,7 @@ class _Overlap(NamedTuple):
 
 
 def refuse_impossible(structure: Structure) -> None:
+    """Refuse a cell with no volume, or with two atoms on one spot."""
     vectors = box(structure)
     thinnest = 1 / geometry.index_reach(geometry.reduction(vectors) @ vectors, 1.0).max()
     volume = geometry.volume(vectors) / len(structure)
@@ -41,6 +42,7 @@ def refuse_impossible(structure: Structure) -> None:
 
 
 def _closest_overlap(structure: Structure) -> _Overlap | None:
+    """The closest pair, if it is too close. On an ideal lattice, one unit cell tells."""
     if structure.ideal_lattice:
         layout = structure.ideal_lattice.cell.crystal.layout
         if not count_within(layout.vectors, layout.basis, _CLOSEST_APPROACH).any():

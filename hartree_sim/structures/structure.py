@@ -27,6 +27,7 @@ Boundaries = tuple[bool, bool, bool]
 Sites: TypeAlias = Sequence[str | Mapping[str, float]] | pd.Categorical
 PERIODIC = (True, True, True)
 _LARGEST = 1e7  # Å
+_ROUNDING = 0.011  # of a sum of occupancies, such as three times 0.33
 
 
 class LammpsTypes(NamedTuple):
@@ -44,23 +45,38 @@ class LammpsTypes(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure(Summarised):
-    """Site i is of kind ``kinds[i]``, and ``occupancies[kind]`` maps species to their shares.
+    """Atoms in a cell, as ``read_structure`` gives them and ``predict`` takes them.
 
-    ``pbc`` says which of the vectors are periodic, and ``is_pbc_stated`` whether the source said
-    so or it is a default. ``source`` names its file, for error messages. ``lammps_types`` keeps the
-    numbering of a file that had one. ``unwrapped_atoms`` counts those that were
-    moved by a cell vector when a boundary was opened.
+    Attributes
+    ----------
+    vectors : ndarray, (3, 3)
+        The cell's vectors as rows, in Å. An open direction may have none, and then a row of zeros.
+    positions : ndarray, (N, 3)
+        In Å, in the order of the file.
+    pbc : tuple of three bool
+        Which of the vectors are periodic.
+    species : ndarray of str, (N,)
+        What each site holds. Asking for it is an ``InputError`` if any site is mixed.
+    is_ordered : bool
+        Whether every site holds one species, and none has partial occupancies.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> structure = hs.read_dft("CuZn_54").structure
+    >>> len(structure), structure.pbc, structure.is_ordered
+    (54, (True, True, True), True)
     """
 
     vectors: np.ndarray
     positions: np.ndarray
-    kinds: np.ndarray
-    occupancies: tuple[Mapping[str, float], ...]
+    kinds: np.ndarray  # (N,): each site's entry of ``occupancies``
+    occupancies: tuple[Mapping[str, float], ...]  # of each kind of site: shares by species
     pbc: Boundaries = PERIODIC
-    source: str | None = None
-    is_pbc_stated: bool = False
-    lammps_types: LammpsTypes | None = None
-    unwrapped_atoms: int = 0
+    source: str | None = None  # its file, for error messages
+    is_pbc_stated: bool = False  # by the source, so that it is no default
+    lammps_types: LammpsTypes | None = None  # the numbering of a file that had one
+    unwrapped_atoms: int = 0  # moved by a cell vector when a boundary was opened
 
     @classmethod
     def of(
@@ -76,19 +92,10 @@ class Structure(Summarised):
         """
         if not len(sites):
             raise InputError("The structure has no atoms. Check that the file is whole.")
-        numbers: dict[str | tuple[tuple[str, float], ...], int] = {}
-        # Equal sites are looked at once.
-        codes, distinct = (
-            pd.factorize(sites) if isinstance(sites, pd.Categorical) else (np.s_[:], sites)
-        )
-        keys = (site if isinstance(site, str) else tuple(site.items()) for site in distinct)
-        kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])[codes]
-        occupancies = ({str(k): 1.0} if isinstance(k, str) else _filled(dict(k)) for k in numbers)
+        kinds, occupancies = _kinds_of(sites)
         points = checks.real_array("positions", positions)
-        if (
-            max(np.abs(points).max(), np.abs(checks.real_array("vectors", vectors)).max(initial=0))
-            > _LARGEST
-        ):
+        longest_vector = np.abs(checks.real_array("vectors", vectors)).max(initial=0)
+        if max(np.abs(points).max(), longest_vector) > _LARGEST:
             raise InputError(
                 "The structure is over a millimetre wide. Check its numbers and units."
             )
@@ -97,7 +104,7 @@ class Structure(Summarised):
             vectors=_checked_vectors(vectors, (x, y, z)),
             positions=points,
             kinds=kinds,
-            occupancies=tuple(occupancies),
+            occupancies=occupancies,
             pbc=(x, y, z),
             is_pbc_stated=pbc is not None,
         )
@@ -123,7 +130,13 @@ class Structure(Summarised):
 
     @property
     def is_ordered(self) -> bool:
+        """Whether every site holds one species."""
         return all(len(occupancy) == 1 for occupancy in self.occupancies)
+
+    @property
+    def species_names(self) -> list[str]:
+        """Every species that occurs, in order of appearance."""
+        return list(dict.fromkeys(name for shares in self.occupancies for name in shares))
 
     @property
     def species(self) -> np.ndarray:
@@ -141,19 +154,36 @@ class Structure(Summarised):
         return recognise(self.vectors, self.positions) if all(self.pbc) else None
 
     def repeated(self, grid: Grid) -> "Structure":
+        """A supercell, in which the sites of one copy follow one another."""
         copies = math.prod(grid)
         types = self.lammps_types
+        if types is not None:
+            types = types._replace(numbers=np.tile(types.numbers, copies))
         return replace(
             self,
             vectors=np.array(grid)[:, None] * self.vectors,
             positions=tile_positions(self.vectors, self.positions, grid),
             kinds=np.tile(self.kinds, copies),
-            lammps_types=types and LammpsTypes(np.tile(types.numbers, copies), types.names),
+            lammps_types=types,
             unwrapped_atoms=self.unwrapped_atoms * copies,
         )
 
 
+def _kinds_of(sites: Sites) -> tuple[np.ndarray, tuple[Mapping[str, float], ...]]:
+    """Each site's kind, numbered in order of appearance, and the occupancies of each kind."""
+    if isinstance(sites, pd.Categorical):  # millions of sites, with no loop over them
+        codes, names = pd.factorize(sites)
+        return codes, tuple({str(name): 1.0} for name in names)
+    numbers: dict[str | tuple[tuple[str, float], ...], int] = {}
+    keys = (site if isinstance(site, str) else tuple(site.items()) for site in sites)
+    kinds = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    return kinds, tuple(
+        {str(key): 1.0} if isinstance(key, str) else _filled(dict(key)) for key in numbers
+    )
+
+
 def _checked_vectors(value: ArrayLike, pbc: Boundaries) -> np.ndarray:
+    """The periodic vectors must be independent; an open direction needs none."""
     vectors = checks.real_array("vectors", value)
     if vectors.shape != (3, 3) or vectors.any(axis=1).all():
         return geometry.cell_vectors(vectors)
@@ -168,13 +198,14 @@ def _checked_vectors(value: ArrayLike, pbc: Boundaries) -> np.ndarray:
 def _filled(occupancy: dict[str, float]) -> dict[str, float]:
     """Shares that sum to 1: what is missing beyond rounding is a vacancy."""
     total = sum(occupancy.values())
-    if total > 1.011 or min(occupancy.values()) < 0:
+    if total > 1 + _ROUNDING or min(occupancy.values()) < 0:
         raise InputError(
             f"The occupancies {occupancy} of one site sum to {total:g}. "
             "Give shares of 0 or more that sum to at most 1."
         )
-    if total < 0.989:
-        occupancy, total = occupancy | {VACANCY: 1 - total + occupancy.get(VACANCY, 0)}, 1.0
+    if total < 1 - _ROUNDING:
+        occupancy = occupancy | {VACANCY: 1 - total + occupancy.get(VACANCY, 0)}
+        total = 1.0
     return {name: share / total for name, share in occupancy.items() if share > 0}
 
 

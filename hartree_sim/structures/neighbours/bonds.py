@@ -42,23 +42,28 @@ class BondRange(NamedTuple):
         return cls(next_shell(length), length)
 
     def length_in(self, vectors: np.ndarray, positions: np.ndarray) -> float:
+        """The bond length: the one that was given, or else that of these atoms."""
         return self.length or bond_length(vectors, positions, self.next_shell)
 
 
 def _end_of_step(next_shell: float) -> float:
+    """The u at which W reaches 0: three quarters of the way to the next shell."""
     return 0.25 + 0.75 * next_shell
 
 
 def _step(u: np.ndarray, next_shell: float) -> np.ndarray:
+    """Falls from 1 to 0 as a cubic with no kink."""
     x = (2 * (u - 1) / (next_shell - 1) - 0.5).clip(0, 1)
     return 1 - x * x * (3 - 2 * x)
 
 
 def _weights(u: np.ndarray, next_shell: float) -> np.ndarray:
+    """W(u)."""
     return _step(u, next_shell) / u.clip(min=_SHORTEST) ** _POWER
 
 
 def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
+    """The mean distance between nearest neighbours, in the units of ``positions``."""
     nearest = nearest_distance(vectors, positions)
     longest = 1.15 * nearest  # an atom's least distance lies below the mean
     distances = pairs_within(vectors, positions, longest * _end_of_step(next_shell)).distances
@@ -99,7 +104,9 @@ class LatticeBonds(NamedTuple):
 
 
 def lattice_bonds(crystal: Crystal, bonds: BondRange) -> LatticeBonds:
-    vectors, basis = crystal.vectors, crystal.layout.basis
+    """Every bond with W > 0 that starts in one unit cell."""
+    vectors = crystal.vectors
+    basis = crystal.layout.basis
     next_shell = bonds.next_shell
     length = bonds.length_in(vectors, basis)
     apart = basis - basis[:, None]

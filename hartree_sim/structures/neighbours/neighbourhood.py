@@ -66,6 +66,7 @@ class Neighbourhood:
 
     @property
     def is_amorphous(self) -> bool:
+        """Whether the atoms form a liquid or a glass."""
         return not self._is_lone_atom and self._finder.is_amorphous
 
     @property
@@ -110,11 +111,11 @@ class Neighbourhood:
             return np.ones(1, bool)
         ruler = self._finder.first_shell
         if ruler.lattice:
-            full, reach = FIRST_SPHERE[ruler.lattice]
+            full, sphere = FIRST_SPHERE[ruler.lattice]
             is_known = ruler.lattice != "bcc" and not len(self.cutoffs)  # the sphere is the shell
             if is_known:
                 return self.coordination < full
-            return self._by_atom(count_within(ruler.vectors, ruler.positions, reach)) < full
+            return self._by_atom(count_within(ruler.vectors, ruler.positions, sphere)) < full
         if not self._finder.has_vacuum:
             return np.zeros(len(self.structure), bool)
         if self.is_amorphous:
@@ -122,6 +123,7 @@ class Neighbourhood:
         return self.coordination < 12  # a sheet or a few atoms, too thin to show a lattice
 
     def geometry(self) -> Geometry:
+        """What was stated or inferred, to show to the user."""
         lattice = "other"
         cutoff = math.nan
         if not self._is_lone_atom:
@@ -160,11 +162,13 @@ class Neighbourhood:
         return pair_counts(shells, by_site, ideal.cell.size, n_species), shells.radii
 
     def _ruler(self, count: int) -> Ruler:
+        """For ``count`` shells; stated cutoffs apply to the positions as they are."""
         if len(self.cutoffs):
             return Ruler(*self._cell, self.cutoffs)
         return self._finder.first_shell if count == 1 else self._finder.ruler(count)
 
     def _by_atom(self, values: np.ndarray) -> np.ndarray:
+        """Values for the atoms of ``_cell``, spread over those of the structure."""
         ideal = self.structure.ideal_lattice
         return values[ideal.sites % len(values)] if ideal else values
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hartree_sim.structures.pairs import nearest_distance, sample_of_pairs
 
-_REACH = 2.1  # g(r) is sampled out to this many nearest-neighbour distances
+_RANGE = 2.1  # g(r) is sampled out to this many nearest-neighbour distances
 _STEP = 0.004  # of the grid in ln r
 # Widths in ln r. The wide one merges what belongs to one sphere of neighbours: the two shells of
 # bcc, which lie 0.14 apart, and the partial peaks of a glass. The narrow one then places the dip.
@@ -24,8 +24,8 @@ class Minimum(NamedTuple):
 def first_minimum(vectors: np.ndarray, positions: np.ndarray) -> Minimum:
     """Where the first sphere of neighbours ends. On bcc it holds the first two shells."""
     nearest = nearest_distance(vectors, positions)
-    distances = sample_of_pairs(vectors, positions, _REACH * nearest).distances
-    edges = np.arange(np.log(0.5), np.log(_REACH), _STEP)
+    distances = sample_of_pairs(vectors, positions, _RANGE * nearest).distances
+    edges = np.arange(np.log(0.5), np.log(_RANGE), _STEP)
     radii = nearest * np.exp(edges[:-1] + _STEP / 2)
     counts, _ = np.histogram(np.log(distances / nearest), edges)
     g = counts / radii**3  # a step in ln r has a volume that grows as r³

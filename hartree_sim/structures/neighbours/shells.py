@@ -123,8 +123,8 @@ class ShellFinder:
         """Unstrained, in bond lengths; None if the distances do not fit the lattice after all."""
         lattice = str(self.cubic_lattice)
         length = self.bond_length
-        full, reach = FIRST_SPHERE[lattice]
-        near = sample_of_pairs(self.vectors, self._mean_positions, reach * length, True)
+        full, sphere = FIRST_SPHERE[lattice]
+        near = sample_of_pairs(self.vectors, self._mean_positions, sphere * length, True)
         counts = np.diff(near.starts)
         is_inside = counts == full
         stars = near.separations[is_inside.repeat(counts)].reshape(-1, full, 3).astype(float)
@@ -203,12 +203,13 @@ def _is_hexagonal(stars: np.ndarray) -> bool:
 def _ends_at_gaps(
     vectors: np.ndarray, positions: np.ndarray, count: int, bonds: BondRange
 ) -> np.ndarray:
+    """Where each shell ends, in a crystal whose lattice has no name."""
     length = bonds.length_in(vectors, positions)
     # Shell n lies at about √n bond lengths; in an open lattice it may lie further.
     for power in (0.5, 0.75):
-        reach = 1.2 * length * (count + 1) ** power
-        pairs = sample_of_pairs(vectors, positions, reach)
-        ordered = np.append(np.sort(pairs.distances), reach)
+        cutoff = 1.2 * length * (count + 1) ** power
+        pairs = sample_of_pairs(vectors, positions, cutoff)
+        ordered = np.append(np.sort(pairs.distances), cutoff)
         firsts = [0]  # of each shell, among the ordered distances
         for first in np.flatnonzero(ordered[1:] > _GAP * ordered[:-1]) + 1:
             if first - firsts[-1] >= (len(pairs.starts) - 1) / 2:  # fewer are a tail of the next
@@ -233,4 +234,5 @@ def _ideal_distances(lattice: str) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def crystal_bond_length(crystal: Crystal) -> float:
+    """The mean distance between nearest neighbours of an ideal crystal."""
     return ShellFinder(crystal.vectors, crystal.layout.basis).bond_length

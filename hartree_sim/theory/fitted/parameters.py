@@ -17,11 +17,35 @@ from hartree_sim.theory.alloy import Alloy
 
 
 class NeighbourTerms(checks.Frozen):
-    """The terms, in eV, of a_i δn_i + (V δn)_i + K (W δn)_i + c = b_i + Σ_j W_ij s_ij.
+    """The equations of a real alloy in which nearest neighbours act on an atom directly.
 
-    W is 1 between nearest neighbours, and ``s[α][β]`` is what a neighbour β adds at an atom α.
-    ``a`` and ``b`` belong to these equations, and are not the qV lines'. ``next_shell`` is the
-    second neighbours' distance over the first's, before which W falls to 0: 2/√3 on bcc.
+    They are a_i δn_i + (V δn)_i + K (W δn)_i + c = b_i + Σ_j W_ij s_ij, where W is 1 between
+    nearest neighbours. The object is immutable, and keeps its arguments as attributes.
+
+    Parameters
+    ----------
+    a, b : mapping of species to float
+        The hardness in eV per electron, which must be positive, and the level in eV. They belong
+        to these equations, and are not those of the qV lines.
+    K : float
+        What a neighbour's charge adds beyond Coulomb's law, in eV per electron.
+    s : mapping of species to mapping of species to float
+        ``s[α][β]`` is what a neighbour β adds at an atom α, in eV.
+    next_shell : float
+        The second neighbours' distance over the first's, before which W falls to 0. It is 2/√3 on
+        bcc and √2 on fcc.
+
+    Raises
+    ------
+    InputError
+        If a species or a pair is missing, or a value is out of range.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> terms = hs.load_parameters("CuZn").neighbours
+    >>> list(terms.s["Cu"]), round(terms.next_shell, 4)
+    (['Cu', 'Zn'], 1.1547)
     """
 
     def __init__(
@@ -34,17 +58,7 @@ class NeighbourTerms(checks.Frozen):
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=True)
         self.K = checks.finite("K", K)
-        tables = [s, *s.values()] if isinstance(s, Mapping) else [s]
-        if not all(isinstance(table, Mapping) and set(table) == set(a) for table in tables):
-            raise InputError(
-                f"s = {s} is incomplete. Give s[α][β] for every pair of {', '.join(a)}."
-            )
-        self.s = MappingProxyType(
-            {
-                own: MappingProxyType({other: checks.finite("s", s[own][other]) for other in a})
-                for own in a
-            }
-        )
+        self.s = _checked_pairs(s, list(a))
         self.next_shell = checks.finite("next_shell", next_shell)
         if not 1 < self.next_shell <= 2:
             raise InputError(
@@ -53,24 +67,59 @@ class NeighbourTerms(checks.Frozen):
             )
 
     def __repr__(self) -> str:
-        return f"NeighbourTerms({', '.join(f'{k}={v}' for k, v in arguments_of(self).items())})"
+        arguments = ", ".join(f"{name}={value}" for name, value in arguments_of(self).items())
+        return f"NeighbourTerms({arguments})"
 
     def __reduce__(self) -> tuple[Callable[[], "NeighbourTerms"], tuple[()]]:
         return partial(NeighbourTerms, **arguments_of(self)), ()
 
 
 class Parameters(checks.Frozen):
-    """Hardnesses ``a`` (eV per electron) and intercepts ``b`` (eV), by species.
+    """A real alloy: a qV line for each species, and what is known of the cell that gave them.
 
-    They define a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, the charge-excess functional of Bruno,
-    Zingales and Wang. ``neighbours``, if given, replaces these equations by more accurate ones.
-    The rest describes the cell that they came from: its ``lattice``, ``lattice_constant`` (Å) and
-    ``c_over_a``, or else a ``unit_cell`` of ``vectors`` (Å) and fractional ``positions``; its
-    ``concentrations``, the ``potential_offset`` (eV) that was removed from its potentials, each
-    species' ``mean_phi`` (eV) after that, its ``bond_length`` (Å), the ``least_coordination`` of
-    any atom that lacked neighbours, and free ``notes`` such as errors and credit.
+    The lines define a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, the charge-excess functional of
+    Bruno, Zingales and Wang. The object is immutable, and keeps its arguments as attributes.
 
-    >>> Parameters(a={"Cu": 22.6, "Zn": 24.2}, b={"Cu": 1.7, "Zn": -1.9}).species
+    Parameters
+    ----------
+    a, b : mapping of species to float
+        The hardness in eV per electron, and the intercept in eV: φ = b − a δn.
+    neighbours : NeighbourTerms, optional
+        More accurate equations, which then give the charges in place of the lines.
+    lattice, lattice_constant : str and float, optional
+        sc, bcc, fcc or hcp, and its constant in Å. They go together.
+    c_over_a : float, optional
+        For hcp.
+    unit_cell : mapping, optional
+        In place of ``lattice``: its ``"vectors"`` in Å and fractional ``"positions"``.
+    concentrations : mapping of species to float, optional
+        The composition that is used when no other is given.
+    potential_offset : float, optional
+        The constant that was removed from the cell's potentials, in eV.
+    mean_phi : mapping of species to float, optional
+        Each species' mean potential after that, in eV.
+    bond_length : float, optional
+        The cell's mean distance between nearest neighbours, in Å.
+    least_coordination : int, optional
+        Of any atom that lacked neighbours, as at a surface. None if all were in the bulk.
+    notes : mapping, optional
+        Anything else, such as errors and credit.
+
+    Attributes
+    ----------
+    species : tuple of str
+        The keys of ``a``.
+
+    Raises
+    ------
+    InputError
+        If the tables are for different species, a hardness is not positive although no
+        ``neighbours`` replace it, or the lattice is described twice or by half.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> hs.Parameters(a={"Cu": 22.6, "Zn": 24.2}, b={"Cu": 1.7, "Zn": -1.9}).species
     ('Cu', 'Zn')
     """
 
@@ -93,31 +142,28 @@ class Parameters(checks.Frozen):
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
         self.species = tuple(self.a)
-        self.neighbours = neighbours and checks.instance("neighbours", neighbours, NeighbourTerms)
-        for name, table in (("neighbours", neighbours and neighbours.a), ("mean_phi", mean_phi)):
-            if table is not None and (not isinstance(table, Mapping) or set(table) != set(a)):
-                raise InputError(f"{name} is not for {', '.join(a)}. Give it for the same species.")
+        self.neighbours = neighbours
+        if neighbours is not None:
+            checks.instance("neighbours", neighbours, NeighbourTerms)
+            _require_species("neighbours", neighbours.a, self.species)
+        self.mean_phi = _by_species("mean_phi", mean_phi, self.species)
+
         if (lattice is None) != (lattice_constant is None):
             raise InputError("lattice and lattice_constant go together. Give both or neither.")
-        self.lattice = lattice and checks.choice("lattice", lattice, LATTICES)
+        self.lattice = None if lattice is None else checks.choice("lattice", lattice, LATTICES)
         self.lattice_constant = _optional(checks.positive, "lattice_constant", lattice_constant)
         self.c_over_a = _optional(checks.positive, "c_over_a", c_over_a)
         self.unit_cell = None if unit_cell is None else _checked_unit_cell(unit_cell)
         if (c_over_a and self.lattice != "hcp") or (unit_cell and lattice):
             raise InputError("c_over_a needs the lattice hcp, and unit_cell needs none. Drop one.")
-        self.concentrations = (
-            None if concentrations is None else Alloy(concentrations).concentrations
-        )
+
+        alloy = None if concentrations is None else Alloy(concentrations)
+        self.concentrations = None if alloy is None else alloy.concentrations
         self.potential_offset = _optional(checks.finite, "potential_offset", potential_offset)
-        self.mean_phi = mean_phi and MappingProxyType(
-            {s: checks.finite("mean_phi", mean_phi[s]) for s in a}
-        )
         self.bond_length = _optional(checks.positive, "bond_length", bond_length)
-        self.least_coordination = (
-            None
-            if least_coordination is None
-            else checks.whole("least_coordination", least_coordination, 0)
-        )
+        if least_coordination is not None:
+            least_coordination = checks.whole("least_coordination", least_coordination, 0)
+        self.least_coordination = least_coordination
         self.notes = MappingProxyType(dict(notes or {}))
 
     def __repr__(self) -> str:
@@ -128,7 +174,28 @@ class Parameters(checks.Frozen):
         return partial(Parameters, **arguments_of(self)), ()
 
     def supercell(self, size: Size) -> Supercell:
-        """``size`` cubes, or unit cells, of the lattice that the parameters came from."""
+        """A supercell of the lattice that the parameters came from, in Å.
+
+        Parameters
+        ----------
+        size : int or three ints
+            The count of cubes, or of unit cells, along each side.
+
+        Returns
+        -------
+        Supercell
+
+        Raises
+        ------
+        InputError
+            If the parameters record no ideal lattice.
+
+        Examples
+        --------
+        >>> import hartree_sim as hs
+        >>> hs.load_parameters("CuZn").supercell(3).n_sites
+        54
+        """
         if self.unit_cell:
             return Supercell(_crystal_of(self.unit_cell), size)
         if self.lattice is None or self.lattice_constant is None:
@@ -153,31 +220,39 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
 class Terms(NamedTuple):
     """The coefficients of the equations, as arrays by species. Without ``bonds``, W is 0."""
 
-    a: np.ndarray
-    b: np.ndarray
+    a: np.ndarray  # (species,)
+    b: np.ndarray  # (species,)
     K: float
-    s: np.ndarray
+    s: np.ndarray  # (species, neighbour)
     bonds: BondRange | None
 
     @classmethod
     def of_lines(cls, a: np.ndarray, b: np.ndarray) -> "Terms":
-        return cls(a, b, 0.0, np.zeros((len(a), len(a))), None)
+        """The equations with no neighbour terms."""
+        return cls(a=a, b=b, K=0.0, s=np.zeros((len(a), len(a))), bonds=None)
 
 
 def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
     """The equations that give the charges, in the order of ``species``."""
-    names, terms = known_species(parameters, species), parameters.neighbours
-    if terms is None:
+    names = known_species(parameters, species)
+    neighbours = parameters.neighbours
+    if neighbours is None:
         return Terms.of_lines(*lines_of(parameters, names))
-    a, b = (np.array([table[name] for name in names]) for table in (terms.a, terms.b))
-    s = np.array([[terms.s[own][other] for other in names] for own in names])
-    return Terms(a, b, terms.K, s, BondRange(terms.next_shell))
+    return Terms(
+        a=np.array([neighbours.a[name] for name in names]),
+        b=np.array([neighbours.b[name] for name in names]),
+        K=neighbours.K,
+        s=np.array([[neighbours.s[name][neighbour] for neighbour in names] for name in names]),
+        bonds=BondRange(neighbours.next_shell),
+    )
 
 
 def lines_of(parameters: Parameters, species: Iterable[str]) -> tuple[np.ndarray, np.ndarray]:
     """The qV lines' a and b, in the order of ``species``."""
     names = known_species(parameters, species)
-    return np.array([parameters.a[s] for s in names]), np.array([parameters.b[s] for s in names])
+    a = np.array([parameters.a[name] for name in names])
+    b = np.array([parameters.b[name] for name in names])
+    return a, b
 
 
 def known_species(
@@ -196,6 +271,7 @@ def known_species(
 def _checked_lines(
     a: object, b: object, must_fall: bool
 ) -> tuple[Mapping[str, float], Mapping[str, float]]:
+    """Read-only copies. ``must_fall`` demands a > 0, so that φ falls as δn rises."""
     if not (isinstance(a, Mapping) and isinstance(b, Mapping) and a and set(a) == set(b)):
         raise InputError(f"a = {a} and b = {b} do not match. Give both for every species.")
     check = checks.positive if must_fall else checks.finite
@@ -205,13 +281,45 @@ def _checked_lines(
     )
 
 
+def _checked_pairs(s: object, species: list[str]) -> Mapping[str, Mapping[str, float]]:
+    """A read-only copy of s[α][β]."""
+
+    def is_complete(table: object) -> bool:
+        return isinstance(table, Mapping) and set(table) == set(species)
+
+    if not (isinstance(s, Mapping) and is_complete(s) and all(map(is_complete, s.values()))):
+        raise InputError(
+            f"s = {s} is incomplete. Give s[α][β] for every pair of {', '.join(species)}."
+        )
+    rows = {}
+    for name in species:
+        row = {neighbour: checks.finite("s", s[name][neighbour]) for neighbour in species}
+        rows[name] = MappingProxyType(row)
+    return MappingProxyType(rows)
+
+
+def _require_species(name: str, table: object, species: tuple[str, ...]) -> None:
+    if not isinstance(table, Mapping) or set(table) != set(species):
+        raise InputError(f"{name} is not for {', '.join(species)}. Give it for the same species.")
+
+
+def _by_species(
+    name: str, table: Mapping[str, float] | None, species: tuple[str, ...]
+) -> Mapping[str, float] | None:
+    """A read-only copy of an optional table with one number for each species."""
+    if table is None:
+        return None
+    _require_species(name, table, species)
+    return MappingProxyType({key: checks.finite(name, table[key]) for key in species})
+
+
 def _checked_unit_cell(table: Mapping[str, ArrayLike]) -> Mapping[str, list[list[float]]]:
     if not isinstance(table, Mapping) or set(table) != {"vectors", "positions"}:
         raise InputError("unit_cell is incomplete. Give its vectors and its fractional positions.")
     arrays = {
         key: np.atleast_2d(checks.real_array(key, rows)).tolist() for key, rows in table.items()
     }
-    _crystal_of(arrays)
+    _crystal_of(arrays)  # refuses a flat cell, or atoms that coincide
     return MappingProxyType(arrays)
 
 
@@ -222,4 +330,5 @@ def _crystal_of(unit_cell: Mapping[str, list[list[float]]]) -> Crystal:
 def _optional(
     check: Callable[[str, object], float], name: str, value: float | None
 ) -> float | None:
+    """None, or the value once ``check`` has passed it."""
     return None if value is None else check(name, value)
