@@ -17,9 +17,9 @@ from hartree_sim.experiments.analytic.medium_tables import (
 from hartree_sim.experiments.fitting.fit import fit as fit
 from hartree_sim.experiments.fitting.result import Fit as Fit
 from hartree_sim.experiments.order_tables import short_range_order as short_range_order
-from hartree_sim.experiments.predicting.prediction import Prediction as Prediction
 from hartree_sim.experiments.predicting.prediction import predict as predict
 from hartree_sim.experiments.predicting.prediction import predict_frames as predict_frames
+from hartree_sim.experiments.predicting.result import Prediction as Prediction
 from hartree_sim.experiments.sampling.realizations import realization as realization
 from hartree_sim.experiments.sampling.run import Run as Run
 from hartree_sim.experiments.sampling.simulation import simulate as simulate

@@ -1,7 +1,7 @@
 """The explicit structure that ``predict`` solves: a unit cell, repeated and filled at random."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,18 +22,12 @@ if TYPE_CHECKING:
 _SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
 
 
-def repeats_of(unit_cell: Structure, size: Size | None, is_given: bool) -> Grid:
-    """A given slab or cluster is not repeated where it is open; a lattice is, to make one."""
-    repeatable = np.array(unit_cell.pbc) | (not is_given)
-    if size is None:
-        wanted = 1 if unit_cell.is_ordered else _SAMPLED_SITES / len(unit_cell)
-        size = max(1, round(wanted ** (1 / max(repeatable.sum(), 1)))) if repeatable.any() else 1
-    grid = np.array(grid_of(size))
-    if np.ndim(size) == 0 and repeatable.any():
-        grid[~repeatable] = 1
-    if grid[~repeatable].max(initial=1) > 1:
-        raise InputError(f"size = {size} repeats a direction that is not periodic. Give 1 there.")
-    return grid_of(grid.tolist())
+class Filling(NamedTuple):
+    """What the sites of a repeated unit cell hold."""
+
+    names: list[str]
+    codes: np.ndarray  # (sites,): each one's number among the names
+    warning: str | None  # if the order that was asked for makes it no solid solution
 
 
 def unit_cell_of(
@@ -41,42 +35,68 @@ def unit_cell_of(
     structure: "Structure | Atoms | None",
     concentrations: dict[str, float] | None,
 ) -> Structure:
+    """The user's structure, or else one cube of the parameters' lattice with mixed sites."""
     if structure is not None:
         if concentrations is not None:
             raise InputError("A structure has its own composition. Leave concentrations out.")
         return as_structure(structure)
-    cube, shares = parameters.supercell(1), concentrations or parameters.concentrations
+    cube = parameters.supercell(1)
+    shares = concentrations or parameters.concentrations
     if shares is None:
         raise InputError("These parameters record no composition. Give concentrations.")
     return Structure.of(cube.vectors, cube.positions, [Alloy(shares).concentrations] * cube.n_sites)
 
 
-def filled(
-    unit_cell: Structure, grid: Grid, order: Order | None, seed: int
-) -> tuple[list[str], np.ndarray, str | None]:
-    """The species, each site's number among them, and any warning about their order.
+def repeats_of(unit_cell: Structure, size: Size | None, is_given: bool) -> Grid:
+    """A given slab or cluster is not repeated where it is open; a lattice is, to make one."""
+    is_repeatable = np.array(unit_cell.pbc) if is_given else np.ones(3, bool)
+    directions = is_repeatable.sum()
+    if size is None:
+        size = 1
+        if directions and not unit_cell.is_ordered:
+            size = max(1, round((_SAMPLED_SITES / len(unit_cell)) ** (1 / directions)))
+    grid = np.array(grid_of(size))
+    if np.ndim(size) == 0 and directions:  # one number is for the directions that can repeat
+        grid[~is_repeatable] = 1
+    if (grid[~is_repeatable] > 1).any():
+        raise InputError(f"size = {size} repeats a direction that is not periodic. Give 1 there.")
+    return grid_of(grid.tolist())
 
-    Every kind of site is arranged alone.
-    """
-    names = list(dict.fromkeys(name for shares in unit_cell.occupancies for name in shares))
+
+def filled(unit_cell: Structure, grid: Grid, order: Order | None, seed: int) -> Filling:
+    """Fill the mixed sites at exact composition. Every kind of site is arranged alone."""
+    names = unit_cell.species_names
     order = checked_order({} if order is None else order, names)
     if order and unit_cell.is_ordered:
         raise InputError("This structure's atoms are all placed. Leave short_range_order out.")
     orders = orders_by_group(order, [list(shares) for shares in unit_cell.occupancies])
-    codes, warning = np.empty((math.prod(grid), len(unit_cell)), np.int16), None
+    codes = np.empty((math.prod(grid), len(unit_cell)), np.int16)
+    warnings = []
     for kind, shares in enumerate(unit_cell.occupancies):
-        chosen, numbers = unit_cell.kinds == kind, np.array([names.index(name) for name in shares])
+        is_of_kind = unit_cell.kinds == kind
+        numbers = np.array([names.index(name) for name in shares])
         if len(shares) == 1:
-            codes[:, chosen] = numbers[0]
+            codes[:, is_of_kind] = numbers[0]
             continue
-        row = Supercell("sc", (1, 1, len(codes) * int(chosen.sum())))
-        species = SpeciesTable(row, Alloy(shares), "exact")
-        vectors = unit_cell.vectors if unit_cell.has_cell else box(unit_cell)
-        sites = vectors, unit_cell.positions[chosen], grid
-        if (request := site_order(*sites, list(shares), species.counts, orders[kind])).targets:
-            arrangements = Arrangements(request, seed, kind)
-            held, warning = arrangements.closest(), warning or arrangements.schedule.warning
-        else:
-            held = configurations_of(species, seed).draw(kind, kind + 1)[0]
-        codes[:, chosen] = numbers[held].reshape(len(codes), -1)
-    return names, codes.ravel(), warning
+        drawn, warning = _arranged(unit_cell, grid, kind, orders[kind], seed)
+        codes[:, is_of_kind] = numbers[drawn].reshape(len(codes), -1)
+        if warning:
+            warnings.append(warning)
+    return Filling(names, codes.ravel(), warnings[0] if warnings else None)
+
+
+def _arranged(
+    unit_cell: Structure, grid: Grid, kind: int, order: Order, seed: int
+) -> tuple[np.ndarray, str | None]:
+    """The species on all sites of one kind, numbered as in its occupancy, and any warning."""
+    shares = unit_cell.occupancies[kind]
+    positions = unit_cell.positions[unit_cell.kinds == kind]
+    # A shuffle needs only the count of sites, so a row of them serves.
+    row = Supercell("sc", (1, 1, math.prod(grid) * len(positions)))
+    species = SpeciesTable(row, Alloy(shares), "exact")
+    vectors = unit_cell.vectors if unit_cell.has_cell else box(unit_cell)
+    request = site_order(vectors, positions, grid, list(shares), species.counts, order)
+    if not request.targets:
+        return configurations_of(species, seed).draw(kind, kind + 1)[0], None
+    arrangements = Arrangements(request, seed, kind)
+    return arrangements.closest(), arrangements.schedule.warning

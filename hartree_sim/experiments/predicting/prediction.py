@@ -5,8 +5,6 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,21 +12,19 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
-from hartree_sim.display import Summarised, brief
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.experiments.order_tables import measured_order
 from hartree_sim.experiments.predicting.filling import filled, repeats_of, unit_cell_of
+from hartree_sim.experiments.predicting.result import Prediction
 from hartree_sim.experiments.site_tables import describe_sites, in_units
-from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.formats.structures.reading import read_frames
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.lattice.supercell import Size, layering_warning
 from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.solution import Solution
 from hartree_sim.structures.boundaries import with_boundaries
-from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood, stated_cutoffs
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import VACANCY, Structure
+from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.coverage import amorphous_warning, spacing_warning, surface_warning
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.theory.order.requests import Order, targets_of
@@ -36,86 +32,8 @@ from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
     from ase import Atoms
-    from matplotlib.figure import Figure
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Prediction(Summarised):
-    """The solution in one structure.
-
-    sites
-        site, species, x, y, z, delta_n, phi, their units and coordination, in the given order.
-    statistics
-        A row per species.
-    electrostatic_energy
-        ½ Σ δn_i V_ij δn_j for the whole cell.
-    method
-        ``"transform"`` on an ideal lattice, else ``"matrix"`` or ``"mesh"``.
-    """
-
-    sites: pd.DataFrame
-    statistics: pd.DataFrame
-    electrostatic_energy: float
-    method: str
-    iterations: int
-    residual: float
-    units: str
-    _neighbourhood: Neighbourhood
-    _shells: int
-
-    @property
-    def _structure(self) -> Structure:
-        return self._neighbourhood.structure
-
-    @cached_property
-    def geometry(self) -> Geometry:
-        """The boundaries, lattice, cutoff and mean coordination that were stated or inferred."""
-        return self._neighbourhood.geometry()
-
-    @cached_property
-    def short_range_order(self) -> pd.DataFrame:
-        """As ``short_range_order`` gives it, for the nearest shell and any that was asked for."""
-        return measured_order(self._neighbourhood, self.sites.species, self._shells)
-
-    def _summary(self) -> tuple[str, pd.DataFrame]:
-        energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
-        headline = f"Prediction for {len(self.sites):,} sites: {energy}\nGeometry: {self.geometry}"
-        return headline, brief(self.statistics)
-
-    def plot(self) -> "Figure":
-        """δn against φ at every site, with each species' least-squares line."""
-        from hartree_sim.plots.qv import plot_qv
-
-        return plot_qv(self.sites, self.statistics, title=f"{len(self.sites):,} sites, predicted")
-
-    def write_lammps_data(self, path: PathLike) -> None:
-        """The structure with its charges −δn, for LAMMPS's ``atom_style charge``."""
-        charges = -self.sites.delta_n.to_numpy()
-        write_lammps_data(Path(path), self._structure, self.sites.species.array, charges)
-
-    def to_atoms(self) -> "Atoms":
-        """An ``ase.Atoms`` in Å, with charges −δn and the arrays delta_n and phi."""
-        from ase import Atoms
-        from ase.data import atomic_numbers
-
-        names = self.sites.species.cat
-        numbers = np.array([atomic_numbers.get(name, 0) for name in names.categories])
-        atoms = Atoms(
-            numbers=numbers[names.codes],
-            positions=self._structure.positions,
-            pbc=self._structure.pbc,
-        )
-        atoms.cell = self._structure.vectors
-        atoms.set_initial_charges(-self.sites.delta_n.to_numpy())
-        for column in ("delta_n", "phi"):
-            atoms.set_array(column, self.sites[column].to_numpy())
-        if any(not atomic_numbers.get(name) and name != VACANCY for name in names.categories):
-            atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
-        atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
-        atoms.info["electrostatic_energy"] = self.electrostatic_energy
-        if not atoms.pbc.any():  # which is also ASE's default, and so states nothing
-            atoms.info["periodic"] = "none"
-        return atoms
+_BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
 
 
 def predict(
@@ -133,21 +51,67 @@ def predict(
     units: str = defaults.UNITS,
     tol: float = 1e-10,
 ) -> Prediction:
-    """Solve a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, and any neighbour terms.
+    """The charge and the potential of every atom of one structure.
 
-    ``structure`` is an ``ase.Atoms`` or the result of ``read_structure``, repeated ``size`` times.
-    Partial occupancies are sampled from ``seed`` at exact composition, by default on about 4,000
-    sites. Without a structure, the parameters' own lattice is filled at random, with their own or
-    other ``concentrations``. Either can have ``short_range_order``, as an ``Alloy`` can.
-    ``units="Ry"`` gives Ry and bohr.
+    It solves a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, and any neighbour terms.
 
-    Boundaries follow the structure's ``pbc``, or ``periodic``: ``"xyz"``, ``"xy"`` (or another
-    pair) for an isolated slab, or ``"none"`` for a free cluster. Off an ideal lattice, ``method``
-    takes the Ewald ``"matrix"`` for small cells and the ``"mesh"`` for large; either can be named.
-    ``cutoff`` is where the first shell ends, in Å, and ``cutoffs`` where each of several does.
+    Parameters
+    ----------
+    parameters : Parameters
+        From ``fit`` or ``load_parameters``.
+    structure : Structure or ase.Atoms, optional
+        Its partial occupancies are filled at random, at exact composition. By default, the
+        parameters' own lattice is filled.
+    size : int or three ints, optional
+        How often to repeat the structure. By default it is taken once, or often enough for about
+        4,000 sites if they are filled at random.
+    concentrations : mapping of species to float, optional
+        Without a structure, in place of the parameters' own.
+    short_range_order : mapping, optional
+        Warren–Cowley parameters for the sites that are filled, as for an ``Alloy``.
+    periodic : str, optional
+        ``"xyz"``, ``"xy"`` (or another pair) for an isolated slab, or ``"none"`` for a free
+        cluster. By default, the structure's ``pbc``.
+    cutoff : float, optional
+        Where the first shell of neighbours ends, in Å. By default it is inferred.
+    cutoffs : sequence of float, optional
+        In place of ``cutoff``, where each of several shells ends.
+    method : str
+        The Coulomb sum. ``"auto"`` takes a transform on an ideal lattice, and off one the Ewald
+        ``"matrix"`` for small cells and the ``"mesh"`` for large. Either can be named.
+    seed : int
+        For the sites that are filled at random.
+    units : str
+        ``"eV"`` with Å, or ``"Ry"`` with bohr, in the result.
+    tol : float
+        The residual to reach, relative to the right-hand side.
 
+    Returns
+    -------
+    Prediction
+
+    Raises
+    ------
+    InputError
+        For a species that the parameters lack, atoms that overlap, or options that contradict the
+        structure.
+    UnstableError
+        If the equations are indefinite in this structure.
+    ConvergenceError
+        If ``tol`` is not reached.
+    TooLargeError
+        If the cell does not fit into memory.
+
+    Warns
+    -----
+    HartreeWarning
+        Where the parameters are extrapolated: to another spacing, a surface or a liquid. Also if
+        the end of the first shell is a guess.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
-    >>> result = predict(hs.load_parameters("CuZn"), size=10)
+    >>> result = hs.predict(hs.load_parameters("CuZn"), size=10)
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
     (2000, [0.1, -0.1])
     """
@@ -175,10 +139,37 @@ def predict_frames(
     format: str | None = None,
     **options: Any,
 ) -> Iterator[Prediction]:
-    """``predict``, with its ``options``, for each frame of a file or each of many structures.
+    """``predict`` for each frame of a trajectory.
 
     Frames are read as they are needed, and each solve starts from the charges of the last. Each
     kind of warning is given once.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        From ``fit`` or ``load_parameters``.
+    frames : str, Path or iterable of structures
+        A file with several frames, or the frames themselves.
+    types, format : optional
+        For a file, as in ``read_structure``.
+    **options
+        Those of ``predict``.
+
+    Returns
+    -------
+    iterator of Prediction
+
+    Raises
+    ------
+    HartreeError
+        As ``predict`` and ``read_structure`` do, when the frame at fault is reached.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> frames = [hs.read_dft("CuZn_54").structure] * 2
+    >>> [len(frame.sites) for frame in hs.predict_frames(hs.load_parameters("CuZn"), frames)]
+    [54, 54]
     """
     known = checks.argument_names(_Predictor)[1:]
     options = {checks.choice("option", key, known): value for key, value in options.items()}
@@ -219,15 +210,15 @@ class _Predictor:
         self._kinds_warned_of: set[str] = set()
 
     def predict(self, structure: "Structure | Atoms | None") -> Prediction:
+        """The next frame."""
         parameters = self.parameters
         unit_cell = unit_cell_of(parameters, structure, self.concentrations)
         unit_cell = with_boundaries(unit_cell, self.periodic)
-        for name in dict.fromkeys(name for shares in unit_cell.occupancies for name in shares):
-            known_species(parameters, [name], unit_cell.source)
+        known_species(parameters, unit_cell.species_names, unit_cell.source)
         grid = repeats_of(unit_cell, self.size, is_given=structure is not None)
         n_sites = len(unit_cell) * math.prod(grid)
         job = f"Predicting {n_sites:,} sites"
-        checks.require_memory(400 * n_sites, job, "Choose a smaller size.")
+        checks.require_memory(_BYTES_PER_SITE * n_sites, job, "Choose a smaller size.")
         cell = unit_cell.repeated(grid)
         refuse_impossible(cell)
         names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)

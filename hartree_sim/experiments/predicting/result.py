@@ -1,0 +1,137 @@
+"""What ``predict`` returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim.display import Summarised, brief
+from hartree_sim.experiments.order_tables import measured_order
+from hartree_sim.formats.output.lammps_data import write_lammps_data
+from hartree_sim.formats.text.lines import PathLike
+from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood
+from hartree_sim.structures.structure import VACANCY, Structure
+
+if TYPE_CHECKING:
+    from ase import Atoms
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Summarised):
+    """The charges and potentials of one structure, as ``predict`` gives them.
+
+    Attributes
+    ----------
+    sites : DataFrame
+        A row per atom, in the given order: site, species, x, y, z, delta_n, phi, energy_unit,
+        length_unit and coordination.
+    statistics : DataFrame
+        A row per species, with its count and the statistics of δn and φ.
+    electrostatic_energy : float
+        ½ Σ δn_i V_ij δn_j for the whole cell, in ``units``.
+    method : str
+        The Coulomb sum: ``"transform"`` on an ideal lattice, else ``"matrix"`` or ``"mesh"``.
+    iterations : int
+        Of conjugate gradients.
+    residual : float
+        What remains of the equations, relative to their right-hand side.
+    units : str
+        ``"eV"``, with lengths in Å, or ``"Ry"``, with lengths in bohr.
+    geometry : named tuple
+        How the structure was read: periodic, is_periodic_stated, unwrapped_atoms, lattice, cutoff
+        (Å), is_cutoff_stated and the mean coordination.
+    short_range_order : DataFrame
+        As ``short_range_order`` gives it, for the nearest shell and any that was asked for.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> prediction = hs.predict(hs.load_parameters("CuZn"), size=4)
+    >>> prediction.method, prediction.geometry.lattice, len(prediction.sites)
+    ('transform', 'bcc', 128)
+    """
+
+    sites: pd.DataFrame
+    statistics: pd.DataFrame
+    electrostatic_energy: float
+    method: str
+    iterations: int
+    residual: float
+    units: str
+    _neighbourhood: Neighbourhood
+    _shells: int
+
+    @property
+    def _structure(self) -> Structure:
+        return self._neighbourhood.structure
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """The boundaries, lattice, cutoff and mean coordination that were stated or inferred."""
+        return self._neighbourhood.geometry()
+
+    @cached_property
+    def short_range_order(self) -> pd.DataFrame:
+        """As ``short_range_order`` gives it, for the nearest shell and any that was asked for."""
+        return measured_order(self._neighbourhood, self.sites.species, self._shells)
+
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
+        headline = f"Prediction for {len(self.sites):,} sites: {energy}\nGeometry: {self.geometry}"
+        return headline, brief(self.statistics)
+
+    def plot(self) -> "Figure":
+        """Draw δn against φ at every site, with each species' least-squares line.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from hartree_sim.plots.qv import plot_qv
+
+        return plot_qv(self.sites, self.statistics, title=f"{len(self.sites):,} sites, predicted")
+
+    def write_lammps_data(self, path: PathLike) -> None:
+        """Write the structure with its charges −δn, for LAMMPS's ``atom_style charge``.
+
+        Parameters
+        ----------
+        path : str or Path
+            Of the data file. The atom types of a LAMMPS file that was read keep their numbers.
+        """
+        charges = -self.sites.delta_n.to_numpy()
+        write_lammps_data(Path(path), self._structure, self.sites.species.array, charges)
+
+    def to_atoms(self) -> "Atoms":
+        """The structure with its results, for ASE.
+
+        Returns
+        -------
+        ase.Atoms
+            In Å, with the initial charges −δn and the arrays delta_n and phi.
+        """
+        from ase import Atoms
+        from ase.data import atomic_numbers
+
+        names = self.sites.species.cat
+        numbers = np.array([atomic_numbers.get(name, 0) for name in names.categories])
+        atoms = Atoms(
+            numbers=numbers[names.codes],
+            positions=self._structure.positions,
+            pbc=self._structure.pbc,
+        )
+        atoms.cell = self._structure.vectors
+        atoms.set_initial_charges(-self.sites.delta_n.to_numpy())
+        for column in ("delta_n", "phi"):
+            atoms.set_array(column, self.sites[column].to_numpy())
+        if any(not atomic_numbers.get(name) and name != VACANCY for name in names.categories):
+            atoms.set_array("label", self.sites.species.to_numpy(dtype=str))
+        atoms.info |= {"energy_unit": self.units, "length_unit": "angstrom"}
+        atoms.info["electrostatic_energy"] = self.electrostatic_energy
+        if not atoms.pbc.any():  # which is also ASE's default, and so states nothing
+            atoms.info["periodic"] = "none"
+        return atoms
