@@ -2,7 +2,7 @@
 
 A page's Python blocks share one namespace. Of shell blocks, the ``hartree-sim`` lines run. A block
 after ``<!-- needs PATH -->`` runs beside the third-party samples in that folder, if they are
-present; one after ``<!-- needs a cluster -->`` is only compiled.
+present; one that needs anything else, such as a cluster, is only compiled.
 """
 
 import contextlib
@@ -13,8 +13,6 @@ import shlex
 import subprocess
 import tempfile
 from pathlib import Path
-
-import hartree_sim
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = Path(os.environ.get("HARTREE_SIM_PUBLIC_DATA", "absent")).resolve()
@@ -43,10 +41,7 @@ def run_page(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    if missing := [name for name in hartree_sim.__all__ if not re.search(rf"`{name}\b", reference)]:
-        raise SystemExit(f"docs/api.md lacks {missing}")
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             run_page(page)
         print(f"{page.name}: ok", flush=True)

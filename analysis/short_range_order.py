@@ -1,4 +1,4 @@
-"""CuZn from clustering towards B2: the table and figure of docs/short-range-order.md."""
+"""CuZn from clustering towards B2: the table and figure of docs/how-to/short-range-order.md."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Name jobs, such as ``origin``, to run only those."""
+"""Print the tables of docs/reference/performance.md. Name jobs, such as ``origin``, for some."""
 
 import sys
 import warnings
