@@ -12,6 +12,7 @@ SHARES = hs.Alloy({"Cu": 0.5, "Au": 0.25, "Ag": 0.25})
 
 
 def equally_hard(s, *cell):
+    """Parameters without contrast, for which the expansion is exact."""
     return with_neighbours([19] * 3, [3, -2.5, 0.4], -0.5, s, *cell)
 
 
@@ -31,6 +32,7 @@ def enumerated(model, alloys, composition):
 
 
 def conditional_moments(weights, fields):
+    """``MOMENTS`` of fields[configuration, (φ, δn)]."""
     covariance = np.cov(fields.T, aweights=weights, ddof=0)
     return [*np.average(fields, axis=0, weights=weights), *covariance.flat[[0, 1, 3]]]
 
@@ -74,13 +76,58 @@ def test_cumulants_by_enumeration():
     weights, names, fields = enumerated(model, [SHARES] * 8, "random")
     for row in hs.cumulants(model, SHARES).itertuples():
         apart = fields[:, int(row.quantity == "delta_n"), 0] - row.mean
-        own = weights * (names[:, 0] == row.species)
-        m1, m2, m3, m4 = (np.average(apart**n, weights=own) for n in range(1, 5))
+        given_species = weights * (names[:, 0] == row.species)
+        m1, m2, m3, m4 = np.average(np.power.outer(apart, range(1, 5)), 0, given_species)
         assert_close(
             [m1, m2, m3 / m2**1.5, m4 / m2**2 - 3],
             [0, row.variance, row.skewness, row.excess_kurtosis],
             1e-9,
         )
+
+
+def test_the_equations_of_the_manual():
+    """Unequal hardnesses and all neighbour terms, with dense matrices and no transform."""
+    a = np.array([16.0, 30.0, 21.0])
+    b = np.array([3.0, -2.5, 0.4])
+    s = 0.3 * noise(3, 3)
+    cell = hs.Supercell("fcc", (1, 2, 3), 3.9, primitive=True)  # bonded to its own images
+    model = hs.FittedModel(cell, with_neighbours(a, b, -0.5, s))
+    p = np.array(list(SHARES.concentrations.values()))
+    V = E_SQUARED * dense.ewald(cell.vectors, cell.positions, 8)
+    W = dense.neighbour_matrix(cell.vectors, cell.positions)
+    one = np.eye(cell.n_sites)
+    off_site = 1 - one
+
+    hardness = p @ a
+    for _ in range(40):
+        H = hardness * one + V - 0.5 * W
+        X = np.array([dense.constrained(H, source)[0] for source in one])  # (F3)
+        d = a - hardness
+        g = 1 / (1 + X[0, 0] * d)  # (F5)
+        hardness += p @ (d * g) / (p @ g)  # (F6)
+    Y = V @ X + (one - H @ X).mean(axis=0)  # (F4)
+    F = np.array([Y, X])
+
+    t = (p * g) @ (s - (s @ p)[:, None])  # (F7)
+    q = s - (s @ p)[:, None] - t
+    level = b + W[0].sum() * (s @ p) + W[0, 0] * np.diag(q)  # (F8)
+    n = g * (X[0, 0] * level + (X @ W)[0, 0] * t)  # (F11)
+    omega = p @ (level - d * n)
+    u = level - d * (n + g * X[0, 1:].sum() * omega) - omega  # (F12)
+    Phi = F[..., None] * u + (F @ W)[..., None] * t  # (F13), as [field, i, j, γ]
+    psi = g[:, None] * (W[..., None, None] * q - d[:, None] * Phi[1, :, :, None])  # (F14)
+    psi *= off_site[..., None, None]  # [l, j, β, γ]
+    direct = np.einsum("b,c,ljbc,ljbc->lj", p, p, psi, psi)
+    exchange = np.einsum("b,c,ljbc,jlcb->lj", p, p, psi, psi)
+    f = (X[0, 1:] ** 2).sum() * (p @ (d * g) ** 2)  # (F21)
+
+    for alpha, row in hs.closed_form(model, SHARES).iterrows():  # site i is 0
+        dressed = (F[:, 0] - F[:, 0, :1] * g[alpha] * d[alpha] * X[0]) * off_site[0]  # (F16)
+        v = Phi[:, 0] + F[:, :1, :1] * psi[0, :, alpha] + dressed[..., None] * psi[:, 0, :, alpha]
+        R = dressed @ (np.diag(direct @ off_site[0]) / (1 - f) + exchange) @ dressed.T  # (F20)
+        mean = F[:, 0].sum(axis=1) * omega + Phi[:, 0, 0, alpha]  # (F19)
+        covariance = np.einsum("c,fjc,gjc->fg", p, v[:, 1:], v[:, 1:]) + R
+        assert_close(list(row[MOMENTS]), [*mean, *covariance.flat[[0, 1, 3]]], 1e-10)
 
 
 def test_one_impurity_is_exact_at_any_hardness():
@@ -113,10 +160,8 @@ def test_unequal_hardnesses_meet_the_stated_tolerance(parameters, composition):
 
 
 def test_the_distribution_follows_the_sampled_one_better_than_a_gaussian():
-    model, alloy = (
-        hs.FittedModel(PARAMETERS.supercell(6), PARAMETERS),
-        hs.Alloy({"Cu": 0.8, "Zn": 0.2}),
-    )
+    model = hs.FittedModel(PARAMETERS.supercell(6), PARAMETERS)
+    alloy = hs.Alloy({"Cu": 0.8, "Zn": 0.2})
     sites = hs.simulate(model, alloy, 2000, sites="all").sites.query("species == 'Cu'")
     for quantity in ("delta_n", "phi"):
         law = hs.distribution(model, alloy, quantity).query("species == 'Cu'")
@@ -129,10 +174,12 @@ def test_the_response_is_the_mean_over_configurations():
     lines = hs.Parameters(
         {"Cu": 18, "Zn": 28}, {"Cu": 0, "Zn": 0}, concentrations={"Cu": 0.5, "Zn": 0.5}
     )
-    cell, random = hs.Supercell("bcc", 3, 2.9), np.random.default_rng(0)
-    coulomb, push = E_SQUARED * dense.ewald(cell.vectors, cell.positions, 4), -np.eye(54)
+    cell = hs.Supercell("bcc", 3, 2.9)
+    random = np.random.default_rng(0)
+    coulomb = E_SQUARED * dense.ewald(cell.vectors, cell.positions, 4)
+    source = -np.eye(54)[0]  # a unit site energy at the origin
     charges = [
-        dense.constrained(np.diag(random.choice([18, 28], 54)) + coulomb, push[0])[0]
+        dense.constrained(np.diag(random.choice([18, 28], 54)) + coulomb, source)[0]
         for _ in range(4000)
     ]
     response = hs.FittedModel(cell, lines).response()

@@ -1,15 +1,17 @@
 """δn and φ of a fitted alloy, expanded about its mean medium in single sites and pairs.
 
-For either field F, X or Y, and species σ on the sites,
+Symbols and equation numbers are those of docs/theory/fitted-closed-form.md. For either field F, at
+a site i that holds the species α,
 
-    F_i = mean + Σ_j Φ_ij(σ_j) + Σ_{k≠j} F_ik ψ_kj(σ_k, σ_j) + ...
-    Φ_ij(γ) = F_ij u_γ + (F W)_ij t_γ,    ψ_kj(β, γ) = g_β (W_kj q_βγ − d_β Φ^X_kj(γ))
+    F_i = F̄ + Φ_ii(α) + Σ_{j≠i} v_j(σ_j) + Σ_{l≠i} Σ_{j≠i} F̃_il ψ_lj(σ_l, σ_j)    (F18)
 
-Here u is a species' mean source, t the part of s that depends on the neighbour alone, and q the
-rest. Every term averages to 0 over each of its sites, so their variances add. Higher orders only
-scale the pairs' variance. With equal hardnesses there are none, and the expansion is exact.
+The axes of arrays are named as follows.
 
-Fields are in the order (φ, δn), as in ``statistics``.
+    field      φ and then δn, as in ``statistics``
+    x, y, z    the cell of a kernel's first site, as in ``lattice.periodic``
+    cell       those three, flattened; site i is in cell 0
+    atom       an atom of the unit cell; "atom of j" is that of the site j
+    α, β, γ    rows of the species table, of all sublattices
 """
 
 from collections.abc import Iterator
@@ -24,148 +26,237 @@ from hartree_sim.theory.distributions import Environment, Source
 from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.statistics import SiteMoments
 
-_PHI, _DELTA_N = 0, 1
-_ROUNDING = 1e-26  # of a variance
+_PHI = 0
+_DELTA_N = 1
+_ROUNDING = 1e-26  # a smaller variance is the square of a rounding error, and is reported as 0
 
 
 class Surroundings(NamedTuple):
-    """One site of a given species.
+    """The terms of (F18) at one site i, given its species α."""
 
-    ``values[field, cell, atom, species]`` is what each other site adds to ``mean``, by what it
-    holds. ``remainder`` is the covariance from pairs of other sites, and through[field, cell,
-    atom] is the effect of a source on each.
-    """
+    mean: np.ndarray  # F̄ + Φ_ii(α), as [field]
+    site_terms: np.ndarray  # v_j(γ) of (F17), as [field, cell, atom of j, γ]; 0 at j = i
+    remainder: np.ndarray  # R of (F20), as [field, field]
+    dressed: np.ndarray  # F̃_ij of (F16), as [field, cell, atom of j]; 0 at j = i
 
-    mean: np.ndarray
-    values: np.ndarray
-    remainder: np.ndarray
-    through: np.ndarray
+
+class _PairVariances(NamedTuple):
+    """The two averages over both species of a pair that (F20) needs."""
+
+    direct: np.ndarray  # the kernel ⟨ψ_lj²⟩, as [x, y, z, atom of l, atom of j]
+    exchange: np.ndarray  # the spectrum of ⟨ψ_lj ψ_jl⟩, as [kx, ky, kz, atom of l, atom of j]
 
 
 class ClusterExpansion:
+    """The terms (F7) to (F14), which do not depend on the site that is looked at.
+
+    Attributes
+    ----------
+    kernels : for each field, [x, y, z, atom of i, atom of j]
+        F_ij, which is Y for φ and X for δn.
+    bonds : [x, y, z, atom of i, atom of j]
+        W_ij.
+    pair_terms : [atom, α, neighbour's atom, β]
+        q_αβ of (F7), in eV.
+    mean_fields : for each field, [atom]
+        F̄ of (F11).
+    one_site : for each field, [x, y, z, atom of i, atom of j, γ]
+        Φ_ij(γ) of (F13).
+    """
+
     def __init__(self, medium: MeanMedium) -> None:
-        self.medium, self.species, self.grid = medium, medium.species, medium.grid
-        shares, gain, s = medium.shares, medium.gain, medium.terms.s
+        self.medium = medium
+        self.species = medium.species
+        self.grid = medium.grid
         checks.require_memory(
-            (200 + 60 * shares.size) * medium.cell.n_sites,
+            (200 + 60 * medium.shares.size) * medium.cell.n_sites,
             "The closed form",
             "Choose a smaller size.",
         )
-        spectra, atoms = medium.spectra[::-1], np.arange(len(shares))
+        charge, potential = medium.spectra
+        spectra = (potential, charge)
         self.kernels = [periodic.to_kernel(spectrum, self.grid) for spectrum in spectra]
         self.bonds = periodic.to_kernel(medium.lattice.bonds, self.grid)
+        neighbour_terms, self.pair_terms = _split_neighbour_terms(medium)
 
-        centred = s[:, None] - (s @ shares.T)[..., None]  # [own, neighbour's atom, neighbour]
-        shared = np.tensordot(shares * gain, centred, 1)  # t[atom, neighbour's atom, neighbour]
-        self.pair_terms = centred - shared[:, None]  # q[atom, own, neighbour's atom, neighbour]
-        sources = medium.lattice.bonds[..., None] * shared
-        sources = sources.reshape(*sources.shape[:4], -1)
-        self.one_site = [
-            periodic.to_kernel(spectrum @ sources, self.grid).reshape(*self.bonds.shape, -1)
-            for spectrum in spectra
-        ]
+        # Φ is built in two steps, because u depends on its part (F W) t.
+        self.one_site = [self._bond_response(spectrum, neighbour_terms) for spectrum in spectra]
+        atoms = np.arange(len(medium.shares))
+        from_bonds = self.one_site[_DELTA_N][0, 0, 0, atoms, atoms]  # (X W)_ii t_α, as [atom, α]
 
-        levels = medium.terms.b + self.bonds.sum(axis=periodic.CELL_AXES) @ shares @ s.T
-        levels += np.einsum("aa,asas->as", self.bonds[0, 0, 0], self.pair_terms)  # own images
-        isolated = gain * (medium.local * levels + self.one_site[_DELTA_N][0, 0, 0, atoms, atoms])
-        mean_source = (shares * (levels - medium.contrast * isolated)).sum(axis=1)
-        self.means = [spectrum[0, 0, 0].real @ mean_source for spectrum in spectra]
-        cavity = self.means[_DELTA_N] - medium.local[:, 0] * mean_source
-        charges = isolated + gain * cavity[:, None]
-        own_source = levels - medium.contrast * charges - mean_source[:, None]
+        # (F11): n[atom, α], ω̄[atom], F̄ and h̄[atom]. A sum over all j is the spectrum at k = 0.
+        levels = self._levels()
+        isolated_charges = medium.gain * (medium.local_response * levels + from_bonds)
+        mean_source = (medium.shares * (levels - medium.contrast * isolated_charges)).sum(axis=1)
+        self.mean_fields = [spectrum[0, 0, 0].real @ mean_source for spectrum in spectra]
+        cavity_field = self.mean_fields[_DELTA_N] - medium.local_response[:, 0] * mean_source
+
+        # (F12): u[atom, α], which completes (F13).
+        mean_charges = isolated_charges + medium.gain * cavity_field[:, None]
+        excess_source = levels - medium.contrast * mean_charges - mean_source[:, None]
         for one_site, kernel in zip(self.one_site, self.kernels, strict=True):
-            one_site += kernel[..., None] * own_source
+            one_site += kernel[..., None] * excess_source
+
+    def _bond_response(self, spectrum: np.ndarray, neighbour_terms: np.ndarray) -> np.ndarray:
+        """(F W)_ij t_γ as [x, y, z, atom of i, atom of j, γ], from F_k and t[atom, atom, γ]."""
+        sources = self.medium.lattice.bonds[..., None] * neighbour_terms
+        columns = sources.reshape(*sources.shape[:4], -1)  # one for each (atom of j, γ)
+        return periodic.to_kernel(spectrum @ columns, self.grid).reshape(*self.bonds.shape, -1)
+
+    def _levels(self) -> np.ndarray:
+        """ℓ[atom, α] of (F8), in eV."""
+        terms = self.medium.terms
+        coordination = self.bonds.sum(axis=periodic.CELL_AXES)  # [atom, neighbour's atom]
+        mean_neighbours = coordination @ self.medium.shares  # [atom, β]
+        from_images = np.einsum("aa,asas->as", self.bonds[0, 0, 0], self.pair_terms)  # W_ii q_αα
+        return terms.b + mean_neighbours @ terms.s.T + from_images
 
     def pair_source(self, atom: int, other: int) -> np.ndarray:
-        """ψ[x, y, z, β, γ] on ``atom`` of each cell, with γ on ``other`` of the first."""
-        field = self.one_site[_DELTA_N][..., atom, other, None, :]
+        """ψ_lj(β, γ) of (F14), as [x, y, z, β, γ].
+
+        Site l is ``atom`` of each cell, and site j is ``other`` of the first cell.
+        """
+        gain = self.medium.gain[atom, :, None]
+        contrast = self.medium.contrast[atom, :, None]
+        induced_charge = self.one_site[_DELTA_N][..., atom, other, None, :]
         bonded = self.bonds[..., atom, other, None, None] * self.pair_terms[atom, :, other]
-        source = self.medium.gain[atom, :, None] * (
-            bonded - self.medium.contrast[atom, :, None] * field
-        )
+        source = gain * (bonded - contrast * induced_charge)
         if atom == other:
             source[0, 0, 0] = 0
         return source
 
     @cached_property
-    def _pair_noise(self) -> tuple[np.ndarray, np.ndarray]:
-        """The kernel ⟨ψ_kj²⟩, and the spectrum of ⟨ψ_kj ψ_jk⟩."""
-        shares, (direct, exchange) = self.medium.shares, np.empty((2, *self.bonds.shape))
+    def _pair_variances(self) -> _PairVariances:
+        """One pair of atoms at a time, since ψ for all of them would be the largest array here."""
+        shares = self.medium.shares
+        direct = np.empty(self.bonds.shape)
+        exchange = np.empty(self.bonds.shape)
         for atom, other in np.ndindex(direct.shape[3:]):
-            there = self.pair_source(atom, other)
-            back = periodic.reflect(self.pair_source(other, atom)).swapaxes(-1, -2)
-            weighted = there * np.outer(shares[atom], shares[other])
-            direct[..., atom, other] = np.einsum("...bc,...bc", weighted, there)
-            exchange[..., atom, other] = np.einsum("...bc,...bc", weighted, back)
-        return direct, periodic.to_spectrum(exchange)
+            psi_lj = self.pair_source(atom, other)
+            psi_jl = periodic.reflect(self.pair_source(other, atom)).swapaxes(-1, -2)
+            weighted = psi_lj * np.outer(shares[atom], shares[other])
+            direct[..., atom, other] = np.einsum("...bc,...bc", weighted, psi_lj)
+            exchange[..., atom, other] = np.einsum("...bc,...bc", weighted, psi_jl)
+        return _PairVariances(direct, periodic.to_spectrum(exchange))
 
     def surroundings(self, atom: int) -> Iterator[Surroundings]:
-        """For each species that ``atom`` may hold."""
-        medium, (direct, exchange) = self.medium, self._pair_noise
-        atoms, n_rows = medium.shares.shape
-        reach = np.stack([periodic.row(kernel, atom) for kernel in self.kernels])
-        one_site = np.stack([periodic.reflect(phi[:, :, :, atom]) for phi in self.one_site])
-        one_site = one_site.reshape(2, -1, atoms, n_rows)
-        outgoing = self.one_site[_DELTA_N][..., atom, :].reshape(-1, atoms, n_rows)
-        bonds, local = self.bonds[..., atom].reshape(-1, atoms, 1), reach[:, 0, atom]
-        noise = direct.sum(axis=(0, 1, 2, 4)) - direct[..., atom].reshape(-1, atoms)
-        noise /= 1 - medium.feedback
-        for own in np.flatnonzero(medium.is_home[atom]):
-            gain, contrast = medium.gain[atom, own], medium.contrast[atom, own]
-            through = reach - gain * contrast * local[:, None, None] * reach[_DELTA_N]
-            through[:, 0, atom] = 0
-            here = gain * (bonds * self.pair_terms[atom, own] - contrast * one_site[_DELTA_N])
-            there = (
-                bonds * self.pair_terms[:, :, atom, own]
-                - medium.contrast * outgoing[..., own, None]
+        """For each species α of the sublattice, with site i at ``atom`` of the first cell."""
+        medium = self.medium
+        n_atoms, n_species = medium.shares.shape
+        source_variance = self._source_variance(atom)
+
+        # Rows and columns of the kernels, over the sites j = [cell, atom of j].
+        f_ij = np.stack([periodic.row(kernel, atom) for kernel in self.kernels])  # [field, j]
+        f_ii = f_ij[:, 0, atom]  # [field]
+        w_ij = self.bonds[..., atom].reshape(-1, n_atoms, 1)  # [j, 1]; W is symmetric
+        one_site_ij = np.stack([periodic.reflect(term[:, :, :, atom]) for term in self.one_site])
+        one_site_ij = one_site_ij.reshape(2, -1, n_atoms, n_species)  # Φ_ij(γ), as [field, j, γ]
+        # Φˣ_ji(α), as [j, α]
+        charge_ji = self.one_site[_DELTA_N][..., atom, :].reshape(-1, n_atoms, n_species)
+        mean_field = np.array([field[atom] for field in self.mean_fields])
+
+        for alpha in np.flatnonzero(medium.on_sublattice[atom]):
+            gain = medium.gain[atom, alpha]
+            contrast = medium.contrast[atom, alpha]
+            dressed = f_ij - gain * contrast * f_ii[:, None, None] * f_ij[_DELTA_N]  # (F16)
+            dressed[:, 0, atom] = 0
+
+            # (F14): ψ_ij(α, γ) and ψ_ji(γ, α), both as [j, γ].
+            psi_ij = gain * (w_ij * self.pair_terms[atom, alpha] - contrast * one_site_ij[_DELTA_N])
+            psi_ji = medium.gain * (
+                w_ij * self.pair_terms[:, :, atom, alpha]
+                - medium.contrast * charge_ji[..., alpha, None]
             )
-            values = (
-                one_site
-                + np.multiply.outer(local, here)
-                + through[..., None] * (medium.gain * there)
+
+            # (F17)
+            site_terms = one_site_ij + np.multiply.outer(f_ii, psi_ij) + dressed[..., None] * psi_ji
+            site_terms[:, 0, atom] = 0
+            yield Surroundings(
+                mean=mean_field + one_site_ij[:, 0, atom, alpha],
+                site_terms=site_terms,
+                remainder=self._remainder(dressed, source_variance),
+                dressed=dressed,
             )
-            values[:, 0, atom] = 0
-            scattered = [
-                (noise * row).ravel() + periodic.apply_spectrum(exchange, self.grid, row)
-                for row in through
-            ]
-            remainder = np.einsum("fj,gj->fg", through.reshape(2, -1), scattered)
-            mean = np.array([field[atom] for field in self.means]) + one_site[:, 0, atom, own]
-            yield Surroundings(mean, values, remainder, through)
+
+    def _source_variance(self, atom: int) -> np.ndarray:
+        """Σ_{j≠i} ⟨ψ_lj²⟩/(1 − f) of (F20), as [cell, atom of l], with site i at ``atom``."""
+        direct = self._pair_variances.direct
+        from_all_sites = direct.sum(axis=(0, 1, 2, 4))
+        from_site_i = direct[..., atom].reshape(-1, len(from_all_sites))
+        return (from_all_sites - from_site_i) / (1 - self.medium.feedback)
+
+    def _remainder(self, dressed: np.ndarray, source_variance: np.ndarray) -> np.ndarray:
+        """R[field, field] of (F20), from F̃[field, cell, atom]. Its double sum is a convolution."""
+        exchange = self._pair_variances.exchange
+        weighted_rows = []
+        for row in dressed:
+            direct_term = (source_variance * row).ravel()
+            exchange_term = periodic.apply_spectrum(exchange, self.grid, row)
+            weighted_rows.append(direct_term + exchange_term)
+        return np.einsum("fj,gj->fg", dressed.reshape(2, -1), weighted_rows)
 
     def site_moments(self, atom: int) -> SiteMoments:
-        """As ``statistics.linear_site_moments``, with weights that depend on the species."""
-        species, results = self.species, []
-        home = species.cell.crystal.layout.sublattice_of[atom]
-        for own, (mean, values, covariance, _) in enumerate(self.surroundings(atom)):
-            shape = np.zeros((2, 2))
-            for sublattice, (rows, atoms) in enumerate(
-                zip(species.rows, species.atoms, strict=True)
-            ):
-                others, shares = species.others(sublattice, home)
-                if others == 0 and species.composition == "exact":
-                    continue
-                added = values[:, :, atoms, rows].reshape(2, -1, shares.shape[1])
-                averages = np.einsum("fjs,s->fj", added, shares[own])
-                added -= averages[..., None]
-                products = np.einsum("fjs,gjs->fgs", added, added)
-                if species.composition == "exact":
-                    totals = added.sum(axis=1)
-                    products = (others * products - totals[:, None] * totals) / max(others - 1, 1)
-                    mean = mean + averages.sum(axis=1)
-                covariance, shape = (
-                    covariance + products @ shares[own],
-                    shape + products.sum(axis=-1),
-                )
-            has_spread = np.abs(covariance).max() > _ROUNDING
-            results.append((mean, covariance * has_spread, covariance if has_spread else shape))
-        return SiteMoments(*map(np.array, zip(*results, strict=True)))
+        """The means [α, field] and covariances [α, field, field] at ``atom``: (F19) or (F22)."""
+        home = self.species.cell.crystal.layout.sublattice_of[atom]
+        by_species = [
+            self._moments_of(surroundings, home, number)
+            for number, surroundings in enumerate(self.surroundings(atom))
+        ]
+        return SiteMoments(
+            mean=np.array([moments.mean for moments in by_species]),
+            covariance=np.array([moments.covariance for moments in by_species]),
+            shape=np.array([moments.shape for moments in by_species]),
+        )
+
+    def _moments_of(self, surroundings: Surroundings, home: int, number: int) -> SiteMoments:
+        """One row of ``site_moments``, for the ``number``-th species of the sublattice ``home``."""
+        species = self.species
+        is_exact = species.composition == "exact"
+        mean = surroundings.mean
+        covariance = surroundings.remainder
+        # A pure metal has no scatter, but still the qV line that dilute impurities would draw.
+        dilute_shape = np.zeros((2, 2))
+        for sublattice, (rows, atoms) in enumerate(zip(species.rows, species.atoms, strict=True)):
+            n_others, shares_by_species = species.others(sublattice, home)
+            if is_exact and n_others == 0:
+                continue
+            shares = shares_by_species[number]  # p′[γ]
+            # v_j(γ) as [field, j, γ]. Indexing by ``atoms`` copies, so it can be centred in place.
+            site_terms = surroundings.site_terms[:, :, atoms, rows].reshape(2, -1, len(shares))
+            averages = np.einsum("fjs,s->fj", site_terms, shares)
+            site_terms -= averages[..., None]
+            products = np.einsum("fjs,gjs->fgs", site_terms, site_terms)  # [field, field, γ]
+            if is_exact:  # (F22)
+                totals = site_terms.sum(axis=1)
+                products = (n_others * products - totals[:, None] * totals) / max(n_others - 1, 1)
+                mean = mean + averages.sum(axis=1)
+            covariance = covariance + products @ shares
+            dilute_shape = dilute_shape + products.sum(axis=-1)
+        if np.abs(covariance).max() > _ROUNDING:
+            return SiteMoments(mean, covariance, shape=covariance)
+        return SiteMoments(mean, 0 * covariance, shape=dilute_shape)
 
     def environments(self, atom: int, quantity: str) -> Iterator[Environment]:
+        """The law of "phi" or "delta_n" at ``atom``, for each species of its sublattice.
+
+        The terms v_j of (F18) are independent sources, and the pairs are a Gaussian of variance R.
+        """
         field = _PHI if quantity == "phi" else _DELTA_N
-        for mean, values, remainder, _ in self.surroundings(atom):
+        species = self.species
+        for surroundings in self.surroundings(atom):
+            site_terms = surroundings.site_terms[field]
             sources = [
-                Source.of(values[field][:, atoms, rows], self.species.concentration[rows])
-                for rows, atoms in zip(self.species.rows, self.species.atoms, strict=True)
+                Source.of(site_terms[:, atoms, rows], species.concentration[rows])
+                for rows, atoms in zip(species.rows, species.atoms, strict=True)
             ]
-            yield Environment(mean[field], sources, max(remainder[field, field], 0))
+            remainder = max(surroundings.remainder[field, field], 0)  # rounding can take it below
+            yield Environment(surroundings.mean[field], sources, remainder)
+
+
+def _split_neighbour_terms(medium: MeanMedium) -> tuple[np.ndarray, np.ndarray]:
+    """t[atom, neighbour's atom, β] and q[atom, α, neighbour's atom, β] of (F7)."""
+    s = medium.terms.s
+    mean_terms = s @ medium.shares.T  # s̄[α, neighbour's atom]
+    centred = s[:, None] - mean_terms[..., None]  # [α, neighbour's atom, β]
+    neighbour_terms = np.tensordot(medium.shares * medium.gain, centred, 1)
+    return neighbour_terms, centred - neighbour_terms[:, None]

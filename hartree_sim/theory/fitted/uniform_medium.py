@@ -1,7 +1,8 @@
 """A fitted alloy's lattice with one hardness ā on each atom of the unit cell.
 
-A source τ, an electron's gain in energy, induces δn = X τ and φ = Y τ, where X is the inverse of
-ā + V + K W on neutral charges and Y includes the shift c.
+A source τ, an electron's gain in energy, induces δn = X τ and φ = Y τ. X is the inverse of
+H = ā + V + K W on neutral charges, and Y includes the shift c. Equation numbers are those of
+docs/theory/fitted-closed-form.md. Spectra are [kx, ky, kz, atom, atom], as in ``lattice.periodic``.
 """
 
 import numpy as np
@@ -13,10 +14,15 @@ from hartree_sim.structures.neighbours.bonds import BondRange
 
 
 class FittedLattice:
-    """What all media on one supercell share."""
+    """What all media on one supercell share, whatever their hardness.
+
+    ``coulomb`` is V and ``interaction`` is V + K W, both in eV. ``bonds`` is the spectrum of W,
+    which is 0 without a ``bond_range``.
+    """
 
     def __init__(self, cell: Supercell, K: float, bond_range: BondRange | None) -> None:
-        self.cell, self.coulomb = cell, TransformCoulomb(cell)
+        self.cell = cell
+        self.coulomb = TransformCoulomb(cell)
         self.interaction: PeriodicInteraction = self.coulomb
         self.bonds = np.zeros_like(self.coulomb.spectrum)
         if bond_range:
@@ -24,13 +30,15 @@ class FittedLattice:
             self.bonds = self.coulomb.bonds(bond_range).spectrum
 
     def charge_spectrum(self, hardness: np.ndarray) -> np.ndarray:
-        """X_k."""
+        """X_k of (F3), in 1/eV, for the hardness ā[atom]."""
         return periodic.neutral_inverse(self.interaction.spectrum + np.diag(hardness))
 
     def spectra(self, hardness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """X_k and Y_k."""
+        """X_k of (F3) and Y_k of (F4), for the hardness ā[atom]."""
         charge = self.charge_spectrum(hardness)
         potential = periodic.product(self.coulomb.spectrum, charge)
+        # The shift c, the mean of τ − H δn, is uniform and so enters at k = 0 alone.
         stiffness = self.interaction.spectrum[0, 0, 0] + np.diag(hardness)
-        potential[0, 0, 0] += (np.eye(len(hardness)) - stiffness @ charge[0, 0, 0]).mean(axis=0)
+        shift = (np.eye(len(hardness)) - stiffness @ charge[0, 0, 0]).mean(axis=0)
+        potential[0, 0, 0] += shift
         return charge, potential
