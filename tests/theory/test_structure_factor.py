@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import brentq
 
 import hartree_sim as hs
 from tests.systems import assert_close
@@ -9,7 +10,8 @@ BAND = hs.Model(hs.Supercell("fcc", 6), filling=0.3)
 
 
 def band_alloy(order, share=0.25):
-    return hs.Alloy({"A": share, "B": 1 - share}, {"A": 0.3, "B": -0.3}, order and {"A-B": order})
+    request = None if order is None else {"A-B": order}
+    return hs.Alloy({"A": share, "B": 1 - share}, {"A": 0.3, "B": -0.3}, request)
 
 
 def preset(name, order):
@@ -18,11 +20,36 @@ def preset(name, order):
     return hs.FittedModel(parameters.supercell(6), parameters), alloy
 
 
+def test_the_equations_of_the_manual():
+    """(S5), (S9) and (S10) for a binary on the cubic lattice, where S_k ∝ 1/(1 + J W_k)."""
+    size = 6
+    alpha = -0.1
+    model = hs.Model(hs.Supercell("sc", size), filling=0.3)
+    alloy = band_alloy(alpha)
+    k = 2 * np.pi / size * np.indices((size, size, size)).reshape(3, -1).T[1:]  # S_0 = 0
+    W = np.cos(k).mean(axis=1)
+
+    def factor(J):
+        """S_k over the number of sites, so that a sum over k is a mean."""
+        return 1 / (1 + J * W) / (1 / (1 + J * W)).sum()
+
+    S = factor(brentq(lambda J: W @ factor(J) - alpha, 0, 0.99, xtol=1e-14))  # (S2)
+    table = model.response().table()
+    by_species = hs.closed_form(model, alloy)
+    overall = hs.closed_form(model, alloy, overall=True)
+    for field, kernel in (("delta_n", table.M), ("phi", table.Mtilde)):
+        M = np.cos(k @ model.cell.positions.T) @ kernel.to_numpy()
+        assert_close(by_species[f"mean_{field}"], by_species.energy * (M @ S), 1e-9)
+        assert_close(overall[f"var_{field}"], alloy.w**2 * (M**2 @ S), 1e-9)
+
+
 @pytest.mark.parametrize("overall", [False, True])
 def test_the_order_of_a_shuffle_gives_the_exact_composition(overall):
     shuffled = hs.closed_form(BAND, band_alloy(None), composition="exact", overall=overall)
     ordered = hs.closed_form(BAND, band_alloy(-1 / (BAND.cell.n_sites - 1)), overall=overall)
-    columns = ["mean_delta_n", "mean_phi", *["var_delta_n", "var_phi", "slope"] * overall]
+    columns = ["mean_delta_n", "mean_phi"]
+    if overall:
+        columns += ["var_delta_n", "var_phi", "slope"]
     assert_close(ordered[columns], shuffled[columns], 1e-9)
     assert ordered.var_phi.isna().all() != overall
 

@@ -1,9 +1,10 @@
 """Means and overall variances from a structure factor, for fields linear in the occupancies.
 
-With F = Φ δc, the mean on species α is ⟨Φ_k S_k⟩/p_α and the overall covariance is ⟨Φ_k S_k Φ_k†⟩.
+With F = Φ δc, the mean on species β is ⟨Φ_k S_k⟩/p_β and the overall covariance is ⟨Φ_k S_k Φ_k†⟩.
 Both are exact for any correlations. A species' own variance would need those of triplets.
 
-Fields are in the order (φ, δn), and species are the rows of a ``SpeciesTable``.
+Equation numbers are those of docs/theory/order-closed-form.md. Fields are in the order (φ, δn), and
+species are the rows of a ``SpeciesTable``.
 """
 
 from collections.abc import Sequence
@@ -19,74 +20,89 @@ from hartree_sim.theory.order.structure_factor import structure_factor
 
 
 class CorrelatedMoments(NamedTuple):
-    """means[atom, species, field], and the covariance over all sites."""
+    """All that the correlations of pairs determine."""
 
-    means: np.ndarray
-    covariance: np.ndarray
+    means: np.ndarray  # [atom, species, field]
+    covariance: np.ndarray  # over all sites, as [field, field]
 
     def by_species(self, species: SpeciesTable, origin_only: bool = False) -> np.ndarray:
-        parts = zip(species.atoms, species.rows, strict=True)
-        return np.concatenate(
-            [
-                self.means[atoms[:1] if origin_only else atoms, rows].mean(axis=0)
-                for atoms, rows in parts
-            ]
-        )
+        """The means [species, field] over each sublattice's atoms, or at its first atom."""
+        means = []
+        for atoms, rows in zip(species.atoms, species.rows, strict=True):
+            sampled_atoms = atoms[:1] if origin_only else atoms
+            means.append(self.means[sampled_atoms, rows].mean(axis=0))
+        return np.concatenate(means)
 
     def within(self, species: SpeciesTable) -> np.ndarray:
-        """What is left of the covariance once the species' means are taken out."""
+        """What is left of the covariance [field, field] once the species' means are taken out."""
         return self.covariance - between(species, self.by_species(species))
 
 
 def between(species: SpeciesTable, means: np.ndarray) -> np.ndarray:
-    apart = means - species.site_shares @ means
-    return apart.T * species.site_shares @ apart
+    """The covariance [field, field] of means[species, field] over all sites: (S12)."""
+    deviations = means - species.site_shares @ means
+    return (deviations.T * species.site_shares) @ deviations
 
 
 def closure(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
-    """The Ornstein–Zernike S[kx, ky, kz, atom, species, atom, species] of all sublattices."""
-    factors = [
-        structure_factor(o if is_ordered else replace(o, targets=())) for o in species.orders
-    ]
+    """The Ornstein–Zernike S[kx, ky, kz, atom, species, atom, species] of all sublattices.
+
+    Sublattices are uncorrelated. Unless ``is_ordered``, it is the S⁰ of a plain shuffle.
+    """
+    orders = species.orders
+    if not is_ordered:
+        orders = [replace(order, targets=()) for order in orders]
+    factors = [structure_factor(order) for order in orders]
     if len(factors) == 1:
         return factors[0]
-    sites = len(species.range_by_atom), len(species.names)
-    whole, rows = np.zeros((*factors[0].shape[:3], *sites, *sites), complex), np.arange(sites[1])
-    for factor, atoms, own in zip(factors, species.atoms, species.rows, strict=True):
-        a, s, b, t = np.ix_(atoms, rows[own], atoms, rows[own])
-        whole[..., a, s, b, t] = factor
+    n_atoms = len(species.range_by_atom)
+    n_species = len(species.names)
+    whole = np.zeros((*factors[0].shape[:3], n_atoms, n_species, n_atoms, n_species), complex)
+    for factor, atoms, rows in zip(factors, species.atoms, species.rows, strict=True):
+        numbers = np.arange(n_species)[rows]
+        whole[..., *np.ix_(atoms, numbers, atoms, numbers)] = factor
     return whole
 
 
-def measured_factor(species: SpeciesTable, held: np.ndarray) -> np.ndarray:
-    """The structure factor of the configurations held[realization, site]."""
-    grid, rows = species.cell.size, np.arange(len(species.names))
-    is_home = species.cell.crystal.layout.sublattice_of[:, None] == species.sublattice
-    deviations = (held.T.reshape(*grid, -1, 1, len(held)) == rows[:, None]) - (
-        is_home * species.concentration
-    )[..., None]
-    waves = periodic.to_spectrum(deviations)
-    return np.einsum("...asr,...btr->...asbt", waves, waves.conj()) / (len(held) * np.prod(grid))
+def measured_factor(species: SpeciesTable, configurations: np.ndarray) -> np.ndarray:
+    """The S of (S1), shaped as by ``closure``, in configurations[realization, site] of species."""
+    grid = species.cell.size
+    n_realizations = len(configurations)
+    on_sublattice = species.cell.crystal.layout.sublattice_of[:, None] == species.sublattice
+    shares = on_sublattice * species.concentration  # [atom, species]
+    by_site = configurations.T.reshape(*grid, -1, 1, n_realizations)
+    # [x, y, z, atom, species, realization]
+    occupancies = by_site == np.arange(len(species.names))[:, None]
+    waves = periodic.to_spectrum(occupancies - shares[..., None])
+    products = np.einsum("...asr,...btr->...asbt", waves, waves.conj())
+    return products / (n_realizations * np.prod(grid))
 
 
 def linear_moments(
     sources: np.ndarray, factor: np.ndarray, species: SpeciesTable
 ) -> CorrelatedMoments:
-    """``sources`` is the spectrum Φ[field, kx, ky, kz, atom, other atom, its species]."""
-    weights, atoms = periodic.mirror_weights(species.cell.size), sources.shape[-2]
-    driven = np.einsum("fxyzabt,xyzbtcs->fxyzacs", sources, factor, optimize=True)
-    driven *= weights[:, None, None, None]
+    """(S9) and (S10). An absent species gets the mean 0.
+
+    ``sources`` is the spectrum Φ[field, kx, ky, kz, atom of i, atom of j, species of j] of (S8),
+    and ``factor`` is S[kx, ky, kz, atom, species, atom, species].
+    """
+    n_atoms = sources.shape[-2]
+    shares = species.concentration[:, None]
+    # Φ_k S_k, the spectrum of ⟨F δc⟩, weighted so that a sum over k is a mean.
+    cross = np.einsum("fxyzabt,xyzbtcs->fxyzacs", sources, factor, optimize=True)
+    cross *= periodic.mirror_weights(species.cell.size)[:, None, None, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        means = np.einsum("fxyzaas->asf", driven).real / species.concentration[:, None]
-    raw = np.einsum("fxyzacs,gxyzacs->fg", driven, sources.conj(), optimize=True).real / atoms
-    moments = CorrelatedMoments(np.where(species.concentration[:, None] > 0, means, 0), raw)
-    centre = species.site_shares @ moments.by_species(species)
-    return moments._replace(covariance=raw - np.outer(centre, centre))
+        means = np.einsum("fxyzaas->asf", cross).real / shares  # (S9)
+    products = np.einsum("fxyzacs,gxyzacs->fg", cross, sources.conj(), optimize=True)  # (S10)
+    moments = CorrelatedMoments(np.where(shares > 0, means, 0), products.real / n_atoms)
+    overall_mean = species.site_shares @ moments.by_species(species)
+    return moments._replace(covariance=moments.covariance - np.outer(overall_mean, overall_mean))
 
 
 def band_sources(spectra: Sequence[np.ndarray], energies: np.ndarray) -> np.ndarray:
-    """Φ from M_k, M̃_k and the species' site energies."""
-    return np.multiply.outer(np.array(spectra[::-1]), energies)
+    """The ``sources`` Φ of ``linear_moments``, from (M_k, M̃_k) and energies[species]."""
+    charge, potential = spectra
+    return np.multiply.outer(np.array([potential, charge]), energies)
 
 
 def identity_errors(
@@ -96,15 +112,19 @@ def identity_errors(
     held: np.ndarray,
     fields: Fields,
 ) -> dict[str, np.ndarray]:
-    """What the measured structure factor gives, less what the ``fields`` of ``held`` show."""
-    theory = linear_moments(
-        band_sources(spectra, energies), measured_factor(species, held), species
-    )
-    values, present = np.array([fields.phi.ravel(), fields.delta_n.ravel()]), species.counts > 0
-    means = [values[:, held.ravel() == row].mean(axis=1) for row in np.flatnonzero(present)]
+    """(S9) and (S10) with the measured structure factor, less what explicit cells show.
+
+    held[realization, site] are the cells' species, and ``fields`` their solutions under (M_k, M̃_k)
+    and energies[species]. Both errors are in the units of the fields, and should be rounding.
+    """
+    sources = band_sources(spectra, energies)
+    theory = linear_moments(sources, measured_factor(species, held), species)
+    values = np.array([fields.phi.ravel(), fields.delta_n.ravel()])
+    is_present = species.counts > 0
+    means = [values[:, held.ravel() == row].mean(axis=1) for row in np.flatnonzero(is_present)]
     covariance = np.cov(values, bias=True)
+    spread = max(np.abs(covariance).max() ** 0.5, 1)
     return {
-        "means": theory.by_species(species)[present] - means,
-        "overall variances": (theory.covariance - covariance)
-        / max(np.abs(covariance).max() ** 0.5, 1),
+        "means": theory.by_species(species)[is_present] - means,
+        "overall variances": (theory.covariance - covariance) / spread,
     }
