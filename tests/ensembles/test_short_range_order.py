@@ -9,6 +9,7 @@ from scipy.stats import chi2
 import hartree_sim as hs
 from hartree_sim.ensembles.disorder.choice import configurations_of
 from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
+from hartree_sim.ensembles.disorder.ordering.chain import Chain
 from hartree_sim.theory.alloy import SpeciesTable
 from tests.systems import assert_close
 
@@ -29,12 +30,15 @@ def shell_matrices(cell, count):
 
 
 def draws(cell, alloy, count):
+    """species[realization, site] of the seed 0."""
     return configurations_of(SpeciesTable(cell, alloy, "random"), 0).draw(0, count)
 
 
-def alphas(held, bonds, a, b):
-    found = ((held == a) @ bonds * (held == b)).sum(axis=1) / ((held == a) @ bonds).sum(axis=1)
-    return 1 - found / (held == b).mean()
+def alphas(species, bonds, a, b):
+    """α = 1 − P(b | a)/p_b in each of species[realization, site], for one shell's matrix."""
+    neighbours_of_a = (species == a) @ bonds
+    probability = (neighbours_of_a * (species == b)).sum(axis=1) / neighbours_of_a.sum(axis=1)
+    return 1 - probability / (species == b).mean()
 
 
 @pytest.mark.parametrize(
@@ -49,13 +53,14 @@ def alphas(held, bonds, a, b):
     ],
 )
 def test_the_mean_order_is_the_request(cell, alloy):
-    held, shells = draws(cell, alloy, 400_000 // cell.n_sites), shell_matrices(cell, 3)
-    assert np.ptp((held == 0).sum(axis=1)) == 0
+    species = draws(cell, alloy, 400_000 // cell.n_sites)
+    shells = shell_matrices(cell, 3)
+    assert np.ptp((species == 0).sum(axis=1)) == 0
     for pair, values in alloy.short_range_order.items():
         a, b = map(alloy.species.index, pair.split("-"))
         for bonds, alpha in zip(shells, np.atleast_1d(values), strict=False):
             if alpha is not None:
-                assert alphas(held, bonds, a, b).mean() == pytest.approx(alpha, abs=0.002)
+                assert alphas(species, bonds, a, b).mean() == pytest.approx(alpha, abs=0.002)
 
 
 def test_against_full_enumeration():
@@ -64,15 +69,36 @@ def test_against_full_enumeration():
     every = np.array([np.isin(range(18), ones) for ones in itertools.combinations(range(18), 9)])
     shells = shell_matrices(cell, 2)
 
-    def classes(held):
-        return pd.DataFrame([((held == 0) @ w * (held == 1)).sum(axis=1) for w in shells]).T
+    def classes(species):
+        return pd.DataFrame([((species == 0) @ w * (species == 1)).sum(axis=1) for w in shells]).T
 
-    exact, drawn = (classes(x).value_counts() for x in (every, draws(cell, binary(-0.15), 16000)))
+    exact = classes(every).value_counts()
+    drawn = classes(draws(cell, binary(-0.15), 16000)).value_counts()
     expected = exact / exact.groupby(level=0).transform("sum")
     expected = expected.mul(drawn.groupby(level=0).sum(), level=0).loc[lambda n: n > 10]
     misfit = ((drawn.reindex(expected.index, fill_value=0) - expected) ** 2 / expected).sum()
     assert len(expected) > 20
     assert chi2.sf(misfit, len(expected) - expected.index.get_level_values(0).nunique()) > 1e-3
+
+
+def test_the_equations_of_the_manual():
+    """The chain visits each excess (M1) as often as the penalty (M2) and (M3) say."""
+    cell = hs.Supercell("sc", (2, 2, 3))
+    alpha = -0.2
+    J = -0.3
+    every = np.array([np.isin(range(12), ones) for ones in itertools.combinations(range(12), 6)])
+    bonds = (every @ shell_matrices(cell, 1)[0] * ~every).sum(axis=1)
+    random_count = 12 * 6 * 0.5 * 0.5
+    x = bonds - (1 - alpha) * random_count
+    sigma = np.clip(0.003 * random_count, 0.4 * 12**0.5, 12**0.5)
+    weights = np.exp(-J * x - x**2 / (2 * sigma**2))
+
+    chain = Chain(SpeciesTable(cell, binary(alpha), "exact").orders[0])
+    state = chain.shuffled(np.uint64(1))
+    trace = chain.advance(np.uint64(2), state, np.array([J]), sweeps=100_000, records=50_000)
+    for excess in np.unique(x):
+        probability = weights[x == excess].sum() / weights.sum()
+        assert np.isclose(trace, excess).mean() == pytest.approx(probability, abs=0.01)
 
 
 @pytest.mark.parametrize("alpha", [-0.15, 0.15])
@@ -81,12 +107,16 @@ def test_longer_equilibration_changes_nothing(alpha):
     part = Arrangements(SpeciesTable(cell, binary(alpha), "exact").orders[0], 0, 0)
     signs = np.tile([1, -1], cell.n_sites // 2)
     wave = signs if alpha < 0 else np.cos(2 * np.pi * cell.positions[:, 0] / 6)
-    samples, second = [], shell_matrices(cell, 2)[1]
+    second = shell_matrices(cell, 2)[1]
+    samples = []
     for factor in (1, 8):
         part.schedule = part.schedule._replace(sweeps=factor * part.schedule.sweeps)
-        held = np.array([part.draw(400 * factor + i).species[:-1] for i in range(400)])
-        samples.append([alphas(held, second, 0, 1), (held @ wave) ** 2])  # the slowest to settle
-    means, variances = np.mean(samples, axis=-1), np.var(samples, axis=-1)
+        species = np.array([part.draw(400 * factor + i).species[:-1] for i in range(400)])
+        samples.append(
+            [alphas(species, second, 0, 1), (species @ wave) ** 2]
+        )  # the slowest to settle
+    means = np.mean(samples, axis=-1)
+    variances = np.var(samples, axis=-1)
     assert np.abs((means[0] - means[1]) / np.sqrt(variances.sum(axis=0) / 400)).max() < 4
 
 
@@ -104,7 +134,8 @@ def test_error_bars_are_calibrated():
 
 @pytest.mark.parametrize("sites", ["origin", "all"])
 def test_a_cell_depends_on_seed_and_index_alone(sites, tmp_path, monkeypatch):
-    model, alloy = hs.Model(hs.Supercell("fcc", 7), filling=0.3), binary(-0.1)
+    model = hs.Model(hs.Supercell("fcc", 7), filling=0.3)
+    alloy = binary(-0.1)
     one = hs.simulate(model, alloy, 100, 3, sites, threads=1)
     monkeypatch.setattr("hartree_sim.storage.checkpoints._INTERVALS", (0, 0))
 

@@ -13,6 +13,7 @@ _BY_COMPOSITION: dict[str, type[Configurations]] = {
 
 
 def configurations_of(species: SpeciesTable, seed: int) -> Configurations:
+    """The draws of one seed. With short-range order, this runs or recalls the trial run."""
     if species.is_correlated:
         return CorrelatedSites(species, seed)
     return _BY_COMPOSITION[species.composition](species, seed)

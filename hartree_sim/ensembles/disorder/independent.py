@@ -10,6 +10,11 @@ from hartree_sim.theory.alloy import SpeciesTable
 
 
 class IndependentSites(Configurations):
+    """A level is set where a site's uniform number reaches thresholds[atom, level] · 2⁻⁵³.
+
+    The thresholds are cumulative concentrations. One of 1 marks a level that the atom never uses.
+    """
+
     def __init__(self, species: SpeciesTable, seed: int) -> None:
         super().__init__(species, seed)
         self.thresholds = np.full((self.atoms, self.levels), 2**PRECISION)
@@ -19,6 +24,7 @@ class IndependentSites(Configurations):
             self.thresholds[atoms, : len(shares)] = np.rint(shares * 2**PRECISION)
 
     def fill(self, masks: np.ndarray, block: int, first: int, count: int) -> None:
+        """Draw the whole block, which costs no more than one lane."""
         draw_independent(self.key, block, self.thresholds, masks)
 
     def read_origins(
@@ -26,5 +32,8 @@ class IndependentSites(Configurations):
     ) -> None:
         """Draws are so cheap here that a return to Python for each block would dominate."""
         masks = self.new_masks()
-        for origin, *out in zip(origins, species, fields, strict=True):
-            draw_and_read_origin(self.key, start // WORD, self.thresholds, masks, *origin, *out)
+        first_block = start // WORD
+        for i, origin in enumerate(origins):
+            draw_and_read_origin(
+                self.key, first_block, self.thresholds, masks, *origin, species[i], fields[i]
+            )
