@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.linalg import eigh, null_space
 
 import hartree_sim as hs
 from tests import dense
@@ -187,6 +188,20 @@ def test_the_response_is_the_mean_over_configurations():
         response.table().M, np.mean(charges, axis=0), 4 * np.std(charges, axis=0).max() / 4000**0.5
     )
     assert response.table().Mtilde.sum() == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("hardnesses", [(20, 25), (9.2, 11.2), (12, 48)])
+def test_the_margin_of_unequal_sublattices_is_that_of_the_softest_neutral_mode(hardnesses):
+    crystal = hs.Crystal(2.9 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5, 0.5))], [])
+    cell = hs.Supercell(crystal, 2)
+    lines = hs.Parameters({"Cu": hardnesses[0], "Zn": hardnesses[1]}, {"Cu": 1, "Zn": 0})
+    engine = hs.FittedModel(cell, lines).engine
+    species = engine.species({"P": hs.Alloy({"Cu": 1}), "Q": hs.Alloy({"Zn": 1})}, "random")
+    hardness = np.diag(np.tile(hardnesses, 8))
+    stiffness = hardness + E_SQUARED * dense.ewald(cell.vectors, cell.positions, 4)
+    neutral = null_space(np.ones((1, cell.n_sites)))
+    ratios, _ = eigh(neutral.T @ stiffness @ neutral, neutral.T @ hardness @ neutral)  # (F23)
+    assert_close(engine.context(species)["stability_margin"], ratios.min(), 1e-10)
 
 
 def test_instability_is_refused_warned_of_and_flagged():

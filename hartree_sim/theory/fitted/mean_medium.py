@@ -98,7 +98,14 @@ class MeanMedium:
             # The modes are those of V + K W, whose least eigenvalue is cached.
             return 1 + interaction.floor / hardness[0]
         scaled = interaction.spectrum / np.sqrt(np.outer(hardness, hardness))
-        return 1 + periodic.neutral_eigenvalues(scaled, self.grid).min(initial=0)
+        by_wavevector = periodic.eigenvalues(scaled).reshape(-1, len(hardness))
+        # Every mode at k ≠ 0 is neutral. At k = 0 it is δn that must sum to 0, and not the scaled
+        # √ā δn, so the charges are made neutral first, and then scaled to δn·ā δn = 1.
+        neutral = periodic.neutral_basis(len(hardness))
+        stiffnesses, axes = np.linalg.eigh(neutral.T @ np.diag(hardness) @ neutral)
+        patterns = neutral @ axes / np.sqrt(stiffnesses)  # [atom, pattern]
+        at_origin = np.linalg.eigvalsh(patterns.T @ interaction.spectrum[0, 0, 0] @ patterns)
+        return 1 + np.append(at_origin, by_wavevector[1:]).min(initial=0)
 
     @property
     def unstable_in_clusters(self) -> list[str]:
