@@ -4,7 +4,9 @@ import pytest
 from scipy.optimize import brentq
 
 import hartree_sim as hs
-from tests.systems import assert_close
+from hartree_sim.ensembles.disorder.choice import configurations_of
+from hartree_sim.theory.order.linear_moments import identity_errors
+from tests.systems import assert_close, lopsided
 
 BAND = hs.Model(hs.Supercell("fcc", 6), filling=0.3)
 
@@ -93,6 +95,20 @@ def test_validate_checks_the_exact_identities(cli, system):
     assert table.check.str.contains("measured structure factor").sum() == 2
     cli("validate one/run.json --out two")
     pd.testing.assert_frame_equal(pd.read_csv("two/validation.csv"), table)
+
+
+def test_the_identities_hold_where_the_atoms_of_a_sublattice_differ():
+    crystal = lopsided()
+    atoms = [hs.Atom("P", atom.position, atom.levels) for atom in crystal.atoms]
+    cell = hs.Supercell(hs.Crystal(crystal.vectors, atoms, crystal.hoppings), 4)
+    engine = hs.Model(cell, filling=0.4).engine
+    species = engine.species(band_alloy(None), "exact")
+    configurations = configurations_of(species, 0).draw(0, 3)
+    response = engine.electrons.response
+    energies = species.energies()
+    fields = response.apply(energies[configurations])
+    errors = identity_errors(response.spectra, energies, species, configurations, fields)
+    assert_close(list(errors.values()), 0, 1e-12)
 
 
 def test_scans_vary_the_order_and_flag_its_limits(cli):

@@ -64,24 +64,26 @@ def closure(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
     return whole
 
 
-def measured_factor(species: SpeciesTable, configurations: np.ndarray) -> np.ndarray:
-    """The S of (S1), shaped as by ``closure``, in configurations[realization, site] of species."""
-    grid = species.cell.size
-    n_realizations = len(configurations)
+def _deviations(species: SpeciesTable, configurations: np.ndarray) -> np.ndarray:
+    """δc[x, y, z, atom, species, realization] of the species configurations[realization, site]."""
     on_sublattice = species.cell.crystal.layout.sublattice_of[:, None] == species.sublattice
     shares = on_sublattice * species.concentration  # [atom, species]
-    by_site = configurations.T.reshape(*grid, -1, 1, n_realizations)
-    # [x, y, z, atom, species, realization]
+    by_site = configurations.T.reshape(*species.cell.size, -1, 1, len(configurations))
     occupancies = by_site == np.arange(len(species.names))[:, None]
-    waves = periodic.to_spectrum(occupancies - shares[..., None])
+    return occupancies - shares[..., None]
+
+
+def _measured_factor(deviations: np.ndarray) -> np.ndarray:
+    """The S of (S1), shaped as by ``closure``, from the δc of ``_deviations``."""
+    waves = periodic.to_spectrum(deviations)
     products = np.einsum("...asr,...btr->...asbt", waves, waves.conj())
-    return products / (n_realizations * np.prod(grid))
+    return products / (deviations.shape[-1] * np.prod(deviations.shape[:3]))
 
 
 def linear_moments(
     sources: np.ndarray, factor: np.ndarray, species: SpeciesTable
 ) -> CorrelatedMoments:
-    """(S9) and (S10). An absent species gets the mean 0.
+    """(S9) and (S10), for fields that average to 0. An absent species gets the mean 0.
 
     ``sources`` is the spectrum Φ[field, kx, ky, kz, atom of i, atom of j, species of j] of (S8),
     and ``factor`` is S[kx, ky, kz, atom, species, atom, species].
@@ -94,9 +96,7 @@ def linear_moments(
     with np.errstate(divide="ignore", invalid="ignore"):
         means = np.einsum("fxyzaas->asf", cross).real / shares  # (S9)
     products = np.einsum("fxyzacs,gxyzacs->fg", cross, sources.conj(), optimize=True)  # (S10)
-    moments = CorrelatedMoments(np.where(shares > 0, means, 0), products.real / n_atoms)
-    overall_mean = species.site_shares @ moments.by_species(species)
-    return moments._replace(covariance=moments.covariance - np.outer(overall_mean, overall_mean))
+    return CorrelatedMoments(np.where(shares > 0, means, 0), products.real / n_atoms)
 
 
 def band_sources(spectra: Sequence[np.ndarray], energies: np.ndarray) -> np.ndarray:
@@ -118,7 +118,18 @@ def identity_errors(
     and energies[species]. Both errors are in the units of the fields, and should be rounding.
     """
     sources = band_sources(spectra, energies)
-    theory = linear_moments(sources, measured_factor(species, held), species)
+    deviations = _deviations(species, held)
+    about_zero = linear_moments(sources, _measured_factor(deviations), species)
+    # A few cells do not share out a species evenly among the atoms of its sublattice. Where those
+    # atoms differ, the fields then have a mean ⟨F⟩[atom, field] of their own, by (S8).
+    mean_deviations = deviations.mean(axis=(*periodic.CELL_AXES, -1))
+    mean_fields = np.einsum("fabt,bt->af", sources[:, 0, 0, 0].real, mean_deviations)
+    overall_mean = mean_fields.mean(axis=0)
+    theory = CorrelatedMoments(
+        means=about_zero.means + mean_fields[:, None],
+        covariance=about_zero.covariance - np.outer(overall_mean, overall_mean),
+    )
+
     values = np.array([fields.phi.ravel(), fields.delta_n.ravel()])
     is_present = species.counts > 0
     means = [values[:, held.ravel() == row].mean(axis=1) for row in np.flatnonzero(is_present)]
