@@ -60,7 +60,8 @@ def closure(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
     whole = np.zeros((*factors[0].shape[:3], n_atoms, n_species, n_atoms, n_species), complex)
     for factor, atoms, rows in zip(factors, species.atoms, species.rows, strict=True):
         numbers = np.arange(n_species)[rows]
-        whole[..., *np.ix_(atoms, numbers, atoms, numbers)] = factor
+        atom_i, species_i, atom_j, species_j = np.ix_(atoms, numbers, atoms, numbers)
+        whole[..., atom_i, species_i, atom_j, species_j] = factor
     return whole
 
 
