@@ -1,0 +1,190 @@
+"""``hartree-sim predict``: charges and potentials in one structure, or in each of many frames."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+from hartree_sim import checks, defaults
+from hartree_sim.cli.figures import figure_name, save_figure
+from hartree_sim.cli.printing import note, show_order, show_statistics
+from hartree_sim.cli.progress import progress_bar
+from hartree_sim.cli.request import Request
+from hartree_sim.errors import InputError
+from hartree_sim.experiments.predicting.prediction import Prediction, predict, predict_frames
+from hartree_sim.formats.output.extxyz import write_extxyz
+from hartree_sim.formats.output.spreadsheets import write_csv
+from hartree_sim.formats.structures.reading import read_structure
+from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
+from hartree_sim.storage.builders import Settings, build_parameters
+from hartree_sim.storage.parameter_files import parameter_table
+from hartree_sim.storage.site_rows import RowWriter
+from hartree_sim.structures.structure import Structure
+from hartree_sim.theory.bands.effective_media import MEDIA
+from hartree_sim.theory.fitted.parameters import Parameters
+from hartree_sim.theory.linear_response import LINEAR_METHODS
+from hartree_sim.units import UNITS
+
+_METHODS_OF_OTHER_COMMANDS = {*LINEAR_METHODS, *NONLINEAR_METHODS, *MEDIA}
+
+
+def predict_command(request: Request) -> None:
+    """Write the sites, statistics and structure of every frame; all else is of the last frame."""
+    settings = request.settings
+    parameters = build_parameters(settings)
+    path = _structure_path(settings)
+    has_frames = settings.get("frames", False)
+    has_lammps_data = settings.get("lammps_data", False)
+    if settings.get("method", "").lower() in _METHODS_OF_OTHER_COMMANDS:
+        del settings["method"]  # one run file may serve several commands
+
+    inputs = _recorded_inputs(request, parameters)
+    sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
+    figure = figure_name("qv", settings)
+    names = [sites_file, "statistics.csv", "short_range_order.csv", "structure.extxyz", figure]
+    if has_frames:
+        names.append("frames.csv")
+    if has_lammps_data:
+        names.append("charges.data")
+    folder = request.claim_folder(inputs, names)
+
+    structure = None
+    if path is not None and not has_frames:
+        structure = read_structure(path, types=settings.get("types"), format=settings.get("format"))
+    units = UNITS[checks.choice("units", settings.get("units", defaults.UNITS), UNITS)]
+    results: dict[str, object] = {}  # filled below; run.json is written as the block ends
+    with (
+        folder.publishing(units=units.names(), results=results) as stage,
+        progress_bar("Solving") as progress,
+        closing(RowWriter(stage / sites_file)) as site_rows,
+    ):
+        if path is not None and has_frames:
+            for frame, prediction in enumerate(_predict_each_frame(parameters, path, settings)):
+                _write_frame(prediction, frame, site_rows, stage)
+                progress(frame + 1, None)
+        else:
+            prediction = _predict_structure(parameters, structure, settings)
+            _write_structure(prediction, site_rows, stage)
+        results.update(_solver_results(prediction), geometry=prediction.geometry._asdict())
+        write_csv(prediction.short_range_order, stage / "short_range_order.csv")
+        save_figure(prediction.plot(), stage / figure)
+        if has_lammps_data:
+            prediction.write_lammps_data(stage / "charges.data")
+
+    if structure is not None and not structure.is_ordered:
+        note("The partial occupancies were sampled at random; see --size and --seed.")
+    if has_frames:
+        typer.echo(f"The last of {frame + 1:,} frames:")
+    _report(prediction)
+    request.report_written()
+
+
+def _structure_path(settings: Settings) -> str | None:
+    """The one structure or trajectory to solve; None asks for a random cell."""
+    paths = settings.get("structure", [])
+    if len(paths) > 1:
+        raise InputError(f"predict takes one structure, not {len(paths)}. Run it once for each.")
+    if settings.get("frames") and not paths:
+        raise InputError("frames needs a trajectory. Name an extxyz, XDATCAR or LAMMPS dump.")
+    return paths[0] if paths else None
+
+
+def _recorded_inputs(request: Request, parameters: Parameters) -> dict[str, Any]:
+    """All that decides the numbers. The parameters are stored whole, since their file may go."""
+    inputs = {"parameters": parameter_table(parameters)}
+    inputs |= request.input_files("structure")
+    inputs |= request.given("size", "concentrations", "short_range_order")
+    inputs |= request.given("periodic", "cutoff", "cutoffs", "method", "seed", "units")
+    inputs |= request.given("types", "format", "frames")
+    return inputs
+
+
+def _predict_structure(
+    parameters: Parameters, structure: Structure | None, settings: Settings
+) -> Prediction:
+    """``predict``, with the command's options."""
+    return predict(
+        parameters,
+        structure,
+        size=settings.get("size"),
+        concentrations=settings.get("concentrations"),
+        short_range_order=settings.get("short_range_order"),
+        periodic=settings.get("periodic"),
+        cutoff=settings.get("cutoff"),
+        cutoffs=settings.get("cutoffs"),
+        method=settings.get("method", defaults.METHOD),
+        seed=settings.get("seed", defaults.SEED),
+        units=settings.get("units", defaults.UNITS),
+    )
+
+
+def _predict_each_frame(
+    parameters: Parameters, path: str, settings: Settings
+) -> Iterator[Prediction]:
+    """``predict_frames``, with the same options and those that say how to read the file."""
+    return predict_frames(
+        parameters,
+        path,
+        types=settings.get("types"),
+        format=settings.get("format"),
+        size=settings.get("size"),
+        concentrations=settings.get("concentrations"),
+        short_range_order=settings.get("short_range_order"),
+        periodic=settings.get("periodic"),
+        cutoff=settings.get("cutoff"),
+        cutoffs=settings.get("cutoffs"),
+        method=settings.get("method", defaults.METHOD),
+        seed=settings.get("seed", defaults.SEED),
+        units=settings.get("units", defaults.UNITS),
+    )
+
+
+def _solver_results(prediction: Prediction) -> dict[str, object]:
+    """What ``run.json`` and ``frames.csv`` both say of a solve."""
+    return {
+        "electrostatic_energy": prediction.electrostatic_energy,
+        "method": prediction.method,
+        "iterations": prediction.iterations,
+        "residual": prediction.residual,
+    }
+
+
+def _write_structure(prediction: Prediction, site_rows: RowWriter, stage: Path) -> None:
+    """Write the sites, statistics and atoms of a lone structure."""
+    site_rows.add(prediction.sites)
+    write_csv(prediction.statistics, stage / "statistics.csv")
+    write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=False)
+
+
+def _write_frame(prediction: Prediction, frame: int, site_rows: RowWriter, stage: Path) -> None:
+    """Append one frame to the same files, under a first column ``frame``, and to ``frames.csv``."""
+
+    def numbered(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(frame=frame)[["frame", *table]]
+
+    summary = _solver_results(prediction)
+    summary["energy_unit"] = prediction.units
+    summary |= prediction.geometry._asdict()
+
+    append = frame > 0
+    site_rows.add(numbered(prediction.sites))
+    write_csv(numbered(prediction.statistics), stage / "statistics.csv", append=append)
+    write_csv(numbered(pd.DataFrame([summary])), stage / "frames.csv", append=append)
+    write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=append)
+
+
+def _report(prediction: Prediction) -> None:
+    """Print the statistics, what was inferred of the geometry, the energy and the order."""
+    show_statistics(prediction.statistics)
+    n_sites = len(prediction.sites)
+    energy = prediction.electrostatic_energy
+    kind = "an ideal lattice" if prediction.method == "transform" else "displaced atoms"
+    typer.echo(
+        f"\nGeometry: {prediction.geometry}\n"
+        f"{n_sites:,} sites, solved as {kind} in {prediction.iterations} iterations.\n"
+        f"Electrostatic energy: {energy:.8g} {prediction.units} ({energy / n_sites:.6g} per site)"
+    )
+    show_order(prediction.short_range_order)

@@ -1,0 +1,110 @@
+"""``hartree-sim simulate``: an ensemble of random supercells, streamed to a folder."""
+
+from pathlib import Path
+
+import typer
+
+from hartree_sim import defaults
+from hartree_sim.cli.cluster import dask_client
+from hartree_sim.cli.figures import figure_name, save_figure
+from hartree_sim.cli.printing import note, show, show_order, show_statistics
+from hartree_sim.cli.progress import progress_bar
+from hartree_sim.cli.request import Request
+from hartree_sim.ensembles.sampling import Sampling
+from hartree_sim.errors import InputError
+from hartree_sim.experiments.sampling import streaming
+from hartree_sim.experiments.sampling.ensemble import Ensemble
+from hartree_sim.experiments.sampling.run import Run
+from hartree_sim.models.interface import AlloyModel
+from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
+from hartree_sim.storage.builders import Settings, build_system
+
+# Where whole cells are solved, these make the default run take seconds.
+_DEFAULT_SITE_ROWS = 3_000_000
+_FEWEST_CELLS = 8
+_MOST_CELLS = 1000
+
+_PRINTED_QUANTITIES = ["mean_delta_n", "mean_phi", "var_delta_n", "var_phi", "slope", "intercept"]
+_APPROXIMATE = "The closed form is approximate, so z grows with the run; see validate."
+
+
+def simulate_command(request: Request) -> None:
+    """Write the ensemble's tables, its sites and its qV figure; print it beside the closed form."""
+    settings = request.settings
+    model, alloy = build_system(settings)
+    sites, default_realizations = _sites_and_default_realizations(settings, model)
+    sampling = Sampling(
+        realizations=settings.get("realizations", default_realizations),
+        seed=settings.get("seed", defaults.SEED),
+        sites=sites,
+        composition=settings.get("composition", defaults.COMPOSITION),
+        method=settings.get("method", defaults.METHOD),
+        keep_sites=settings.get("keep_sites", defaults.KEEP_SITES),
+        radius=settings.get("radius"),
+    )
+    ensemble = Ensemble(model, alloy, sampling)
+
+    extra_files: streaming.Extras = {figure_name("qv", settings): _write_qv_figure}
+    if settings.get("csv"):
+        if not sampling.keep_sites:
+            raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
+        extra_files["sites.csv"] = streaming.write_sites_csv
+    inputs, names = streaming.contents(ensemble, extra_files)
+    folder = request.claim_folder(inputs, names)
+
+    with dask_client(request.scheduler) as client, progress_bar("Sampling") as progress:
+        run = streaming.record(
+            folder,
+            ensemble,
+            extra_files,
+            resume=request.resume,
+            threads=settings.get("threads"),
+            client=client,
+            progress=progress,
+        )
+    _report(run, ensemble)
+    request.report_written()
+
+
+def _sites_and_default_realizations(settings: Settings, model: AlloyModel) -> tuple[str, int]:
+    """Which sites to sample, and how many realizations then make a run of seconds.
+
+    A cell that is iterated, or arranged by swaps, costs the same whether one site is read or all.
+    """
+    method = settings.get("method", "")
+    needs_whole_cells = "short_range_order" in settings or model.engine.iterates(method)
+    sites = settings.get("sites", "all" if needs_whole_cells else defaults.SITES)
+    if sites.lower() == "origin" and not needs_whole_cells:
+        return sites, defaults.REALIZATIONS
+    if method.lower() in NONLINEAR_METHODS:
+        return sites, _FEWEST_CELLS
+    n_cells = _DEFAULT_SITE_ROWS // model.cell.n_sites
+    return sites, max(_FEWEST_CELLS, min(_MOST_CELLS, n_cells))
+
+
+def _write_qv_figure(run: Run, path: Path) -> None:
+    """An extra file of the run: δn against φ."""
+    save_figure(run.plot(), path)
+
+
+def _report(run: Run, ensemble: Ensemble) -> None:
+    """Print the comparison with the closed form, or the statistics where it has little to say."""
+    concentrations = ", ".join(
+        f"{row.species} {row.concentration:.6g}" for row in run.statistics.itertuples()
+    )
+    typer.echo(f"Concentrations: {concentrations}\n")
+    if run.short_range_order is not None:  # the closed form then gives only the means
+        show_statistics(run.statistics)
+        typer.echo()
+        show(run.comparison.dropna(subset="closed_form").round({"z": 2}))
+        note(_APPROXIMATE)
+        show_order(run.short_range_order)
+    elif run.comparison.empty:
+        show_statistics(run.statistics)
+    else:
+        is_printed = run.comparison.quantity.isin(_PRINTED_QUANTITIES)
+        show(run.comparison[is_printed].round({"z": 2}))
+        if ensemble.sampling.method in NONLINEAR_METHODS:
+            note("The closed form is linear, so z measures the effect of higher orders.")
+        elif ensemble.engine.tolerance:
+            note(_APPROXIMATE)
