@@ -11,14 +11,8 @@ from hartree_sim.bundled import lasting_name, locate_cell
 from hartree_sim.errors import InputError
 from hartree_sim.storage.builders import pick
 from hartree_sim.storage.fingerprints import digest
-from hartree_sim.storage.output_folders import (
-    RECORD,
-    WORK,
-    OutputFolder,
-    output_folder,
-    read_record,
-    require_command,
-)
+from hartree_sim.storage.output_folders import WORK, OutputFolder, output_folder
+from hartree_sim.storage.records import RECORD, read_record, require_command
 from hartree_sim.storage.run_files import files_named, locate_run_file, read_run_file, with_flags
 
 

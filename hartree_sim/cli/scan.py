@@ -44,7 +44,7 @@ def scan_command(request: Request) -> None:
         inputs.setdefault("sites", default_sites)
     figure = figure_name("scan", settings)
     folder = request.claim_folder(inputs, ["scan.csv", figure])
-    if request.resume and folder.is_finished and not folder.is_resumed:
+    if folder.is_complete:
         note(f"The scan in {request.out} is finished already.")
         return
 

@@ -57,7 +57,6 @@ def simulate_command(request: Request) -> None:
             folder,
             ensemble,
             extra_files,
-            resume=request.resume,
             threads=settings.get("threads"),
             client=client,
             progress=progress,

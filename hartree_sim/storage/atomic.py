@@ -9,7 +9,7 @@ from pathlib import Path
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A temporary path that replaces ``path`` once it is complete and on disk."""
-    draft = path.with_name(f".draft-{path.name}")
+    draft = path.with_name(f".draft-{path.name}")  # a rename is atomic only within one file system
     try:
         yield draft
         sync(draft)
@@ -19,5 +19,6 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def sync(path: Path) -> None:
-    with path.open("rb+") as file:
+    """Wait until the file's content is on the disk, and so would survive a power cut."""
+    with path.open("rb+") as file:  # Windows syncs only a file that is open for writing
         os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""Models and alloys built from the settings of a run file."""
+"""Models and alloys built from the settings of a run file. ``descriptions`` is the way back."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,29 +16,38 @@ from hartree_sim.theory.alloy import Alloy, Alloys
 from hartree_sim.theory.fitted.parameters import Parameters, arguments_of
 from hartree_sim.theory.order.requests import orders_by_group
 
-Settings = Mapping[str, Any]
+Settings = Mapping[str, Any]  # parsed values by the option's name; one not given is absent
 
 
 def pick(settings: Settings, keys: Iterable[str]) -> dict[str, Any]:
+    """The entries for those of ``keys`` that are present, in the order of ``keys``."""
     return {key: settings[key] for key in keys if key in settings}
 
 
-def build_cell(settings: Settings) -> Supercell:
-    sources = pick(settings, ("lattice", "crystal", "wannier"))
-    if len(sources) > 1:
-        raise InputError(f"{' and '.join(sources)} are alternatives. Give only one of them.")
-    arguments = pick(settings, CELL_KEYS)
-    if "wannier" in settings:
-        arguments["lattice"] = read_wannier90(settings["wannier"], spins=settings.get("spins"))
-    elif table := settings.get("crystal"):
-        atoms = [Atom(**atom) for atom in table["atoms"]]
-        arguments["lattice"] = Crystal(
-            table["vectors"], atoms, table["hoppings"], table["units"], spins=table.get("spins")
-        )
-    return Supercell(**arguments)
+def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
+    """A band model and its alloy; or, if ``parameters`` are given, a fitted model and its alloy."""
+    if "parameters" not in settings:
+        return build_model(settings), build_alloy(settings)
+    unused = pick(settings, (*MODEL_KEYS, "energies"))
+    if unused:
+        raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
+    parameters = build_parameters(settings)
+    concentrations = settings.get("concentrations") or parameters.concentrations
+    if not concentrations:
+        concentrations = _equal_concentrations(parameters.a)
+    alloy = build_alloy({**settings, "concentrations": concentrations})
+    return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
+
+
+def build_medium(settings: Settings) -> tuple[AlloyModel, Alloys | None]:
+    """A model, and its alloy only if the response depends on that, as a mean medium's does."""
+    if "parameters" in settings:
+        return build_system(settings)
+    return build_model(settings), None
 
 
 def build_model(settings: Settings) -> Model:
+    """The band model. Each argument of ``Model`` is set by the option of the same name."""
     if "parameters" in settings:
         raise InputError(
             "Fitted parameters have no bands. Leave them out, or use simulate or scan."
@@ -46,7 +55,50 @@ def build_model(settings: Settings) -> Model:
     return Model(build_cell(settings), **pick(settings, MODEL_KEYS))
 
 
+def build_cell(settings: Settings) -> Supercell:
+    """The supercell of a named lattice, of a ``[crystal]`` table or of Wannier90's files.
+
+    Each argument of ``Supercell`` is set by the option of the same name.
+    """
+    sources = pick(settings, ("lattice", "crystal", "wannier"))
+    if len(sources) > 1:
+        raise InputError(f"{' and '.join(sources)} are alternatives. Give only one of them.")
+    arguments = pick(settings, CELL_KEYS)
+    if "wannier" in settings:
+        arguments["lattice"] = read_wannier90(settings["wannier"], spins=settings.get("spins"))
+    elif "crystal" in settings:
+        table = settings["crystal"]
+        arguments["lattice"] = Crystal(
+            vectors=table["vectors"],
+            atoms=[Atom(**atom) for atom in table["atoms"]],
+            hoppings=table["hoppings"],
+            units=table["units"],
+            spins=table.get("spins"),
+        )
+    return Supercell(**arguments)
+
+
+def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
+    """A supercell on the lattice of the fit, unless the settings give another."""
+    if "crystal" in settings or "wannier" in settings:
+        return build_cell(settings)
+    gives_only_size = set(pick(settings, CELL_KEYS)) <= {"size"}
+    if parameters.unit_cell and gives_only_size:
+        return parameters.supercell(settings.get("size", defaults.SIZE))
+    if parameters.lattice:
+        lattice = settings.get("lattice", parameters.lattice)
+        if lattice.lower() == parameters.lattice:  # only then does the fit's spacing apply
+            cell_of_the_fit = pick(arguments_of(parameters), CELL_KEYS)
+            settings = {**cell_of_the_fit, **settings}
+    if "lattice" not in settings or "lattice_constant" not in settings:
+        raise InputError(
+            "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
+        )
+    return build_cell(settings)
+
+
 def build_parameters(settings: Settings) -> Parameters:
+    """Fitted parameters from a file, from a preset, or from the table that a stored run holds."""
     source = settings.get("parameters")
     if isinstance(source, dict):
         return parameters_from(source, "parameters")
@@ -59,68 +111,54 @@ def build_parameters(settings: Settings) -> Parameters:
 
 def build_alloy(settings: Settings) -> Alloys:
     """One alloy, or one for each sublattice; by default the paper's equiatomic ±1 binary."""
-    shares = settings.get("concentrations")
-    if shares is None:  # equal shares of whatever has an energy
-        shares = _equal_shares(settings.get("energies") or defaults.ENERGIES)
-    energies = settings.get(
-        "energies", defaults.ENERGIES if set(shares) == set(defaults.ENERGIES) else None
-    )
+    concentrations = settings.get("concentrations")
+    energies = settings.get("energies")
     order = settings.get("short_range_order", {})
-    if not shares or not all(isinstance(value, dict) for value in shares.values()):
-        return Alloy(shares, energies, order)
-    if unknown := set(energies or ()) - set(shares):
+    if concentrations is None:
+        concentrations = _equal_concentrations(energies or defaults.ENERGIES)
+    if energies is None and set(concentrations) == set(defaults.ENERGIES):
+        energies = defaults.ENERGIES
+
+    is_nested = [isinstance(value, dict) for value in concentrations.values()]
+    if is_nested and all(is_nested):
+        return _alloy_by_sublattice(concentrations, energies or {}, order)
+    return Alloy(concentrations, energies, order)
+
+
+def _alloy_by_sublattice(
+    concentrations: Mapping[str, Any], energies: Mapping[str, Any], order: Mapping[str, Any]
+) -> dict[str, Alloy]:
+    """The alloys of tables [sublattice][species].
+
+    ``order`` may hold both a table for a sublattice, and bare pairs. A bare pair applies on every
+    sublattice that mixes its two species.
+    """
+    unknown = set(energies) - set(concentrations)
+    if unknown:
         raise InputError(
             f"energies names {', '.join(sorted(unknown))}, but concentrations are given by "
-            f"sublattice ({', '.join(shares)}). Give energies by the same sublattices."
+            f"sublattice ({', '.join(concentrations)}). Give energies by the same sublattices."
         )
-    own = {
-        checks.choice("sublattice", k, shares): v for k, v in order.items() if isinstance(v, dict)
-    }
-    shared = {pair: alphas for pair, alphas in order.items() if not isinstance(alphas, dict)}
-    orders = orders_by_group(shared, [list(table) for table in shares.values()])
+    order_by_sublattice = {}
+    bare_pairs = {}
+    for key, value in order.items():
+        if isinstance(value, dict):
+            order_by_sublattice[checks.choice("sublattice", key, concentrations)] = value
+        else:
+            bare_pairs[key] = value
+    species_groups = [list(table) for table in concentrations.values()]
+    shared_orders = orders_by_group(bare_pairs, species_groups)
+
+    alloys = {}
+    for name, shared_order in zip(concentrations, shared_orders, strict=True):
+        whole_order = {**shared_order, **order_by_sublattice.get(name, {})}
+        alloys[name] = Alloy(concentrations[name], energies.get(name), whole_order)
+    return alloys
+
+
+def _equal_concentrations(by_species: Mapping[str, Any]) -> dict[str, Any]:
+    """Equal amounts of the species in a table; on each sublattice, if the table is nested."""
     return {
-        name: Alloy(table, (energies or {}).get(name), {**pairs, **own.get(name, {})})
-        for (name, table), pairs in zip(shares.items(), orders, strict=True)
+        name: _equal_concentrations(value) if isinstance(value, dict) else 1 / len(by_species)
+        for name, value in by_species.items()
     }
-
-
-def _equal_shares(energies: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: _equal_shares(value) if isinstance(value, dict) else 1 / len(energies)
-        for name, value in energies.items()
-    }
-
-
-def build_medium(settings: Settings) -> tuple[AlloyModel, Alloys | None]:
-    """A model, and its alloy only if the response depends on that."""
-    return build_system(settings) if "parameters" in settings else (build_model(settings), None)
-
-
-def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
-    """A band model or a fitted one, and its alloy."""
-    if "parameters" not in settings:
-        return build_model(settings), build_alloy(settings)
-    if unused := pick(settings, (*MODEL_KEYS, "energies")):
-        raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
-    parameters = build_parameters(settings)
-    shares = settings.get("concentrations") or parameters.concentrations
-    alloy = build_alloy({**settings, "concentrations": shares or _equal_shares(parameters.a)})
-    return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
-
-
-def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
-    """On the parameters' own lattice, unless the settings give another."""
-    if {"crystal", "wannier"} & set(settings):
-        return build_cell(settings)
-    if parameters.unit_cell and set(pick(settings, CELL_KEYS)) <= {"size"}:
-        return parameters.supercell(settings.get("size", defaults.SIZE))
-    if (
-        parameters.lattice
-        and settings.get("lattice", parameters.lattice).lower() == parameters.lattice
-    ):
-        settings = {**pick(arguments_of(parameters), CELL_KEYS), **settings}
-    if not {"lattice", "lattice_constant"} <= set(settings):
-        raise InputError(
-            "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
-        )
-    return build_cell(settings)

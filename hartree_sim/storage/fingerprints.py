@@ -8,11 +8,13 @@ _CLOCK_SLACK = 2.0  # seconds; copying a folder spreads its files' times
 
 
 def digest(path: Path) -> str:
+    """The SHA-256 of a file's content, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def fingerprint(path: Path) -> str:
+    """Text that changes when the file does, and is quick to compute however large that is."""
     status = path.stat()
     if status.st_size > _LARGEST_HASHED:
         return f"{status.st_size} bytes at {int(status.st_mtime)}"
@@ -20,7 +22,11 @@ def fingerprint(path: Path) -> str:
 
 
 def is_edited(path: Path, recorded: str | None, record: Path) -> bool:
-    """Format version 1 recorded no fingerprints, but wrote its ``record`` last."""
+    """Whether the file no longer has its ``recorded`` fingerprint. A missing file is not edited.
+
+    Format version 1 recorded no fingerprints. But it wrote its ``record`` last, so a file that is
+    newer than that has been edited.
+    """
     if not path.is_file():
         return False
     if recorded is None:

@@ -8,7 +8,7 @@ from hartree_sim.errors import InputError
 
 
 def known_keys(table: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    """Keys may come in any letter case, and must all be known."""
+    """``table`` with each key spelt as in ``names``. It may come in any case, and with hyphens."""
     known = {}
     for key, value in table.items():
         name = checks.choice("key", key.replace("-", "_"), names)
@@ -19,5 +19,12 @@ def known_keys(table: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]
 
 
 def refusal(source: object, key: str, value: object, cause: object) -> InputError:
+    """The error for a bad value, naming the file ``source`` if it came from one.
+
+    An ``InputError`` as ``cause`` is a whole message. Any other ends the sentence "key = value …",
+    as those of ``notation`` do.
+    """
     message = str(cause) if isinstance(cause, InputError) else f"{key} = {value!r} {cause}."
-    return InputError(f"{source}: {message}" if source else message)
+    if source:
+        message = f"{source}: {message}"
+    return InputError(message)

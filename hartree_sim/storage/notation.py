@@ -1,105 +1,94 @@
-"""Values as people type them in flags and files. Each parser raises ValueError with a remedy."""
+"""Values as people type them in flags and files.
+
+Each parser takes text, or what TOML or JSON has made of it. It refuses with a ValueError whose
+message ends the sentence "key = value …" and gives a remedy; ``keys.refusal`` begins that sentence.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from hartree_sim.formats.text.lines import to_number
 
-_LONGEST_RANGE = 100_000
-_YES, _NO = ("true", "yes", "on", "t", "y", "1"), ("false", "no", "off", "f", "n", "0")
+_LONGEST_RANGE = 100_000  # points, which is as many as a scan takes
+_COUNT_LIMIT = 10**40  # above any 128-bit seed; it keeps 1e999999 from being written out
+_YES = ("true", "yes", "on", "t", "y", "1")
+_NO = ("false", "no", "off", "f", "n", "0")
+
+# Patterns, which ``re`` compiles on first use so that --help does not wait for them.
+_COMMA_OF_EITHER_KIND = r"[-+]?[1-9]\d{0,2},\d{3}"  # 1,500: thousands, or decimals?
+_POINT_OF_EITHER_KIND = r"\d{1,3}\.\d{3}"  # 1.000: likewise
+_GROUPED_DIGITS = r"\d{1,3}([, ]\d{3}){2,}|\d{1,3} \d{3}"  # 1,000,000 or 1 000
+_NAMED_NUMBER = r"(?:(?P<group>[^.=]+)\.)?(?P<name>[^=]+?)\s*[=:]\s*(?P<value>[^=]+)"  # Cs.A=0.5
+_PAIR_KEY = r"(?:^|[,;])([^,;=]+)="  # Cu-Zn=, at the start or after a separator
+_DECIMAL_COMMA = r"\s*-?0,\d+\s*"  # -0,1: one shell, or two?
+
+
+def text(value: object) -> str:
+    """Text as it is. A number is refused, since TOML has already changed its spelling."""
+    if not isinstance(value, str):
+        raise ValueError("is not text. Put it in quotes")
+    return value
+
+
+def switch(value: object) -> bool:
+    """On or off, in any of the usual words."""
+    word = str(value).strip().lower().removesuffix(".0")  # a scan's range gives 0.0 and 1.0
+    if word not in _YES + _NO:
+        raise ValueError("is neither on nor off. Write true or false")
+    return word in _YES
 
 
 def number(value: object) -> float:
+    """A finite real number, also as a fraction or a percentage.
+
+    >>> number("1/4"), number("25%"), number("2.5e-1")
+    (0.25, 0.25, 0.25)
+    """
+    complaint = "is not a finite number. Write it as in 0.25, 1e-3, 1/3 or 25%"
+    typed = str(value).strip()
+    if isinstance(value, bool) or re.fullmatch(_COMMA_OF_EITHER_KIND, typed):
+        raise ValueError(complaint)
     try:
-        if isinstance(value, bool):
-            raise ValueError
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", str(value).strip()):
-            raise ValueError  # thousands, or decimals?
-        top, slash, bottom = str(value).strip().partition("/")
-        if top.endswith("%") and not slash:
-            return to_number(top[:-1]) / 100
-        return to_number(top) / to_number(bottom) if slash else to_number(top)
+        if "/" in typed:
+            numerator, denominator = typed.split("/", 1)
+            return to_number(numerator) / to_number(denominator)
+        if typed.endswith("%"):
+            return to_number(typed[:-1]) / 100
+        return to_number(typed)
     except (ValueError, ZeroDivisionError):
-        raise ValueError("is not a finite number. Write it as in 0.25, 1e-3, 1/3 or 25%") from None
+        raise ValueError(complaint) from None
 
 
 def count(value: object) -> int:
+    """A whole number. It never passes through a float, so a long seed keeps all its digits.
+
+    >>> count("1e6"), count("1,000,000"), count("1d6")
+    (1000000, 1000000, 1000000)
+    """
+    complaint = "is not a whole number. Write it as in 1000000, 1_000_000 or 1e6"
     digits = str(value).strip()
-    if re.fullmatch(r"\d{1,3}([, ]\d{3}){2,}|\d{1,3} \d{3}", digits):
+    if re.fullmatch(_GROUPED_DIGITS, digits):
         digits = re.sub("[, ]", "", digits)
+    if isinstance(value, str) and re.fullmatch(_POINT_OF_EITHER_KIND, digits):
+        raise ValueError(complaint)
     try:
-        exact = Decimal(digits.lower().replace("d", "e"))
-        is_ambiguous = isinstance(value, str) and re.fullmatch(r"\d{1,3}\.\d{3}", digits)
-        if abs(exact) < 10**40 and exact == exact.to_integral_value() and not is_ambiguous:
-            return int(exact)
+        exact = Decimal(digits.lower().replace("d", "e"))  # d is Fortran's exponent
+        is_whole = abs(exact) < _COUNT_LIMIT and exact == exact.to_integral_value()
     except InvalidOperation:
-        pass
-    raise ValueError("is not a whole number. Write it as in 1000000, 1_000_000 or 1e6")
-
-
-def items(value: object) -> list[object]:
-    """A list, from a list or from text such as ``a,b,c``."""
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(";" if ";" in value else ",") if part.strip()]
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def by_name(value: object) -> dict[str, Any]:
-    """Numbers by name, from a table or from ``A=0.5,B=0.5``. ``Cs.A=0.5`` nests."""
-    if isinstance(value, Mapping):
-        return {k: by_name(v) if isinstance(v, Mapping) else number(v) for k, v in value.items()}
-    table: dict[str, Any] = {}
-    for item in items(value):
-        found = re.fullmatch(r"(?:([^.=]+)\.)?([^=]+?)\s*[=:]\s*([^=]+)", str(item))
-        if not found:
-            raise ValueError("is not a list of names and numbers. Write it as in A=0.5,B=0.5")
-        level = table.setdefault(found[1], {}) if found[1] else table
-        if not isinstance(level, dict) or found[2] in level:
-            raise ValueError(f"gives {found[1] or found[2]} twice. Give each name once")
-        level[found[2]] = number(found[3])
-    return table
-
-
-def pair_orders(value: object) -> dict[str, Any]:
-    """From a table, or from ``Cu-Zn=-0.1,0.05,Cu-Ni=free,0.1``: bare values are further shells."""
-    if isinstance(value, Mapping):
-        return {
-            key: pair_orders(entry) if isinstance(entry, Mapping) else _alphas(items(entry))
-            for key, entry in value.items()
-        }
-    table: dict[str, Any] = {}
-    joined = ",".join(paths(value))
-    pieces = re.split(r"(?:^|[,;])([^,;=]+)=", joined)
-    if pieces[0] or not joined:
-        raise ValueError(
-            "names no pair. Write it as in Cu-Zn=-0.1, or Cu-Zn=-0.1,0.05 for two shells"
-        )
-    for key, entry in zip(pieces[1::2], pieces[2::2], strict=True):
-        sublattice, _, pair = key.strip().rpartition(".")
-        level = table.setdefault(sublattice, {}) if sublattice else table
-        if not isinstance(level, dict) or pair in level:
-            raise ValueError(f"gives {key} twice. Give each pair once")
-        if re.fullmatch(r"\s*-?0,\d+\s*", entry) and entry.strip() != "0,0":
-            raise ValueError("may hold a decimal comma. Write a point, as in -0.1 or 0.0,0.1")
-        level[pair] = _alphas(re.split("[,;]", entry.strip(" [](),;")))
-    return table
-
-
-def _alphas(entries: Sequence[object]) -> float | list[float | None]:
-    is_free = [str(entry).strip().lower() in ("free", "none") for entry in entries]
-    alphas = [None if free else number(e) for e, free in zip(entries, is_free, strict=True)]
-    return alphas[0] if len(alphas) == 1 and alphas[0] is not None else alphas
+        is_whole = False
+    if not is_whole:
+        raise ValueError(complaint)
+    return int(exact)
 
 
 def size(value: object) -> int | list[int]:
-    parts = (
-        re.split(r"\s*[x×*,\s]\s*", value.strip().lower())
-        if isinstance(value, str)
-        else items(value)
-    )
+    """One count, or several as in 15x15x16. ``Supercell`` checks that they are three."""
+    if isinstance(value, str):
+        parts: Sequence[object] = re.split(r"\s*[x×*,\s]\s*", value.strip().lower())
+    else:
+        parts = items(value)
     try:
         counts = [count(part) for part in parts]
     except ValueError:
@@ -108,36 +97,157 @@ def size(value: object) -> int | list[int]:
 
 
 def number_or_word(value: object) -> float | str:
-    with suppress(*([ValueError] if isinstance(value, str) else [])):
+    """A number, or else a word such as "grid", which the function that takes it will judge."""
+    try:
         return number(value)
-    return str(value).strip()
+    except ValueError:
+        if not isinstance(value, str):
+            raise
+        return value.strip()
 
 
 def number_or_table(value: object) -> float | dict[str, Any]:
-    return by_name(value) if isinstance(value, Mapping) or "=" in str(value) else number(value)
+    """One number for all, or numbers by name."""
+    if isinstance(value, Mapping) or "=" in str(value):
+        return by_name(value)
+    return number(value)
+
+
+def name_or_table(value: object) -> str | dict[str, Any]:
+    """The name of a file or a preset, or its content written in place."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return text(value)
+
+
+def items(value: object) -> list[object]:
+    """A list, from a list, a lone value, or text such as ``a,b,c``.
+
+    Text with a semicolon is split there instead, which leaves its commas to be decimal commas.
+    """
+    if not isinstance(value, str):
+        return _as_list(value)
+    separator = ";" if ";" in value else ","
+    return [part.strip() for part in value.split(separator) if part.strip()]
+
+
+def _as_list(value: object) -> list[object]:
+    """A lone value counts as a list of one."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def names(value: object) -> list[str]:
+    """A list of words, as in ``Fe,Ni,Cr``."""
+    return [text(item) for item in items(value)]
+
+
+def numbers(value: object) -> list[float]:
+    """A list of real numbers, as in ``3.4,4.6``."""
+    return [number(item) for item in items(value)]
+
+
+def paths(value: object) -> list[str]:
+    """One path or a list of them. Text is not split, because a path may hold commas."""
+    return [str(path) for path in _as_list(value)]
+
+
+def by_name(value: object) -> dict[str, Any]:
+    """Numbers by name, from a table or from text. A name before a dot is a sublattice's.
+
+    >>> by_name("A=0.5,B=1/2"), by_name("Cs.A=1")
+    ({'A': 0.5, 'B': 0.5}, {'Cs': {'A': 1.0}})
+    """
+    if isinstance(value, Mapping):
+        return {
+            name: by_name(entry) if isinstance(entry, Mapping) else number(entry)
+            for name, entry in value.items()
+        }
+    table: dict[str, Any] = {}
+    for item in items(value):
+        found = re.fullmatch(_NAMED_NUMBER, str(item))
+        if not found:
+            raise ValueError("is not a list of names and numbers. Write it as in A=0.5,B=0.5")
+        group = found["group"]
+        name = found["name"]
+        entries = table.setdefault(group, {}) if group else table
+        if not isinstance(entries, dict) or name in entries:
+            raise ValueError(f"gives {group or name} twice. Give each name once")
+        entries[name] = number(found["value"])
+    return table
+
+
+def pair_orders(value: object) -> dict[str, Any]:
+    """Warren–Cowley parameters by pair, from a table or from text. Bare values are further shells.
+
+    >>> pair_orders("Cu-Zn=-0.1,0.05,Cu-Ni=free,0.1")
+    {'Cu-Zn': [-0.1, 0.05], 'Cu-Ni': [None, 0.1]}
+    """
+    if isinstance(value, Mapping):
+        return {
+            key: pair_orders(entry) if isinstance(entry, Mapping) else _alphas(items(entry))
+            for key, entry in value.items()
+        }
+    joined = ",".join(str(flag) for flag in _as_list(value))
+    before_first_key, *keys_and_entries = re.split(_PAIR_KEY, joined)
+    if before_first_key or not joined:
+        raise ValueError(
+            "names no pair. Write it as in Cu-Zn=-0.1, or Cu-Zn=-0.1,0.05 for two shells"
+        )
+    table: dict[str, Any] = {}
+    for key, entry in zip(keys_and_entries[::2], keys_and_entries[1::2], strict=True):
+        sublattice, _, pair = key.strip().rpartition(".")
+        pairs = table.setdefault(sublattice, {}) if sublattice else table
+        if not isinstance(pairs, dict) or pair in pairs:
+            raise ValueError(f"gives {key} twice. Give each pair once")
+        if re.fullmatch(_DECIMAL_COMMA, entry) and entry.strip() != "0,0":
+            raise ValueError("may hold a decimal comma. Write a point, as in -0.1 or 0.0,0.1")
+        pairs[pair] = _alphas(re.split("[,;]", entry.strip(" [](),;")))
+    return table
+
+
+def _alphas(entries: Sequence[object]) -> float | list[float | None]:
+    """One pair's α by shell, with None for a free shell; a number if only the first is given."""
+    alphas: list[float | None] = []
+    for entry in entries:
+        is_free = str(entry).strip().lower() in ("free", "none")
+        alphas.append(None if is_free else number(entry))
+    if len(alphas) == 1 and alphas[0] is not None:
+        return alphas[0]
+    return alphas
 
 
 def scan_grid(value: object) -> dict[str, list[object]]:
-    """From a table, or from flags such as ``filling=0.1:0.9:9`` and ``size=8,12``."""
-    if not isinstance(value, Mapping):
-        pairs = [
-            str(entry).partition("=") for entry in (value if isinstance(value, list) else [value])
-        ]
-        if not all(values for _, _, values in pairs) or len({p[0] for p in pairs}) < len(pairs):
-            raise ValueError("is not usable. Name each parameter once, as in filling=0.1:0.9:9")
-        value = {key.strip(): values for key, _, values in pairs}
+    """The values of each varied parameter, from a table or from one flag for each.
+
+    >>> scan_grid(["filling=0.1:0.3:3", "size=8,12"])
+    {'filling': [0.1, 0.2, 0.3], 'size': [8, 12]}
+    """
+    table = value if isinstance(value, Mapping) else _grid_flags_as_table(value)
     axes: dict[str, list[object]] = {}
-    for key, values in value.items():
+    for key, values in table.items():
         if isinstance(values, Mapping):  # TOML nests a dotted key
             axes |= scan_grid({f"{key}.{name}": inner for name, inner in values.items()})
         else:
+            # A dotted key holds the names of species, whose case and hyphens matter.
             name = key if "." in key else key.replace("-", "_").lower()
-            axes[name] = [_grid_value(name, entry) for entry in _expanded(values)]
+            axes[name] = [_grid_value(name, entry) for entry in _list_or_range(values)]
     return axes
 
 
-def _expanded(values: object) -> list[object]:
-    if not (isinstance(values, str) and ":" in values):
+def _grid_flags_as_table(flags: object) -> dict[str, str]:
+    """The text after "=" in each flag, by the name before it."""
+    table: dict[str, str] = {}
+    for flag in _as_list(flags):
+        key, _, values = str(flag).partition("=")
+        if not values or key in table:
+            raise ValueError("is not usable. Name each parameter once, as in filling=0.1:0.9:9")
+        table[key] = values
+    return {key.strip(): values for key, values in table.items()}
+
+
+def _list_or_range(values: object) -> list[object]:
+    """The entries of a list, or the evenly spaced points of first:last:count, with both ends."""
+    if not isinstance(values, str) or ":" not in values:
         return items(values)
     import numpy as np
 
@@ -146,42 +256,17 @@ def _expanded(values: object) -> list[object]:
         raise ValueError(
             f"is not a range. Write first:last:count, with up to {_LONGEST_RANGE:,} points"
         )
-    points = np.linspace(number(parts[0]), number(parts[1]), int(parts[2]))
-    return [float(f"{point:.15g}") for point in points]
+    first, last, n_points = parts
+    points = np.linspace(number(first), number(last), int(n_points))
+    return [float(f"{point:.15g}") for point in points]  # 0.3, and not 0.30000000000000004
 
 
 def _grid_value(name: str, entry: object) -> object:
+    """One value of the varied parameter ``name``."""
     if name == "size":
         return size(entry)
     if name == "primitive":
         return switch(entry)
-    return by_name(entry) if isinstance(entry, Mapping) else number_or_word(entry)
-
-
-def paths(value: object) -> list[str]:
-    return [str(path) for path in (value if isinstance(value, list | tuple) else [value])]
-
-
-def numbers(value: object) -> list[float]:
-    return [number(item) for item in items(value)]
-
-
-def text(value: object) -> str:
-    if not isinstance(value, str):
-        raise ValueError("is not text. Put it in quotes")
-    return value
-
-
-def names(value: object) -> list[str]:
-    return [text(item) for item in items(value)]
-
-
-def switch(value: object) -> bool:
-    word = str(value).strip().lower().removesuffix(".0")
-    if word not in _YES + _NO:
-        raise ValueError("is neither on nor off. Write true or false")
-    return word in _YES
-
-
-def name_or_table(value: object) -> str | dict[str, Any]:
-    return dict(value) if isinstance(value, Mapping) else text(value)
+    if isinstance(entry, Mapping):
+        return by_name(entry)
+    return number_or_word(entry)

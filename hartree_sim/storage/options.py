@@ -1,6 +1,8 @@
 """Every option, declared once. Flags, run-file keys and ``--help`` all come from this table.
 
-An option reaches the function argument of the same name. Nothing heavy may be imported here.
+An option reaches the function argument of the same name. Those of the cell, the model and the
+alloy do so in ``builders.py``; any other is passed on by its command's module in ``cli/``.
+Nothing heavy may be imported here.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,37 +15,47 @@ from hartree_sim.storage import notation
 class Kind(NamedTuple):
     """How a value is read, and how ``--help`` shows it."""
 
-    parse: Callable[[object], object]
-    metavar: str
-    repeats: bool = False
+    parse: Callable[[object], object]  # one of the parsers of ``notation``
+    metavar: str  # what stands for the value in --help; "FILE" also marks a file that is read
+    repeats: bool = False  # the flag may be given several times
 
 
 class Option(NamedTuple):
-    """``help`` holds a text for each command that takes the option; "a b" names two."""
+    """A key of a run file, and the flag of the same name with hyphens for underscores."""
 
     name: str
     kind: Kind
-    help: Mapping[str, str]
+    help: Mapping[str, str]  # by the commands that take the option; "fit predict" names two
 
     def help_in(self, command: str) -> str | None:
-        return next((text for key, text in self.help.items() if command in key.split()), None)
+        """The option's help for this command, or None if the command does not take it."""
+        for commands, text in self.help.items():
+            if command in commands.split():
+                return text
+        return None
 
 
 def _default(text: str, value: object) -> str:
-    return (
-        f"{text} [default: {value:g}]" if isinstance(value, float) else f"{text} [default: {value}]"
-    )
+    """Help that ends with the default. Typer cannot add it: to Typer every default is None."""
+    shown = f"{value:g}" if isinstance(value, float) else value
+    return f"{text} [default: {shown}]"
 
 
-NUMBER, COUNT = Kind(notation.number, "X"), Kind(notation.count, "N")
-NAME, NAMES = Kind(notation.text, "NAME"), Kind(notation.names, "LIST")
-FILE, FILES = Kind(notation.text, "FILE"), Kind(notation.paths, "FILE", repeats=True)
-BY_NAME, SWITCH = Kind(notation.by_name, "LIST"), Kind(notation.switch, "")
+NUMBER = Kind(notation.number, "X")
+COUNT = Kind(notation.count, "N")
+NAME = Kind(notation.text, "NAME")
+NAMES = Kind(notation.names, "LIST")
+BY_NAME = Kind(notation.by_name, "LIST")
+FILE = Kind(notation.text, "FILE")
+FILES = Kind(notation.paths, "FILE", repeats=True)
+SWITCH = Kind(notation.switch, "")
 
+# Groups of commands: those that take an alloy, take a band model, run ensembles, draw at random.
 _ALLOY = "simulate validate scan medium"
 _MODEL = f"{_ALLOY} response"
 _ENSEMBLE = "simulate scan"
 _DRAWS = f"{_ENSEMBLE} validate"
+
 _PRESETS = "AuPd, CoCrFeNi, CoNi, CuAu, CuZn"
 _ENERGIES = ",".join(f"{name}={energy:g}" for name, energy in defaults.ENERGIES.items())
 
@@ -176,4 +188,5 @@ OPTIONS = (
 
 
 def options_of(command: str) -> dict[str, Option]:
+    """The options that a command takes, by name, in the order of its ``--help``."""
     return {option.name: option for option in OPTIONS if option.help_in(command)}

@@ -1,156 +1,129 @@
 """An output folder that holds one run: whole, or visibly unfinished.
 
-Work is staged in ``.partial``. Finished files move out of it, and ``run.json`` comes last.
+    run.json            the finished run's record, beside the files that it lists
+    .partial/run.json   the record of a run that can be resumed, beside its checkpoint
+    .partial/staged/    results while they are being written
+
+Finished files move out of ``.partial``, and ``run.json`` comes last.
 """
 
-import json
-import platform
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from importlib import import_module
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hartree_sim import __version__
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text.lines import PathLike
-from hartree_sim.storage.atomic import atomic, sync
+from hartree_sim.storage.atomic import sync
 from hartree_sim.storage.fingerprints import fingerprint, is_edited
-from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.locks import locked
-from hartree_sim.storage.versions import FORMAT_VERSION, current_inputs, require_known_format
+from hartree_sim.storage.records import (
+    RECORD,
+    differences,
+    new_record,
+    read_record,
+    require_command,
+    write_record,
+)
 
-RECORD = "run.json"
 WORK = ".partial"
 
 
-def read_record(path: Path) -> dict[str, Any]:
-    record = read_document(path)
-    if not isinstance(record.get("inputs"), dict) or "command" not in record:
-        raise InputError(f"{path} was not written by hartree_sim. Choose another folder.")
-    require_known_format(record.get("format_version"), path)
-    return record | {"inputs": current_inputs(record)}
-
-
-def require_command(record: Mapping[str, Any] | None, command: str, folder: Path) -> None:
-    if record and record["command"] != command:
-        raise InputError(
-            f"{folder} holds a {record['command']} run, which {command} cannot resume. "
-            "Choose another folder, or leave --resume out."
-        )
-
-
-def _is_same_entry(one: Path, other: Path) -> bool:
-    """Also where the file system ignores letter case; a hard link elsewhere is another entry."""
-    is_alike = str(one).lower() == str(other).lower() and one.exists() and other.exists()
-    return one == other or (is_alike and one.samefile(other))
-
-
-def _write_record(record: Mapping[str, Any], path: Path) -> None:
-    with atomic(path) as draft:
-        draft.write_text(json.dumps(record, indent=1, default=str) + "\n")
-
-
 class OutputFolder:
-    """Where a run writes the files ``names``. Get it from ``output_folder``."""
+    """Where a run writes the files ``names``. Get it from ``output_folder``.
+
+    ``is_resumed`` says that the run goes on from the checkpoint in ``work``. ``is_complete`` says
+    that it was to be resumed but had finished, so that nothing is left to write.
+    """
 
     def __init__(
         self, path: Path, command: str, inputs: Mapping[str, Any], names: Iterable[str]
     ) -> None:
-        self.path, self.work, self.names = path, path / WORK, list(names)
-        packages = {
-            name: import_module(name).__version__ for name in ("numba", "numpy", "scipy", "pandas")
-        }
-        self.record: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "command": command,
-            "inputs": json.loads(json.dumps(inputs, default=str)),
-            "versions": {
-                "hartree_sim": __version__,
-                "python": platform.python_version(),
-                **packages,
-            },
-        }
+        self.path = path
+        self.work = path / WORK
+        self.names = list(names)
+        self.record = new_record(command, inputs)
         self.free_bytes = shutil.disk_usage(path).free
+        self.is_resumed = False
+        self.is_complete = False
+        self._old_names: list[str] = []  # the files of the finished run that this one replaces
 
     def claim(self, overwrite: bool, resume: bool, sources: Iterable[Path]) -> None:
-        """Refuse now whatever would lose something later."""
-        finished, unfinished = (
-            self._stored(folder, overwrite) for folder in (self.path, self.work)
-        )
-        self.is_finished = finished is not None and not self._changes(finished)
-        self.is_resumed = resume and unfinished is not None
-        self._old_names = [Path(name).name for name in (finished or {}).get("files", [])]
-        if resume:
-            require_command(unfinished or finished, self.record["command"], self.path)
-            if self.is_finished and not self.is_resumed:
-                return  # nothing will be written
-        self._refuse_lost_sources(sources)
-        if self.is_resumed and unfinished:
-            self._refuse_changes(unfinished, "Resume with its inputs, or choose another folder.")
-        elif overwrite:
+        """Look at what the folder holds, and refuse now whatever would lose something later."""
+        finished = _stored_record(self.path, may_be_damaged=overwrite)
+        unfinished = _stored_record(self.work, may_be_damaged=overwrite)
+        is_rerun = False
+        if finished:
+            is_rerun = not differences(finished, self.record)
+            # Bare names, so that no record can have a file removed outside the folder.
+            self._old_names = [Path(name).name for name in finished.get("files", [])]
+
+        latest = unfinished or finished
+        if resume and latest:
+            require_command(latest, self.record["command"], self.path)
+            self.is_resumed = unfinished is not None
+            self.is_complete = is_rerun and not self.is_resumed
+        if self.is_complete:
             return
-        elif unfinished:
+
+        self._refuse_lost_sources(sources, keeps_record=is_rerun or self.is_resumed)
+        if resume and unfinished:
+            self._refuse_other_run(unfinished, "Resume with its inputs, or choose another folder.")
+            return
+        if overwrite:
+            return
+        if unfinished:
             raise InputError(
                 f"{self.path} holds an unfinished run. Finish it with --resume, discard it with "
                 "--overwrite, or choose another folder."
             )
-        else:
-            if finished:
-                self._refuse_changes(finished, "Choose another folder, or pass --overwrite.")
-                self._refuse_edits(finished)
-            self._refuse_strangers()
+        if finished:
+            self._refuse_other_run(finished, "Choose another folder, or pass --overwrite.")
+            self._refuse_edited_files(finished)
+        self._refuse_foreign_files()
 
-    def _refuse_lost_sources(self, sources: Iterable[Path]) -> None:
-        # A record that is written again with the same inputs is not lost.
-        own_record = self.is_finished or self.is_resumed
-        names = [*self.names, *self._old_names, *([] if own_record else [RECORD])]
+    def _refuse_lost_sources(self, sources: Iterable[Path], keeps_record: bool) -> None:
+        """No run may remove a file that it reads, even with ``overwrite``.
+
+        A record that is written again with the same inputs is not lost: that is ``keeps_record``.
+        """
         folder = self.path.resolve()
+        replaced = [folder / name for name in (*self.names, *self._old_names)]
+        if not keeps_record:
+            replaced.append(folder / RECORD)
         for source in sources:
+            # If the source is a symbolic link, both its target and the link itself must stay.
             for place in (source.resolve(), source.parent.resolve() / source.name):
-                is_staged = place.is_relative_to(folder / WORK) and not self.is_resumed
-                if is_staged or any(_is_same_entry(place, folder / name) for name in names):
+                is_discarded = place.is_relative_to(folder / WORK) and not self.is_resumed
+                if is_discarded or any(_is_same_entry(place, path) for path in replaced):
                     raise InputError(
                         f"{source} is an input, and writing to {self.path} would remove or "
                         "replace it. Choose another output folder."
                     )
 
-    def _refuse_edits(self, finished: Mapping[str, Any]) -> None:
+    def _refuse_other_run(self, stored: Mapping[str, Any], remedy: str) -> None:
+        """The stored record must be of this command, with these inputs."""
+        phrases = differences(stored, self.record)
+        if phrases:
+            raise InputError(
+                f"{self.path} holds another run, with different inputs ({', '.join(phrases)}). "
+                + remedy
+            )
+
+    def _refuse_edited_files(self, finished: Mapping[str, Any]) -> None:
+        """A rerun gives the old results back, but not what the user has done to them since."""
+        fingerprints = finished.get("fingerprints", {})
         for name in self._old_names:
-            if is_edited(
-                self.path / name, finished.get("fingerprints", {}).get(name), self.path / RECORD
-            ):
+            if is_edited(self.path / name, fingerprints.get(name), self.path / RECORD):
                 raise InputError(
                     f"{self.path / name} has changed since it was written, and would be replaced. "
                     "Move it, choose another folder, or pass --overwrite."
                 )
 
-    def _stored(self, folder: Path, overwrite: bool) -> dict[str, Any] | None:
-        with suppress(*([InputError] if overwrite else [])):
-            if (folder / RECORD).exists():
-                return read_record(folder / RECORD)
-        return None
-
-    def _changes(self, stored: Mapping[str, Any]) -> list[str]:
-        if stored["command"] != self.record["command"]:
-            return [f"a {stored['command']} run"]
-        before, now = stored["inputs"], self.record["inputs"]
-        if stored["format_version"] == 1 and "neighbours" in now:  # they only add to such a fit
-            before = before | {"neighbours": now["neighbours"]}
-        # Compared as text, because the order of species matters to the draws.
-        keys = [k for k in now | before if json.dumps(before.get(k)) != json.dumps(now.get(k))]
-        return [f"{key} = {str(before.get(key))[:40]}" for key in keys[:3]]
-
-    def _refuse_changes(self, stored: Mapping[str, Any], remedy: str) -> None:
-        if changes := self._changes(stored):
-            raise InputError(
-                f"{self.path} holds another run, with different inputs ({', '.join(changes)}). "
-                + remedy
-            )
-
-    def _refuse_strangers(self) -> None:
+    def _refuse_foreign_files(self) -> None:
+        """A file that has the name of a result, but that no record lists, is the user's."""
         for name in self.names:
             if name not in self._old_names and (self.path / name).exists():
                 raise InputError(
@@ -159,38 +132,43 @@ class OutputFolder:
                 )
 
     def begin(self) -> None:
-        """Mark the folder as holding an unfinished run of these inputs."""
+        """Mark the folder as holding an unfinished run of these inputs, which can be resumed."""
         if not self.is_resumed:
-            shutil.rmtree(self.work, ignore_errors=True)
+            self.discard()
             self.work.mkdir(parents=True)
-            _write_record(self.record, self.work / RECORD)
+            write_record(self.record, self.work / RECORD)
 
     def discard(self) -> None:
+        """Remove all unfinished work. A finished run stays."""
         shutil.rmtree(self.work, ignore_errors=True)
 
     @contextmanager
     def publishing(self, **details: object) -> Iterator[Path]:
-        """A folder in which to write ``names``; they move into place once all are written."""
+        """A folder in which to write ``names``; they move into place once all are written.
+
+        ``details`` are further entries of the record. They are read as the block ends.
+        """
         stage = self.work / "staged"
         shutil.rmtree(stage, ignore_errors=True)
         try:
             stage.mkdir(parents=True)
             yield stage
             written = sorted(path.name for path in stage.iterdir())
-            with ThreadPoolExecutor(1) as disk:  # waits for it while the files are hashed
-                synced = disk.map(sync, [stage / name for name in written])
-                prints = {name: fingerprint(stage / name) for name in written}
-                list(synced)
-            files = {"files": written, "fingerprints": prints}
-            _write_record(self.record | details | files, stage / RECORD)
+            files = {"files": written, "fingerprints": _sync_and_fingerprint(stage, written)}
+            write_record(self.record | details | files, stage / RECORD)
         except BaseException:
             shutil.rmtree(stage, ignore_errors=True)
-            if not (self.work / RECORD).exists():
+            can_resume = (self.work / RECORD).exists()
+            if not can_resume:
                 self.discard()
             raise
+        self._move_into_place(stage, written)
+
+    def _move_into_place(self, stage: Path, names: list[str]) -> None:
+        """The old record goes first and the new one comes last, so none vouches for a mixture."""
         for name in (RECORD, *self._old_names):
             (self.path / name).unlink(missing_ok=True)
-        for name in (*written, RECORD):
+        for name in (*names, RECORD):
             (stage / name).replace(self.path / name)
         (self.work / RECORD).unlink(missing_ok=True)  # first, so that no half-removed run resumes
         shutil.rmtree(self.work)
@@ -207,12 +185,47 @@ def output_folder(
     resume: bool = False,
     sources: Iterable[Path] = (),
 ) -> Iterator[OutputFolder]:
-    """The folder, locked and checked. ``sources`` are the files that the run reads."""
+    """The folder, locked and checked, for a run of ``command`` that writes the files ``names``.
+
+    ``inputs`` are the settings that decide its numbers, and ``sources`` the files that it reads.
+    """
     place = Path(path).expanduser()
-    existing = next(p for p in (place, *place.absolute().parents) if p.exists())
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file, not a folder. Choose another output folder.")
+    nearest_existing = next(part for part in (place, *place.absolute().parents) if part.exists())
+    if not nearest_existing.is_dir():
+        raise InputError(
+            f"{nearest_existing} is a file, not a folder. Choose another output folder."
+        )
     with locked(place):
         folder = OutputFolder(place, command, inputs, names)
-        folder.claim(overwrite, resume, sources)
+        folder.claim(overwrite=overwrite, resume=resume, sources=sources)
         yield folder
+
+
+def _stored_record(folder: Path, may_be_damaged: bool) -> dict[str, Any] | None:
+    """The record in ``folder``, if any. One that cannot be read is refused, or counts as none."""
+    if not (folder / RECORD).exists():
+        return None
+    try:
+        return read_record(folder / RECORD)
+    except InputError:
+        if may_be_damaged:
+            return None
+        raise
+
+
+def _is_same_entry(one: Path, other: Path) -> bool:
+    """Also where the file system ignores letter case; a hard link elsewhere is another entry."""
+    if one == other:
+        return True
+    differ_only_in_case = str(one).lower() == str(other).lower()
+    return differ_only_in_case and one.exists() and other.exists() and one.samefile(other)
+
+
+def _sync_and_fingerprint(folder: Path, names: list[str]) -> dict[str, str]:
+    """The fingerprint of each file. They are hashed while a second thread waits for the disk."""
+    with ThreadPoolExecutor(1) as pool:
+        syncs = [pool.submit(sync, folder / name) for name in names]
+        fingerprints = {name: fingerprint(folder / name) for name in names}
+        for pending in syncs:
+            pending.result()  # raises if the disk refused
+    return fingerprints

@@ -1,4 +1,4 @@
-"""Fitted parameters on disk."""
+"""Fitted parameters on disk. A file states its units; in memory they are always eV and Å."""
 
 from pathlib import Path
 from typing import Any
@@ -18,57 +18,39 @@ from hartree_sim.units import UNITS
 _HEADER = """\
 # qV lines: phi = -a * delta_n + b, where delta_n counts excess electrons.
 # Charges come from [neighbours] instead, where that is present.
-# Energies are in {0.energy_name} and lengths in {0.length_name}.
+# Energies are in {energy} and lengths in {length}.
 """
 
-
-_ENERGIES = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
-_LENGTHS = ("lattice_constant", "bond_length", "vectors")
-
-
-def _rescaled(table: dict[str, Any], energy: float, length: float) -> dict[str, Any]:
-    def times(factor: float, value: object) -> object:
-        if isinstance(value, dict):
-            return {name: times(factor, entry) for name, entry in value.items()}
-        if isinstance(value, list):
-            return [times(factor, entry) for entry in value]
-        return factor * value if isinstance(value, int | float) else value
-
-    scales = dict.fromkeys(_ENERGIES, energy) | dict.fromkeys(_LENGTHS, length)
-    table = {key: times(scales[key], v) if key in scales else v for key, v in table.items()}
-    nested = [
-        key for key in ("neighbours", "unit_cell", "notes") if isinstance(table.get(key), dict)
-    ]
-    return table | {key: _rescaled(table[key], energy, length) for key in nested}
-
-
-def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
-    from hartree_sim.storage.schemas import ParameterFile
-
-    require_known_format(table.get("format_version", FORMAT_VERSION), source)
-    fields = ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
-    try:
-        units = UNITS[checks.choice("units", fields.pop("units"), UNITS)]
-        fields = _rescaled(fields, units.energy, units.length)
-        neighbours = fields.pop("neighbours")
-        return Parameters(**fields, neighbours=neighbours and NeighbourTerms(**neighbours))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def parameter_table(parameters: Parameters, units: str = defaults.UNITS) -> dict[str, Any]:
-    system = UNITS[units]
-    values = arguments_of(parameters)
-    if parameters.neighbours:
-        values["neighbours"] = arguments_of(parameters.neighbours)
-    values = _rescaled(values, 1 / system.energy, 1 / system.length)
-    return {"format_version": FORMAT_VERSION, "units": units, **values}
+# The keys that have a dimension, at the top of a file and in any of its subtables.
+_ENERGY_KEYS = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
+_LENGTH_KEYS = ("lattice_constant", "bond_length", "vectors")
+_SUBTABLES = ("neighbours", "unit_cell", "notes")
 
 
 def load_parameters(source: PathLike) -> Parameters:
-    """Read a ``parameters.toml``, or a preset: AuPd, CoCrFeNi, CoNi, CuAu or CuZn.
+    """Read fitted parameters from a file, or take a preset.
 
-    >>> load_parameters("AuPd").lattice
+    Parameters
+    ----------
+    source : str or path
+        A ``parameters.toml``, as ``fit`` and ``save_parameters`` write it. If there is no such
+        file, the name of a preset, in any letter case: AuPd, CoCrFeNi, CoNi, CuAu or CuZn.
+
+    Returns
+    -------
+    Parameters
+        In eV and Å, whatever the units of the file.
+
+    Raises
+    ------
+    InputError
+        If ``source`` is neither a file nor a preset, if a key is missing, unknown or unusable, or
+        if the file is in the format of a later release.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> hs.load_parameters("AuPd").lattice
     'fcc'
     """
     path = locate(source)
@@ -76,11 +58,89 @@ def load_parameters(source: PathLike) -> Parameters:
 
 
 def save_parameters(parameters: Parameters, path: PathLike, *, units: str = defaults.UNITS) -> None:
-    """Write parameters as TOML, in eV and Å or, with ``units="Ry"``, in Ry and bohr."""
+    """Write fitted parameters to a TOML file, which ``load_parameters`` reads back.
+
+    Parameters
+    ----------
+    parameters : Parameters
+        The qV lines, with their neighbour terms and lattice if they have any.
+    path : str or path
+        The file. One that exists is replaced, but only once the new one is complete.
+    units : {"eV", "Ry"}
+        The file's units: eV with Å, or Ry with bohr.
+
+    Raises
+    ------
+    InputError
+        If ``parameters`` is no ``Parameters``, the units are unknown, or ``path`` is not a file in
+        a folder that exists.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> import tempfile
+    >>> lines = hs.Parameters({"Cu": 22.0, "Zn": 25.0}, {"Cu": 1.7, "Zn": -1.9})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hs.save_parameters(lines, f"{folder}/brass.toml", units="Ry")
+    ...     loaded = hs.load_parameters(f"{folder}/brass.toml")
+    >>> round(loaded.a["Cu"], 9)
+    22.0
+    """
     units = checks.choice("units", units, UNITS)
     table = parameter_table(checks.instance("parameters", parameters, Parameters), units)
+    header = _HEADER.format(energy=UNITS[units].energy_name, length=UNITS[units].length_name)
     try:
         with atomic(Path(path)) as draft:
-            draft.write_text(_HEADER.format(UNITS[units]) + tomli_w.dumps(table), encoding="utf-8")
+            draft.write_text(header + tomli_w.dumps(table), encoding="utf-8")
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise InputError(f"Cannot write {path}. Name a file in a folder that exists.") from None
+
+
+def parameters_from(table: dict[str, Any], source: PathLike) -> Parameters:
+    """Parameters from the content of a file. ``source`` names it in a refusal."""
+    from hartree_sim.storage.schemas import ParameterFile
+
+    require_known_format(table.get("format_version", FORMAT_VERSION), source)
+    fields = ParameterFile.parse(table, source).model_dump(exclude={"format_version"})
+    try:
+        units = UNITS[checks.choice("units", fields.pop("units"), UNITS)]
+        fields = _rescaled(fields, energy_factor=units.energy, length_factor=units.length)
+        if fields["neighbours"] is not None:
+            fields["neighbours"] = NeighbourTerms(**fields["neighbours"])
+        return Parameters(**fields)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def parameter_table(parameters: Parameters, units: str = defaults.UNITS) -> dict[str, Any]:
+    """The content of a parameter file, as plain data that TOML and JSON can both hold."""
+    system = UNITS[units]
+    fields = arguments_of(parameters)
+    if parameters.neighbours:
+        fields["neighbours"] = arguments_of(parameters.neighbours)
+    fields = _rescaled(fields, energy_factor=1 / system.energy, length_factor=1 / system.length)
+    return {"format_version": FORMAT_VERSION, "units": units, **fields}
+
+
+def _rescaled(table: dict[str, Any], energy_factor: float, length_factor: float) -> dict[str, Any]:
+    """A copy of ``table`` in other units."""
+    rescaled = dict(table)
+    for key, value in table.items():
+        if key in _ENERGY_KEYS:
+            rescaled[key] = _times(energy_factor, value)
+        elif key in _LENGTH_KEYS:
+            rescaled[key] = _times(length_factor, value)
+        elif key in _SUBTABLES and isinstance(value, dict):
+            rescaled[key] = _rescaled(value, energy_factor, length_factor)
+    return rescaled
+
+
+def _times(factor: float, value: object) -> object:
+    """Multiply every number in nested tables and lists. None and text stay as they are."""
+    if isinstance(value, dict):
+        return {name: _times(factor, entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return [_times(factor, entry) for entry in value]
+    if isinstance(value, int | float):
+        return factor * value
+    return value

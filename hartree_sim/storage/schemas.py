@@ -10,6 +10,7 @@ from hartree_sim.storage.keys import known_keys, refusal
 from hartree_sim.storage.notation import by_name, count, items, number
 from hartree_sim.storage.versions import FORMAT_VERSION
 
+# Values in these tables may be typed as freely as in a flag.
 Number = Annotated[float, BeforeValidator(number)]
 Count = Annotated[int, BeforeValidator(count)]
 ByName = Annotated[dict[str, Any], BeforeValidator(by_name)]
@@ -23,23 +24,28 @@ class Document(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: object) -> object:
+        """Respell the keys before pydantic sees them. It refuses by itself what is no table."""
         return known_keys(table, cls.model_fields) if isinstance(table, Mapping) else table
 
     @classmethod
     def parse(cls, table: object, source: object = None) -> Self:
+        """Validate ``table``, and word the first failure like any other refusal of ``source``."""
         try:
             return cls.model_validate(table)
         except ValidationError as failure:
             error = failure.errors()[0]
-            cause = error.get("ctx", {}).get("error")
             key = ".".join(str(part) for part in error["loc"])
+            cause = error.get("ctx", {}).get("error")  # what a parser of ours raised, if any
             if error["type"] == "missing":
                 cause = InputError(f"{key} is missing. Add it.")
-            cause = cause or f"is not usable: {error['msg'].lower()}"
+            elif cause is None:
+                cause = f"is not usable: {error['msg'].lower()}"
             raise refusal(source, key, error["input"], cause) from None
 
 
 class _NeighbourTable(Document):
+    """``[neighbours]``: the arguments of ``NeighbourTerms``."""
+
     a: ByName
     b: ByName
     K: Number
@@ -48,11 +54,15 @@ class _NeighbourTable(Document):
 
 
 class _UnitCell(Document):
+    """``[unit_cell]``, for a fit on none of the named lattices."""
+
     vectors: list[list[Number]]
     positions: list[list[Number]]
 
 
 class ParameterFile(Document):
+    """A ``parameters.toml``: the arguments of ``Parameters``, in the file's ``units``."""
+
     format_version: Count = FORMAT_VERSION
     units: str
     a: ByName
@@ -71,12 +81,16 @@ class ParameterFile(Document):
 
 
 class AtomEntry(Document):
+    """One of a crystal's ``atoms``: the arguments of ``Atom``."""
+
     sublattice: str
     position: list[Number]
     levels: Annotated[list[Number], BeforeValidator(items)] = [0.0]  # pydantic copies it
 
 
 class CrystalEntry(Document):
+    """A run file's ``[crystal]``: the arguments of ``Crystal``, which checks the hoppings."""
+
     vectors: list[list[Number]]
     atoms: list[AtomEntry]
     hoppings: list[list[Any]]
@@ -85,4 +99,6 @@ class CrystalEntry(Document):
 
 
 class CrystalTable(Document):
+    """``[crystal]`` under its key, so that a refusal names the whole path to a bad value."""
+
     crystal: CrystalEntry

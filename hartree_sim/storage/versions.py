@@ -12,7 +12,9 @@ FORMAT_VERSION = 3
 
 
 def require_known_format(version: object, source: object) -> None:
-    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
+    """Refuse a file, ``source``, that a later release wrote. ``version`` may still be text."""
+    known_versions = [str(number) for number in range(1, FORMAT_VERSION + 1)]
+    if str(version) not in known_versions:
         raise InputError(
             f"{source} has format_version {version!r}, and this release reads 1 to "
             f"{FORMAT_VERSION}. Upgrade hartree_sim."
@@ -24,6 +26,6 @@ def current_inputs(record: Mapping[str, Any]) -> dict[str, Any]:
     inputs = dict(record["inputs"])
     if isinstance(inputs.get("parameters"), dict):
         inputs["parameters"] = inputs["parameters"] | {"format_version": FORMAT_VERSION}
-    if record.get("command") == "fit":
+    if record.get("command") == "fit":  # only version 1 lacks the key
         inputs.setdefault("neighbours", False)
     return inputs

@@ -21,13 +21,8 @@ from hartree_sim.models.interface import AlloyModel
 from hartree_sim.storage.builders import build_system
 from hartree_sim.storage.checkpoints import Checkpoint
 from hartree_sim.storage.descriptions import describe, units_of
-from hartree_sim.storage.output_folders import (
-    RECORD,
-    WORK,
-    OutputFolder,
-    output_folder,
-    read_record,
-)
+from hartree_sim.storage.output_folders import WORK, OutputFolder, output_folder
+from hartree_sim.storage.records import RECORD, read_record
 from hartree_sim.storage.run_files import parse_settings
 from hartree_sim.storage.scan_points import PointLog
 from hartree_sim.storage.site_rows import copy_to_csv, read_stored
@@ -67,7 +62,7 @@ def simulate_to(
     with output_folder(
         out, "simulate", *contents(ensemble, {}), overwrite=overwrite, resume=resume
     ) as folder:
-        return record(folder, ensemble, {}, resume, threads, client, progress)
+        return record(folder, ensemble, {}, threads, client, progress)
 
 
 def contents(ensemble: Ensemble, extras: Extras) -> tuple[dict[str, Any], list[str]]:
@@ -84,13 +79,12 @@ def record(
     folder: OutputFolder,
     ensemble: Ensemble,
     extras: Extras,
-    resume: bool,
     threads: int | None,
     client: "Client | None",
     progress: Progress | None,
 ) -> Run:
     """Run an ensemble into a folder. Each of ``extras`` writes one more file from the run."""
-    if resume and folder.is_finished and not folder.is_resumed:
+    if folder.is_complete:
         return load_run(folder.path)
     threads = ensemble.prepare(threads)
     if not folder.is_resumed:
