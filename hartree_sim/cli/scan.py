@@ -8,9 +8,10 @@ from hartree_sim.cli.figures import figure_name, save_figure
 from hartree_sim.cli.printing import note, show_statistics
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
-from hartree_sim.experiments.sampling.streaming import record_scan
 from hartree_sim.experiments.scanning.alloy_changes import ORDER_KEY
-from hartree_sim.experiments.scanning.scans import STATUSES, Scan
+from hartree_sim.experiments.scanning.grid import Scan
+from hartree_sim.experiments.scanning.points import STATUSES
+from hartree_sim.experiments.scanning.streaming import stream_scan
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import Settings, build_system
@@ -49,7 +50,7 @@ def scan_command(request: Request) -> None:
         return
 
     with dask_client(request.scheduler) as client, progress_bar("Scanning") as progress:
-        table = record_scan(
+        table = stream_scan(
             folder, scan, threads=settings.get("threads"), client=client, progress=progress
         )
 

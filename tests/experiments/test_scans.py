@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hartree_sim as hs
-from hartree_sim.experiments.scanning import scans
+from hartree_sim.experiments.scanning import points
 from hartree_sim.theory.bands.lindhard import Bands
 from tests.systems import BINARY, BY_SUBLATTICE, assert_close, cubic, lopsided_model
 
@@ -59,7 +59,7 @@ def test_cells_sublattices_and_simulation():
 def test_an_interrupted_scan_resumes_to_the_same_table(cli, monkeypatch):
     command = "scan --vary size=3,3x3x4 --vary coupling=1,50 --vary w=0.5,1 --realizations 200"
     cli(f"{command} --out whole")
-    calls, original = [], scans.simulate
+    calls, original = [], points.simulate
 
     def third_is_interrupted(*args, **options):
         calls.append(1)
@@ -67,7 +67,7 @@ def test_an_interrupted_scan_resumes_to_the_same_table(cli, monkeypatch):
             raise KeyboardInterrupt
         return original(*args, **options)
 
-    monkeypatch.setattr(scans, "simulate", third_is_interrupted)
+    monkeypatch.setattr(points, "simulate", third_is_interrupted)
     assert "--resume" in cli(f"{command} --out parts", status=130)
     with Path("parts/.partial/points.jsonl").open("a") as file:
         file.write('{"point": 4, "tab')

@@ -1,4 +1,4 @@
-"""Ensembles and scans that stream to a folder, survive interruption, and load back."""
+"""Ensembles that stream to a folder, survive interruption, and load back."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -6,14 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from hartree_sim import checks
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
 from hartree_sim.experiments.sampling.ensemble import Ensemble, Progress
 from hartree_sim.experiments.sampling.run import Run
-from hartree_sim.experiments.scanning.scans import Scan, joined
 from hartree_sim.formats.output.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.machine import readable_size
@@ -24,7 +21,6 @@ from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.storage.output_folders import WORK, OutputFolder, output_folder
 from hartree_sim.storage.records import RECORD, read_record
 from hartree_sim.storage.run_files import parse_settings
-from hartree_sim.storage.scan_points import PointLog
 from hartree_sim.storage.site_rows import copy_to_csv, read_stored
 from hartree_sim.theory.alloy import Alloys, SpeciesTable
 
@@ -157,25 +153,3 @@ def load_run(folder: PathLike) -> Run:
     names = _tables(SpeciesTable(model.cell, alloy, "random"))
     tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in names}
     return Run(model, alloy, options, tables, _sites_in(path, inputs["keep_sites"]))
-
-
-def record_scan(
-    folder: OutputFolder,
-    scan: Scan,
-    threads: int | None,
-    client: "Client | None",
-    progress: Progress,
-) -> pd.DataFrame:
-    """The scan's table, with each point kept in the folder as it is finished."""
-    folder.begin()
-    log = PointLog(folder.work)
-    try:
-        with closing(scan.tables(set(log.tables), threads, client)) as results:
-            for tables in results:
-                log.add(tables)
-                progress(len(log.tables), scan.n_points)
-    except HartreeError:
-        if not log.tables:
-            folder.discard()
-        raise
-    return joined(log.tables)
