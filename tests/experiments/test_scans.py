@@ -80,3 +80,10 @@ def test_points_without_states_or_past_the_linear_theory_are_flagged():
     table = hs.scan(cubic(temperature=0.3), BINARY, {"mu": [-50, 0], "w": [1, 8]})[::2]
     assert list(table.status) == ["no states", "no states", "ok", "overfilled"]
     assert list(table.slope.isna()) == [True, True, False, False]
+
+
+@pytest.mark.parametrize("method", ["exact", "Exact"])
+def test_a_nonlinear_point_is_not_overfilled_in_any_spelling(method):
+    assert set(hs.scan(cubic(3), BINARY, {"w": [8]}).status) == {"overfilled"}
+    table = hs.scan(cubic(3), BINARY, {"w": [8]}, realizations=1, method=method)
+    assert set(table.status) == {"ok"}

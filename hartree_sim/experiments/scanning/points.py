@@ -93,7 +93,7 @@ def _status_and_statistics(
         else:
             run = simulate(model, alloys, **asdict(route.sampling), threads=route.threads)
             statistics = run.statistics
-            warning_texts = model.engine.warning_texts(species, route.sampling.method)
+            warning_texts = model.engine.warning_texts(species, run.options["method"])
     except UnreachableError:
         return "unreachable", None
     except UnstableError:
