@@ -44,19 +44,19 @@ def simulate_command(request: Request) -> None:
     )
     ensemble = Ensemble(model, alloy, sampling)
 
-    extra_files: streaming.Extras = {figure_name("qv", settings): _write_qv_figure}
+    extra_files: dict[str, streaming.FileWriter] = {figure_name("qv", settings): _write_qv_figure}
     if settings.get("csv"):
         if not sampling.keep_sites:
             raise InputError("csv writes the sites, which keep_sites drops. Choose one of them.")
-        extra_files["sites.csv"] = streaming.write_sites_csv
-    inputs, names = streaming.contents(ensemble, extra_files)
-    folder = request.claim_folder(inputs, names)
+        extra_files[streaming.SITES_CSV] = streaming.write_sites_csv
+    names = [*streaming.file_names(ensemble), *extra_files]
+    folder = request.claim_folder(streaming.recorded_inputs(ensemble), names)
 
     with dask_client(request.scheduler) as client, progress_bar("Sampling") as progress:
-        run = streaming.record(
+        run = streaming.stream_ensemble(
             folder,
             ensemble,
-            extra_files,
+            extra_files=extra_files,
             threads=settings.get("threads"),
             client=client,
             progress=progress,

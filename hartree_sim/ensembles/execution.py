@@ -21,7 +21,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _FEWEST_THREADS = 8  # so that a cluster which scales with its queue sees work waiting
-_RECOUNT = 0.5  # seconds
+_TASKS_PER_THREAD = 2  # one at work and one waiting, so that no thread idles between them
+_RECOUNT_INTERVAL = 0.5  # seconds between two questions to the scheduler about its threads
 
 
 def ordered_map(
@@ -44,21 +45,35 @@ def ordered_map(
         return
     if not hasattr(client, "nthreads"):
         raise InputError(f"client is a {type(client).__name__}. Pass a dask.distributed.Client.")
+    yield from _cluster_map(work, shared, _batches(items, batch), client)
+
+
+def _batches(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    """Consecutive items, lazily, in lists of ``size``; the last may be shorter."""
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch
+
+
+def _cluster_map(
+    work: Callable[[Shared, Item], Result],
+    shared: Shared,
+    batches: Iterator[list[Item]],
+    client: "Client",
+) -> Generator[Result, None, None]:
+    """``ordered_map`` on a cluster, with a task for each batch."""
     from distributed import CancelledError, KilledWorker
     from distributed.comm import CommClosedError
 
-    # A task, unlike scattered data, is run again when its worker dies.
+    # What all tasks share is sent once, and as a task: unlike scattered data, that is run again
+    # when its worker dies.
     job = client.submit(bytes, pickle.dumps((work, shared)), pure=False)
-    source, gate = iter(items), _version_gate(__version__)
-    batches = iter(lambda: list(islice(source, batch)), [])
-
-    def submit(part: list[Item]) -> "Future":
-        return client.submit(gate, job, pickle.dumps(part), pure=False)
-
+    run_batch = _task_for_version(__version__)
+    tasks = (client.submit(run_batch, job, pickle.dumps(batch), pure=False) for batch in batches)
     try:
-        with closing(_filling_the_cluster(client, map(submit, batches))) as results:
+        with closing(_results_in_order(client, tasks)) as results:
             for result in results:
-                if isinstance(result, str):
+                if isinstance(result, str):  # a worker's complaint, instead of its list
                     raise HartreeError(
                         f"A Dask worker {result}, and this is {__version__}. Install the same "
                         "version of hartree_sim on every worker."
@@ -71,27 +86,32 @@ def ordered_map(
         ) from error
 
 
-def _filling_the_cluster(client: "Client", tasks: Iterator["Future"]) -> Generator[Any, None, None]:
+def _results_in_order(client: "Client", tasks: Iterator["Future"]) -> Generator[Any, None, None]:
     """The results in order, with two tasks in flight for each thread that the cluster has now.
 
     Workers may join long after the start, as their jobs leave a queue, or while one slow task holds
     up the results. Taking a task from ``tasks`` submits it.
     """
     pending: deque[Future] = deque()
-    next_count = 0.0
+    next_recount = 0.0
     try:
         while True:
-            if time.monotonic() >= next_count:
-                wanted = 2 * max(_FEWEST_THREADS, sum(client.nthreads().values()))
-                next_count = time.monotonic() + _RECOUNT
-            pending.extend(islice(tasks, max(wanted - len(pending), 0)))
+            if time.monotonic() >= next_recount:
+                cluster_threads = sum(client.nthreads().values())
+                n_wanted = _TASKS_PER_THREAD * max(_FEWEST_THREADS, cluster_threads)
+                next_recount = time.monotonic() + _RECOUNT_INTERVAL
+            n_missing = max(n_wanted - len(pending), 0)
+            pending.extend(islice(tasks, n_missing))
             if not pending:
                 return
+
+            oldest = pending[0]
+            # Once it is done, a timeout would only cut short the transfer of a large result.
+            timeout = None if oldest.done() else _RECOUNT_INTERVAL
             try:
-                # A timeout would also cut short the transfer of a large result.
-                result = pending[0].result(timeout=None if pending[0].done() else _RECOUNT)
+                result = oldest.result(timeout=timeout)
             except TimeoutError:
-                if pending[0].status == "error":
+                if oldest.status == "error":  # the task's own TimeoutError, not that of our wait
                     raise
                 continue
             pending.popleft()
@@ -101,15 +121,18 @@ def _filling_the_cluster(client: "Client", tasks: Iterator["Future"]) -> Generat
             task.cancel()
 
 
-def _version_gate(version: str) -> Callable[[bytes, bytes], object]:
-    """The task. Being local, it is sent as code, and runs where the package is missing."""
+def _task_for_version(version: str) -> Callable[[bytes, bytes], object]:
+    """The function that a worker runs. It returns a list of results, or a complaint as text.
+
+    Being a local function, it is sent as code, and so runs even where the package is missing.
+    """
 
     def run(job: bytes, items: bytes) -> object:
         try:
-            from hartree_sim import __version__ as own
+            from hartree_sim import __version__ as worker_version
 
-            if own != version:
-                return f"has hartree_sim {own}"
+            if worker_version != version:
+                return f"has hartree_sim {worker_version}"
             from hartree_sim.ensembles.execution import work_on_batch
         except ImportError as error:
             return f"cannot import hartree_sim ({error})"
@@ -122,6 +145,7 @@ _loaded_job = lru_cache(maxsize=2)(pickle.loads)  # a worker prepares each job o
 
 
 def work_on_batch(job: bytes, items: bytes) -> list[object]:
+    """On a worker: the results for a pickled list of items, given the pickled (work, shared)."""
     work, shared = _loaded_job(job)
     with serial_blas, as_worker():
         return [work(shared, item) for item in pickle.loads(items)]

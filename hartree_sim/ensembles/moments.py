@@ -2,6 +2,12 @@
 
 Sites of one configuration are correlated, but configurations are independent. So each one is
 reduced to a vector of sums, and errors come from the scatter of those vectors by the delta method.
+
+The vector has six entries for each species: the sums, over its sampled sites, of
+
+    1, x, y, x², xy, y²,    where (x, y) = (φ, δn) − centres[species].
+
+The centres are rough means, so that squaring loses no digits.
 """
 
 from dataclasses import dataclass
@@ -13,83 +19,108 @@ from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.kernels.moments import N_SUMS, mean_and_scatter
 from hartree_sim.theory.statistics import QUANTITIES, line_statistics
 
-_ROUNDING = 1e-11
+_COMPLEX_STEP = 1e-100  # f′(s) = Im f(s + ih)/h has no cancellation, so h can be this small
+
+# The spread that rounding alone gives to a field that is the same at every site.
+_SPREAD_FROM_SQUARES = 3e-8  # of the rms about the centre: the root of a few ulps of ⟨x²⟩ − ⟨x⟩²
+_SPREAD_FROM_VALUES = 1e-14  # of the centre: some tens of ulps of the field itself
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The mean, and the scatter matrix about it, of the sums of ``count`` realizations.
-
-    ``order`` has the same for their Warren–Cowley parameters, where those were asked for.
-    """
+    """The first two moments of a vector s, of which each of ``count`` realizations gives one."""
 
     count: int
-    mean: np.ndarray
-    scatter: np.ndarray
-    order: "Moments | None" = None
+    mean: np.ndarray  # [entry]
+    scatter: np.ndarray  # [entry, entry]: Σ (s − mean)(s − mean)ᵀ over the realizations
+    order: "Moments | None" = None  # the same for their Warren–Cowley parameters, if asked for
 
     @classmethod
     def empty(cls, n_species: int) -> "Moments":
-        entries = n_species * N_SUMS
-        return cls(0, np.zeros(entries), np.zeros((entries, entries)))
+        """The moments of no realizations, into which others can be merged."""
+        n_entries = n_species * N_SUMS
+        return cls(0, np.zeros(n_entries), np.zeros((n_entries, n_entries)))
 
     @classmethod
-    def of(cls, sums: np.ndarray, count: int) -> "Moments":
-        """From sums[group, species, sum, lane], which is overwritten."""
-        entries = sums.shape[1] * N_SUMS
-        mean, scatter = np.empty(entries), np.empty((entries, entries))
-        mean_and_scatter(sums.reshape(-1, entries, WIDTH), count, mean, scatter)
+    def of_lanes(cls, sums: np.ndarray, count: int) -> "Moments":
+        """From the first ``count`` lanes of sums[group, species, sum, lane], overwriting it."""
+        n_entries = sums.shape[1] * N_SUMS
+        mean = np.empty(n_entries)
+        scatter = np.empty((n_entries, n_entries))
+        mean_and_scatter(sums.reshape(-1, n_entries, WIDTH), count, mean, scatter)
         return cls(count, mean, scatter)
 
     @classmethod
     def of_rows(cls, rows: np.ndarray) -> "Moments":
+        """From any vectors, given as rows[realization, entry]."""
         mean = rows.mean(axis=0)
-        return cls(len(rows), mean, np.einsum("ri,rj", rows - mean, rows - mean))
+        deviations = rows - mean
+        return cls(len(rows), mean, np.einsum("ri,rj", deviations, deviations))
 
     @property
     def standard_errors(self) -> np.ndarray:
-        return np.sqrt(self.scatter.diagonal() / (self.count * (self.count - 1) or np.nan))
+        """Of each entry of ``mean``; NaN with fewer than two realizations."""
+        if self.count < 2:
+            return np.full(len(self.mean), np.nan)
+        return np.sqrt(self.scatter.diagonal() / (self.count * (self.count - 1)))
 
     def merged(self, later: "Moments") -> "Moments":
-        """The pairwise update of Chan, Golub and LeVeque (1979)."""
-        count, step = self.count + later.count, later.mean - self.mean
-        between = np.outer(step, step) * (self.count * later.count / count)
-        order = self.order.merged(later.order) if self.order and later.order else later.order
-        mean = self.mean + step * (later.count / count)
-        return Moments(count, mean, self.scatter + later.scatter + between, order)
+        """The moments of both sets, by the pairwise update of Chan, Golub and LeVeque (1979)."""
+        count = self.count + later.count
+        shift = later.mean - self.mean
+        mean = self.mean + shift * (later.count / count)
+        scatter_between = np.outer(shift, shift) * (self.count * later.count / count)
+        scatter = self.scatter + later.scatter + scatter_between
+        order = later.order
+        if self.order is not None and later.order is not None:
+            order = self.order.merged(later.order)
+        return Moments(count, mean, scatter, order)
 
     def by_species(self, centres: np.ndarray) -> pd.DataFrame:
-        picks = np.eye(len(self.mean)).reshape(len(centres), N_SUMS, -1)
-        return pd.DataFrame([self._estimate(*pair) for pair in zip(picks, centres, strict=True)])
+        """A row of statistics for each species, given the centres[species, (φ, δn)] of the sums."""
+        selectors = np.eye(len(self.mean)).reshape(len(centres), N_SUMS, -1)
+        rows = [
+            self._estimate(selector, centre)
+            for selector, centre in zip(selectors, centres, strict=True)
+        ]
+        return pd.DataFrame(rows)
 
     def overall(self, centres: np.ndarray) -> pd.DataFrame:
-        centre = centres.mean(axis=0)
-        recentre = np.hstack([_recentring(*offset) for offset in centres - centre])
-        return pd.DataFrame([self._estimate(recentre, centre)])
+        """One row for all sites: each species' sums are moved to a common centre, and added."""
+        common_centre = centres.mean(axis=0)
+        combination = np.hstack([_recentring(x, y) for x, y in centres - common_centre])
+        return pd.DataFrame([self._estimate(combination, common_centre)])
 
-    def _estimate(self, combine: np.ndarray, centre: np.ndarray) -> dict[str, float]:
-        """Statistics of the six sums ``combine @ sums``, which are measured from ``centre``."""
-        mean, scatter = combine @ self.mean, combine @ self.scatter @ combine.T
-        sites = round(mean[0] * self.count)
-        values, errors = np.full((2, len(QUANTITIES)), np.nan)
-        if sites:
-            values = _statistics(mean, centre, sites)
-        if sites > 1 and self.count > 1:
-            step = 1e-100  # a complex step differentiates without cancellation
-            gradient = _statistics(mean + 1j * step * np.eye(N_SUMS), centre, sites).imag / step
-            variances = np.einsum("qi,ij,qj->q", gradient, scatter, gradient).clip(min=0)
-            errors = np.where(
-                np.isnan(values), np.nan, np.sqrt(variances / self.count / (self.count - 1))
-            )
-        return {
-            **dict(zip(QUANTITIES, values, strict=True)),
-            "count": sites,
-            **{f"{name}_se": error for name, error in zip(QUANTITIES, errors, strict=True)},
-        }
+    def _estimate(self, combination: np.ndarray, centre: np.ndarray) -> dict[str, float]:
+        """``QUANTITIES``, the count of sites and the standard errors, for one row of a table.
+
+        ``combination[sum, entry]`` turns a realization's vector into six sums about ``centre``.
+        """
+        sums = combination @ self.mean
+        scatter = combination @ self.scatter @ combination.T
+        n_sites = round(sums[0] * self.count)
+
+        values = np.full(len(QUANTITIES), np.nan)
+        errors = np.full(len(QUANTITIES), np.nan)
+        if n_sites > 0:
+            values = _statistics(sums, centre, n_sites)
+        if n_sites > 1 and self.count > 1:
+            # The delta method: var f = ∇f · cov(mean sums) · ∇f, with cov = scatter / (R (R − 1)).
+            stepped = sums + 1j * _COMPLEX_STEP * np.eye(N_SUMS)  # row i steps sum i
+            gradient = _statistics(stepped, centre, n_sites).imag / _COMPLEX_STEP
+            propagated = np.einsum("qi,ij,qj->q", gradient, scatter, gradient).clip(min=0)
+            errors = np.sqrt(propagated / self.count / (self.count - 1))
+            errors[np.isnan(values)] = np.nan
+
+        row = dict(zip(QUANTITIES, values, strict=True))
+        row["count"] = n_sites
+        for name, error in zip(QUANTITIES, errors, strict=True):
+            row[f"{name}_se"] = error
+        return row
 
 
 def _recentring(x: float, y: float) -> np.ndarray:
-    """Turns the sums of 1, X, Y, X², XY, Y² into those of X + x and Y + y."""
+    """The matrix that turns the sums of 1, X, Y, X², XY, Y² into those of X + x and Y + y."""
     return np.array(
         [
             [1, 0, 0, 0, 0, 0],
@@ -102,34 +133,17 @@ def _recentring(x: float, y: float) -> np.ndarray:
     )
 
 
-def _statistics(sums: np.ndarray, centre: np.ndarray, sites: int) -> np.ndarray:
-    averages = sums[..., 1:] / sums[..., :1]
-    mean, raw = averages[..., :2], averages[..., [[2, 3], [3, 4]]]
-    covariance = raw - mean[..., :, None] * mean[..., None, :]
-    covariance = covariance * (sites / (sites - 1) if sites > 1 else np.nan)
+def _statistics(sums: np.ndarray, centre: np.ndarray, n_sites: int) -> np.ndarray:
+    """values[quantity, ...] from sums[..., 6] about ``centre``. Complex steps pass through."""
+    averages = sums[..., 1:] / sums[..., :1]  # of x, y, x², xy, y²
+    mean = averages[..., :2]
+    mean_products = averages[..., [[2, 3], [3, 4]]]  # [..., 2, 2]
+    bessel_correction = n_sites / (n_sites - 1) if n_sites > 1 else np.nan
+    covariance = (mean_products - mean[..., :, None] * mean[..., None, :]) * bessel_correction
+
     # A spread that is rounding alone must not be given a slope.
-    sizes = 3e-8 * np.sqrt(raw.real.diagonal(0, -2, -1)) + 1e-14 * np.abs(centre)
-    noise = sizes[..., :, None] * sizes[..., None, :]
-    covariance = np.where(np.abs(covariance.real) <= noise, 0, covariance)
+    rms = np.sqrt(mean_products.real.diagonal(axis1=-2, axis2=-1))
+    rounding_spread = _SPREAD_FROM_SQUARES * rms + _SPREAD_FROM_VALUES * np.abs(centre)
+    rounding = rounding_spread[..., :, None] * rounding_spread[..., None, :]
+    covariance = np.where(np.abs(covariance.real) <= rounding, 0, covariance)
     return np.array(list(line_statistics(mean + centre, covariance).values()))
-
-
-def compare(simulated: pd.DataFrame, expected: pd.DataFrame) -> pd.DataFrame:
-    """A row for each species and quantity, with z = (simulated − closed form) / standard error.
-
-    A difference at the level of rounding has z = 0: such quantities do not scatter at all.
-    """
-    variance = (expected.var_phi + expected.var_delta_n).to_numpy()
-    size = np.sqrt(variance) + np.hypot(expected.mean_phi, expected.mean_delta_n).to_numpy()
-    scales = {"slope": np.ones_like(size), "correlation": np.ones_like(size), "intercept": size}
-    scales |= {"mean_phi": size, "mean_delta_n": size}
-    labels = simulated[[name for name in ("sublattice", "species") if name in simulated]]
-    names = list(QUANTITIES)
-    values, theory = simulated[names].to_numpy(float), expected[names].to_numpy(float)
-    errors = simulated[[f"{name}_se" for name in names]].to_numpy(float)
-    rounding = _ROUNDING * np.column_stack([scales.get(name, variance) for name in names])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = np.where(np.abs(values - theory) <= rounding, 0.0, (values - theory) / errors)
-    columns = {"simulated": values, "standard_error": errors, "closed_form": theory, "z": z}
-    rows = labels.loc[labels.index.repeat(len(names))].reset_index(drop=True)
-    return rows.assign(quantity=names * len(labels), **{k: v.ravel() for k, v in columns.items()})

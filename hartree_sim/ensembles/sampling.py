@@ -24,6 +24,7 @@ class Sampling:
     radius: float | None = None
 
     def __post_init__(self) -> None:
+        """Check each field and put it in its usual form, past the guard of a frozen class."""
         vars(self).update(
             realizations=checks.whole("realizations", self.realizations),
             seed=checks.whole("seed", self.seed, least=0),
@@ -34,8 +35,10 @@ class Sampling:
         )
 
     def sampled_sites(self, cell: Supercell) -> np.ndarray:
-        is_all = self.sites == "all"
-        return np.arange(cell.n_sites) if is_all else np.array(cell.crystal.layout.origins)
+        """The numbers of all sites, or of the first site of each sublattice."""
+        if self.sites == "all":
+            return np.arange(cell.n_sites)
+        return np.array(cell.crystal.layout.origins)
 
 
 SAMPLING_KEYS = checks.argument_names(Sampling)

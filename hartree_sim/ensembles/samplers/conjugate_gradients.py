@@ -1,4 +1,9 @@
-"""A fitted alloy at every site, by conjugate gradients across the lanes."""
+"""A fitted alloy at every site, by conjugate gradients across the lanes.
+
+The hardnesses are split as a_i = ā + d_i. The uniform medium ā + V + K W is diagonal in k, and its
+inverse X preconditions the iteration. That finds the source τ for which δn = X τ and φ = Y τ; see
+``kernels.fitted_equations``.
+"""
 
 import math
 
@@ -19,13 +24,15 @@ from hartree_sim.theory.fitted.parameters import Terms
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 
 LARGEST_CELL = 2**22  # sites; eight configurations of a larger cell would take gigabytes a thread
-_TOLERANCE, _MOST_ITERATIONS = 1e-10, 1000
+_SITES_IN_A_CHUNK = 2**20  # fewer than for the linear theory, since each needs many convolutions
+_TOLERANCE = 1e-10  # of the residual, relative to the first
+_MOST_ITERATIONS = 1000  # a stable alloy takes about ten
 
 
 class ConjugateGradientSampler(LaneSampler):
     """Needs equations that are positive definite in every configuration."""
 
-    bytes_per_site = 120 + 80 * N_FIELDS
+    bytes_per_site = 120 + 80 * N_FIELDS  # masks and tables; then eight padded doubles a field
 
     def __init__(
         self,
@@ -36,22 +43,28 @@ class ConjugateGradientSampler(LaneSampler):
         terms: Terms,
     ) -> None:
         super().__init__(draws, centres, sampling)
-        self.chunk_size = self._fitting_chunk(2**20, least=WIDTH)
-        hardness = float(draws.species.site_shares @ terms.a)
-        spectra = lattice.spectra(np.full(draws.atoms, hardness))
-        kernels = [periodic.to_kernel(spectrum, self.cell.size) for spectrum in spectra]
-        self._response = SpectralConvolution(*kernels)
-        self._medium = SpectralConvolution(kernels[0]).plan
-        self._coefficients = terms.a - hardness, terms.b, terms.s
+        self.chunk_size = self._chunk_size_for(_SITES_IN_A_CHUNK, least=WIDTH)
+        mean_hardness = float(draws.species.site_shares @ terms.a)
+        charge_spectrum, potential_spectrum = lattice.spectra(np.full(draws.atoms, mean_hardness))
+        charge_kernel = periodic.to_kernel(charge_spectrum, self.cell.size)  # X
+        potential_kernel = periodic.to_kernel(potential_spectrum, self.cell.size)  # Y
+        self._response = SpectralConvolution(charge_kernel, potential_kernel)
+        self._preconditioner = SpectralConvolution(charge_kernel).plan
+        self._coefficients = (terms.a - mean_hardness, terms.b, terms.s)
         self._bonds = _neighbour_tables(self.cell, terms.bonds)
 
     def _new_fields(self) -> np.ndarray:
+        """With room for the vectors of the iteration."""
         return padded_fields(N_FIELDS, self.draws.atoms, self.cell.size)
 
     def _solve(self, masks: np.ndarray, group: int, fields: np.ndarray) -> None:
-        grid, ranges = self.cell.size, self.draws.species.range_by_atom
-        fill_drives(masks, group, ranges, self._coefficients, self._bonds, grid, fields)
-        if not solve_sources(fields, self._medium, _TOLERANCE, _MOST_ITERATIONS):
+        """Write d and b + Σ W s at each site, iterate to τ, and convolve that to δn and φ."""
+        species_ranges = self.draws.species.range_by_atom
+        fill_drives(
+            masks, group, species_ranges, self._coefficients, self._bonds, self.cell.size, fields
+        )
+        has_converged = solve_sources(fields, self._preconditioner, _TOLERANCE, _MOST_ITERATIONS)
+        if not has_converged:
             raise ConvergenceError(
                 f"The charges did not converge in {_MOST_ITERATIONS} iterations. The parameters "
                 "are at the edge of a charge-density wave: check their units and the spacing."
@@ -62,14 +75,26 @@ class ConjugateGradientSampler(LaneSampler):
 def _neighbour_tables(
     cell: Supercell, bond_range: BondRange | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The bonds as ``fill_drives`` takes them; spare slots have no weight."""
-    atoms, n_cells = len(cell.crystal.atoms), math.prod(cell.size)
-    bonds = lattice_bonds(cell.crystal, bond_range) if bond_range else None
-    slots = np.bincount(bonds.atoms).max() if bonds else 0
-    cells, partners = np.zeros((atoms, slots, n_cells), np.uint32), np.zeros((atoms, slots, 2))
-    numbers, used = np.arange(n_cells).reshape(cell.size), [0] * atoms
-    for atom, partner, step, weight in zip(*bonds or (), strict=True):
-        cells[atom, used[atom]] = np.roll(numbers, -step, periodic.CELL_AXES).ravel()
-        partners[atom, used[atom]] = partner, weight
-        used[atom] += 1
-    return cells, partners
+    """The bonds as ``fill_drives`` takes them, with a slot for each neighbour of an atom.
+
+    The first array, [atom, slot, cell], is the number of the cell in which that neighbour lies. The
+    second, [atom, slot, 2], has its atom in that cell and the bond's weight W. An atom with fewer
+    neighbours than another has spare slots, of weight 0.
+    """
+    n_atoms = len(cell.crystal.atoms)
+    n_cells = math.prod(cell.size)
+    bonds_by_atom: list[list[tuple[int, np.ndarray, float]]] = [[] for _ in range(n_atoms)]
+    if bond_range is not None:
+        bonds = lattice_bonds(cell.crystal, bond_range)
+        for atom, partner, step, weight in zip(*bonds, strict=True):
+            bonds_by_atom[atom].append((partner, step, weight))
+
+    n_slots = max(len(atom_bonds) for atom_bonds in bonds_by_atom)
+    neighbour_cells = np.zeros((n_atoms, n_slots, n_cells), np.uint32)
+    partners_and_weights = np.zeros((n_atoms, n_slots, 2))
+    cell_numbers = np.arange(n_cells).reshape(cell.size)
+    for atom, atom_bonds in enumerate(bonds_by_atom):
+        for slot, (partner, step, weight) in enumerate(atom_bonds):
+            neighbour_cells[atom, slot] = np.roll(cell_numbers, -step, periodic.CELL_AXES).ravel()
+            partners_and_weights[atom, slot] = (partner, weight)
+    return neighbour_cells, partners_and_weights

@@ -11,7 +11,10 @@ from hartree_sim.theory.linear_response import Fields
 
 
 class SolverSampler(Sampler):
-    """``solve`` maps each site's row of the species table to its fields."""
+    """``solve`` maps a configuration, each site's row of the species table, to δn and φ.
+
+    ``solver_memory`` is the bytes that it needs on each thread.
+    """
 
     is_quick = False
 
@@ -25,14 +28,18 @@ class SolverSampler(Sampler):
         solver_memory: float = 0.0,
     ) -> None:
         super().__init__(draws, centres, sampling)
-        self._solve, self.chunk_size, self._solver_memory = solve, chunk_size, solver_memory
+        self.chunk_size = chunk_size
+        self._solve = solve
+        self._solver_memory = solver_memory
 
     def memory(self) -> float:
+        """Bytes on each thread, the solver's included."""
         return super().memory() + self._solver_memory
 
     def sample(self, start: int, stop: int) -> Chunk:
-        species = self.draws.draw(start, stop)
-        solutions = [self._solve(row) for row in species]
+        """Whole cells are solved, whichever of their sites are sampled."""
+        species = self.draws.draw(start, stop)  # [realization, site]
+        solutions = [self._solve(configuration) for configuration in species]
         delta_n = np.array([solution.delta_n[self.sites] for solution in solutions])
         phi = np.array([solution.phi[self.sites] for solution in solutions])
         return self._chunk_of(start, Rows(species[:, self.sites], delta_n, phi))

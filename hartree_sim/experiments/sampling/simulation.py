@@ -4,8 +4,6 @@ from contextlib import closing
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hartree_sim import checks, defaults
 from hartree_sim.ensembles.moments import Moments
 from hartree_sim.ensembles.samplers.interface import Rows
@@ -37,42 +35,109 @@ def simulate(
     client: "Client | None" = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Draw explicit random supercells and measure δn and φ in them.
+    """Draw explicit random supercells, and measure δn and φ in them.
 
-    sites
-        ``"origin"`` samples the first site of each sublattice, ``"all"`` every site.
-    composition
-        ``"random"`` draws sites independently; ``"exact"`` shuffles fixed counts.
-    method
-        ``"direct"``, ``"transform"`` or ``"auto"`` for the linear theory; ``"exact"`` or
-        ``"local"`` (with ``radius``) for the full Hartree problem.
-    threads, client
-        The number of local threads, or a Dask client. Neither changes the numbers.
-    progress
+    The result is held in memory; ``simulate_to`` streams it to a folder instead.
+
+    Parameters
+    ----------
+    model : Model or FittedModel
+        The supercell, and the equations that are solved in it.
+    alloy : Alloy or mapping of str to Alloy
+        One alloy, or one for each sublattice. A ``Model`` needs its energies.
+    realizations : int
+        The number of configurations. The default suits the origin alone; with all sites, far fewer
+        give the same precision.
+    seed : int
+        0 or more. A configuration depends on the seed and its index alone, so a longer run begins
+        with the configurations of a shorter one.
+    sites : {"origin", "all"}
+        Sample the first site of each sublattice, or every site.
+    composition : {"random", "exact"}
+        Draw sites independently, as the paper does, or shuffle fixed counts, as DFT supercells do.
+        Short-range order implies "exact".
+    method : {"auto", "direct", "transform", "exact", "local"}
+        The linear theory by real-space sums ("direct") or by FFT ("transform"); "auto" takes the
+        first at the origin and the second for all sites. Or the full Hartree problem, by
+        diagonalisation ("exact") or from a zone around each site ("local"). A ``FittedModel``
+        takes only "auto".
+    keep_sites : bool
+        Keep a row for each sampled site, in ``Run.sites``. The statistics do not need them.
+    radius : float, optional
+        The zone radius of "local", in the cell's unit of length. By default it follows the decay
+        length of the Green's function.
+    threads : int, optional
+        Local threads; by default Numba's setting, ``NUMBA_NUM_THREADS``.
+    client : distributed.Client, optional
+        Run on this Dask cluster. Neither it nor ``threads`` changes the numbers.
+    progress : callable, optional
         Called with (realizations done, realizations in all).
 
+    Returns
+    -------
+    Run
+        The statistics with their standard errors, their comparison with the closed form, and the
+        sampled sites.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or no arrangement has the alloy's short-range order.
+    TooLargeError
+        If the sites to keep, or the work, would not fit in memory or pass the method's limit.
+    UnstableError
+        If the model is past a charge-density wave, or fitted parameters are indefinite.
+    ConvergenceError
+        If the iteration for some configuration misses its tolerance.
+    HartreeError
+        If the cluster drops a task, or a worker lacks this version of the package.
+
+    Warns
+    -----
+    HartreeWarning
+        If the model is barely stable, overfills sites, is one layer thick or is not at the spacing
+        of its fit; or if short-range order turns long-range, is missed or will take very long.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
-    >>> run = simulate(hs.Model(hs.Supercell("sc", 15)), alloy, realizations=100_000)
+    >>> run = hs.simulate(hs.Model(hs.Supercell("sc", 15)), alloy, realizations=100_000)
     >>> run.statistics.slope.round(2).tolist(), len(run.sites)
     ([-0.22, -0.22], 100000)
     """
-    sampling = Sampling(realizations, seed, sites, composition, method, keep_sites, radius)
+    sampling = Sampling(
+        realizations=realizations,
+        seed=seed,
+        sites=sites,
+        composition=composition,
+        method=method,
+        keep_sites=keep_sites,
+        radius=radius,
+    )
     ensemble = Ensemble(model, alloy, sampling)
     checks.require_memory(
         _BYTES_PER_ROW * ensemble.n_rows,
         f"Keeping {ensemble.n_rows:,} site rows",
         "Set keep_sites=False, ask for fewer realizations, or stream them with simulate_to.",
     )
-    moments, rows = Moments.empty(len(ensemble.species.names)), []
-    with closing(ensemble.chunks(0, ensemble.prepare(threads), client)) as chunks:
+    threads = ensemble.prepare(threads)
+
+    moments = Moments.empty(len(ensemble.species.names))
+    kept_rows = []
+    with closing(ensemble.chunks(start=0, threads=threads, client=client)) as chunks:
         for chunk in chunks:
             moments = moments.merged(chunk.moments)
-            rows += [chunk.rows] if chunk.rows else []
+            if chunk.rows is not None:
+                kept_rows.append(chunk.rows)
             if progress:
                 progress(moments.count, sampling.realizations)
-    table = None
-    if rows:
-        joined = Rows(*(np.concatenate(arrays) for arrays in zip(*rows, strict=True)))
-        table = ensemble.site_table(0, joined)
-    return Run(model, alloy, asdict(ensemble.sampling), ensemble.tables(moments), table)
+
+    site_table = ensemble.site_table(0, Rows.joined(kept_rows)) if kept_rows else None
+    return Run(
+        model,
+        alloy,
+        options=asdict(ensemble.sampling),
+        tables=ensemble.tables(moments),
+        sites=site_table,
+    )

@@ -1,6 +1,6 @@
 """Ensembles that stream to a folder, survive interruption, and load back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -27,12 +27,12 @@ from hartree_sim.theory.alloy import Alloys, SpeciesTable
 if TYPE_CHECKING:
     from distributed import Client
 
+_SITES_PARQUET = "sites.parquet"
+SITES_CSV = "sites.csv"
+_PARQUET_BYTES_PER_ROW = 40  # the parts, and the file that joins them
+_CSV_BYTES_PER_ROW = 70  # three doubles in full, and the labels
 
-SITES = "sites.parquet"
-_DISK_BYTES_PER_ROW = 40  # the parts, and the file that joins them
-_CSV_BYTES_PER_ROW = 70
-
-Extras = dict[str, Callable[[Run, Path], object]]
+FileWriter = Callable[[Run, Path], object]  # writes one more file of a run, such as its figure
 
 
 def simulate_to(
@@ -47,78 +47,227 @@ def simulate_to(
     progress: Progress | None = None,
     **options: Any,
 ) -> Run:
-    """``simulate`` into the folder ``out``, in constant memory and with checkpoints.
+    """Run ``simulate`` into a folder, in constant memory and with checkpoints.
 
-    ``options`` are those of ``simulate``. After an interruption, ``resume=True`` finishes with
-    the numbers of an uninterrupted run. A folder that holds another run is refused unless
-    ``overwrite`` is set.
+    The folder gets ``run.json``, ``statistics.csv``, ``overall.csv`` and ``comparison.csv``;
+    ``sites.parquet`` if the sites are kept; and ``short_range_order.csv`` if order was asked for.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder, which is created if need be.
+    model : Model or FittedModel
+        As in ``simulate``.
+    alloy : Alloy or mapping of str to Alloy
+        As in ``simulate``.
+    resume : bool
+        Finish the interrupted run of these inputs, with the numbers of an uninterrupted one. If it
+        has finished it is loaded, and if the folder holds none it is begun.
+    overwrite : bool
+        Replace another run in the folder, or discard an unfinished one.
+    threads : int, optional
+        Local threads; by default Numba's setting, ``NUMBA_NUM_THREADS``.
+    client : distributed.Client, optional
+        Run on this Dask cluster. Only this process writes files.
+    progress : callable, optional
+        Called with (realizations done, realizations in all).
+    **options
+        ``realizations``, ``seed``, ``sites``, ``composition``, ``method``, ``keep_sites`` and
+        ``radius``, as in ``simulate``.
+
+    Returns
+    -------
+    Run
+        With the numbers of ``simulate``. Its sites are read from the folder on first use.
+
+    Raises
+    ------
+    InputError
+        As in ``simulate``; or if an option is unknown, another run is at work in the folder, or
+        writing would lose another run, an unfinished one, or a file that was edited or added.
+    TooLargeError
+        If the sites would not fit on the disk, or the work in memory.
+    UnstableError, ConvergenceError, HartreeError
+        As in ``simulate``.
+
+    Warns
+    -----
+    HartreeWarning
+        As in ``simulate``; or if the file system cannot lock the folder.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> import tempfile
+    >>> model = hs.Model(hs.Supercell("sc", 4))
+    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run = hs.simulate_to(folder, model, alloy, realizations=1000)
+    ...     len(run.sites)
+    1000
     """
     options = {checks.choice("option", key, SAMPLING_KEYS): value for key, value in options.items()}
     ensemble = Ensemble(model, alloy, Sampling(**options))
     with output_folder(
-        out, "simulate", *contents(ensemble, {}), overwrite=overwrite, resume=resume
+        out,
+        "simulate",
+        inputs=recorded_inputs(ensemble),
+        names=file_names(ensemble),
+        overwrite=overwrite,
+        resume=resume,
     ) as folder:
-        return record(folder, ensemble, {}, threads, client, progress)
+        return stream_ensemble(
+            folder, ensemble, extra_files={}, threads=threads, client=client, progress=progress
+        )
 
 
-def contents(ensemble: Ensemble, extras: Extras) -> tuple[dict[str, Any], list[str]]:
-    """The inputs that a folder records of an ensemble, and the names of its files."""
-    inputs = describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
-    return inputs, [*(f"{name}.csv" for name in _tables(ensemble.species)), SITES, *extras]
+def load_run(folder: PathLike) -> Run:
+    """Load the ensemble that ``simulate_to`` or ``hartree-sim simulate`` has stored.
+
+    Parameters
+    ----------
+    folder : str or path
+        The run's folder, or the ``run.json`` in it. That of any earlier release will do.
+
+    Returns
+    -------
+    Run
+        With its model, alloy and options. Its sites are read on first use.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run, an unfinished one, that of another command or of a later
+        format, or if a table is missing or damaged.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> import tempfile
+    >>> model = hs.Model(hs.Supercell("sc", 4))
+    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = hs.simulate_to(folder, model, alloy, realizations=1000, seed=7)
+    ...     run = hs.load_run(folder)
+    >>> run.options["seed"], run.model.cell.n_sites
+    (7, 64)
+    """
+    path = Path(folder).expanduser()
+    if path.name == RECORD:
+        path = path.parent
+    if not (path / RECORD).exists() and (path / WORK / RECORD).exists():
+        raise InputError(f"The run in {path} is unfinished. Finish it with --resume.")
+    record = read_record(path / RECORD)
+    if record["command"] != "simulate":
+        raise InputError(
+            f"{path} holds a {record['command']} run, not an ensemble. Read its tables with pandas."
+        )
+
+    settings = parse_settings(record["inputs"], path / RECORD)
+    model, alloy = build_system(settings)
+    species = SpeciesTable(model.cell, alloy, "random")  # only to tell if there is order
+    return Run(
+        model,
+        alloy,
+        options={key: settings.get(key) for key in SAMPLING_KEYS},
+        tables={name: read_stored(read_csv, path / f"{name}.csv") for name in _tables(species)},
+        sites=_sites_path(path, settings["keep_sites"]),
+    )
+
+
+def recorded_inputs(ensemble: Ensemble) -> dict[str, Any]:
+    """What ``run.json`` says of an ensemble: all that decides its numbers, defaults included."""
+    return describe(ensemble.model, ensemble.alloy) | asdict(ensemble.sampling)
+
+
+def file_names(ensemble: Ensemble) -> list[str]:
+    """The files that an ensemble may write, without any extra ones."""
+    return [*(f"{name}.csv" for name in _tables(ensemble.species)), _SITES_PARQUET]
 
 
 def _tables(species: SpeciesTable) -> list[str]:
-    return ["statistics", "overall", "comparison"] + ["short_range_order"] * species.is_correlated
+    """The tables of a ``Run`` that are stored as CSV."""
+    names = ["statistics", "overall", "comparison"]
+    if species.is_correlated:
+        names.append("short_range_order")
+    return names
 
 
-def record(
+def stream_ensemble(
     folder: OutputFolder,
     ensemble: Ensemble,
-    extras: Extras,
+    *,
+    extra_files: Mapping[str, FileWriter],
     threads: int | None,
     client: "Client | None",
     progress: Progress | None,
 ) -> Run:
-    """Run an ensemble into a folder. Each of ``extras`` writes one more file from the run."""
+    """Run an ensemble, or what is left of it, into a folder, and publish its files."""
     if folder.is_complete:
         return load_run(folder.path)
     threads = ensemble.prepare(threads)
     if not folder.is_resumed:
-        _require_disk(ensemble.n_rows, "sites.csv" in extras, folder)
+        _require_disk(folder, ensemble.n_rows, also_as_csv=SITES_CSV in extra_files)
     folder.begin()
-    checkpoint = Checkpoint(folder.work, len(ensemble.species.names))
-    try:
-        with closing(ensemble.chunks(checkpoint.moments.count, threads, client)) as chunks:
-            for chunk in chunks:
-                checkpoint.add(
-                    chunk.moments, chunk.rows and ensemble.site_table(chunk.start, chunk.rows)
-                )
-                if progress:
-                    progress(checkpoint.moments.count, ensemble.sampling.realizations)
-        checkpoint.save()
-    except BaseException as error:
-        checkpoint.abandon()
-        if isinstance(error, HartreeError) and not checkpoint.path.exists():
-            folder.discard()
-        raise
+    checkpoint = _sample_the_rest(
+        folder, ensemble, threads=threads, client=client, progress=progress
+    )
     tables = ensemble.tables(checkpoint.moments)
 
-    def run_in(place: Path) -> Run:
-        sites = _sites_in(place, ensemble.sampling.keep_sites)
-        return Run(ensemble.model, ensemble.alloy, asdict(ensemble.sampling), tables, sites)
+    def run_with_sites_in(place: Path) -> Run:
+        return Run(
+            ensemble.model,
+            ensemble.alloy,
+            options=asdict(ensemble.sampling),
+            tables=tables,
+            sites=_sites_path(place, ensemble.sampling.keep_sites),
+        )
 
     with folder.publishing(units=units_of(ensemble.model)) as stage:
         for name, table in tables.items():
             write_csv(table, stage / f"{name}.csv")
         if ensemble.sampling.keep_sites:
-            checkpoint.join_parts(stage / SITES)
-        for name, write in extras.items():
-            write(run_in(stage), stage / name)
-    return run_in(folder.path)
+            checkpoint.join_parts(stage / _SITES_PARQUET)
+        for name, write in extra_files.items():
+            write(run_with_sites_in(stage), stage / name)
+    return run_with_sites_in(folder.path)
 
 
-def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
-    needed = n_rows * (_DISK_BYTES_PER_ROW + as_csv * _CSV_BYTES_PER_ROW)
+def _sample_the_rest(
+    folder: OutputFolder,
+    ensemble: Ensemble,
+    *,
+    threads: int,
+    client: "Client | None",
+    progress: Progress | None,
+) -> Checkpoint:
+    """The folder's checkpoint, carried on to the last realization."""
+    checkpoint = Checkpoint(folder.work, len(ensemble.species.names))
+    start = checkpoint.moments.count
+    try:
+        with closing(ensemble.chunks(start=start, threads=threads, client=client)) as chunks:
+            for chunk in chunks:
+                sites = None if chunk.rows is None else ensemble.site_table(chunk.start, chunk.rows)
+                checkpoint.add(chunk.moments, sites)
+                del sites  # its memory is free for the next chunk
+                if progress:
+                    progress(checkpoint.moments.count, ensemble.sampling.realizations)
+        checkpoint.save()
+    except BaseException as error:
+        checkpoint.abandon()
+        # A refusal before the first save leaves nothing behind. An interruption can be resumed.
+        if isinstance(error, HartreeError) and not checkpoint.path.exists():
+            folder.discard()
+        raise
+    return checkpoint
+
+
+def _require_disk(folder: OutputFolder, n_rows: int, also_as_csv: bool) -> None:
+    """Refuse at the start a run whose sites would fill the disk."""
+    bytes_per_row = _PARQUET_BYTES_PER_ROW
+    if also_as_csv:
+        bytes_per_row += _CSV_BYTES_PER_ROW
+    needed = n_rows * bytes_per_row
     if needed > folder.free_bytes:
         raise TooLargeError(
             f"{n_rows:,} site rows need about {readable_size(needed)}, and {folder.path} has "
@@ -128,28 +277,10 @@ def _require_disk(n_rows: int, as_csv: bool, folder: OutputFolder) -> None:
 
 
 def write_sites_csv(_: Run, path: Path) -> None:
-    """An extra: the rows of the Parquet file beside ``path``, as CSV."""
-    copy_to_csv(path.with_name(SITES), path)
+    """An extra file: the rows of the Parquet file beside ``path``, as CSV."""
+    copy_to_csv(path.with_name(_SITES_PARQUET), path)
 
 
-def _sites_in(folder: Path, keep_sites: bool) -> Path | None:
-    return folder.absolute() / SITES if keep_sites else None
-
-
-def load_run(folder: PathLike) -> Run:
-    """The ensemble stored in ``folder``, with its inputs. Its sites are read on first use."""
-    path = Path(folder).expanduser()
-    path = path.parent if path.name == RECORD else path
-    if not (path / RECORD).exists() and (path / WORK / RECORD).exists():
-        raise InputError(f"The run in {path} is unfinished. Finish it with --resume.")
-    stored = read_record(path / RECORD)
-    if stored["command"] != "simulate":
-        raise InputError(
-            f"{path} holds a {stored['command']} run, not an ensemble. Read its tables with pandas."
-        )
-    inputs = parse_settings(stored["inputs"], path / RECORD)
-    options = {key: inputs.get(key) for key in SAMPLING_KEYS}
-    model, alloy = build_system(inputs)
-    names = _tables(SpeciesTable(model.cell, alloy, "random"))
-    tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in names}
-    return Run(model, alloy, options, tables, _sites_in(path, inputs["keep_sites"]))
+def _sites_path(folder: Path, keep_sites: bool) -> Path | None:
+    """Absolute, since the working directory may change before a ``Run`` reads it."""
+    return folder.absolute() / _SITES_PARQUET if keep_sites else None
