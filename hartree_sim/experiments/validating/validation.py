@@ -18,13 +18,16 @@ from hartree_sim.models.interface import AlloyModel, Check, Tolerance, engine_of
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.distributions import FIELDS
 
-Z_TOLERANCE = 5.0  # passed by chance all but once in 10⁴ runs
-_CONFIGURATIONS = 3
-_LEAST_SAMPLES = 1000  # below this, the z-score of a variance is far from normal
-_ALL_SITE_REALIZATIONS = 1024
-_SITES_PER_REALIZATION = 100  # sampled against an approximate closed form
-_AMPLE_SAMPLES = 50_000
-_NOTHING = 1e-6  # a mean or spread below this is not compared in relative terms
+_Z_TOLERANCE = 5.0  # passed by chance all but once in 10⁴ runs
+_CONFIGURATIONS = 3  # that are compared site by site, which needs no statistics
+_LEAST_SAMPLES = 1000  # of a species; below this, the z-score of a variance is far from normal
+_LEAST_REALIZATIONS = 10 * _LEAST_SAMPLES  # so that a species of one site in ten is judged
+_ALL_SITE_REALIZATIONS = 1024  # enough to estimate the standard errors to 2%
+
+# An approximate closed form is judged by relative errors, so the sample's must be far smaller.
+_SITES_PER_REALIZATION = 100  # sites that are sampled, for each of ``realizations``
+_AMPLE_SAMPLES = 50_000  # of a species; its spread is then known to 0.3%
+_NEGLIGIBLE = 1e-6  # a mean or spread below this is not compared in relative terms
 
 
 def validate(
@@ -37,12 +40,10 @@ def validate(
     nonlinear: str | None = None,
     radius: float | None = None,
 ) -> pd.DataFrame:
-    """Compare direct convolution, iteration and the k-space closed form.
+    """Check independent routes against each other, on your own model and alloy.
 
-    Returns check, error, tolerance and verdict (``"pass"`` or ``"fail"``). Site errors are the
-    largest over all sites, in units of the largest |ε| if that exceeds 1; moment errors are the
-    largest |z|. ``nonlinear="exact"`` or ``"local"`` adds the relative error of linearisation, with
-    the verdict ``"info"``.
+    For a ``Model``, direct convolution, iteration and the k-space solution must agree at every
+    site, the sum rules must hold, and sampled moments must match the closed form.
 
     A ``FittedModel`` is checked exactly against a dense solve, neutrality and, with equal
     hardnesses, the k-space theory. Its approximate closed form must have the means within 1% of
@@ -51,57 +52,120 @@ def validate(
     With short-range order, the means and overall variances must follow exactly from the measured
     structure factor, and within 3% from the Ornstein–Zernike one, over 10 × ``realizations`` sites.
 
+    Parameters
+    ----------
+    model : Model or FittedModel
+        The model to check, on its own supercell.
+    alloy : Alloy or mapping of str to Alloy
+        One alloy, or one for each sublattice.
+    realizations : int
+        The configurations for the moments at the origin; at least 10,000.
+    seed : int
+        Of the random configurations.
+    composition : {"random", "exact"}
+        Independent sites, or fixed counts.
+    nonlinear : {"exact", "local"}, optional
+        Also solve one configuration in full by this method, and report the relative error of
+        linearisation. Not for a ``FittedModel``.
+    radius : float, optional
+        The zone radius of "local", as in ``simulate``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each check: check, error, tolerance, verdict. A site error is the largest over
+        all sites, in units of the largest |ε| if that exceeds 1; a moment's error is the largest
+        |z|. The verdict is "pass" or "fail"; or "info", in the last rows, which have no tolerance.
+        A failed check raises nothing.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or no arrangement has the alloy's short-range order.
+    TooLargeError
+        If the cell is too large for the direct sums, or for ``nonlinear``.
+    UnstableError
+        If the model is past a charge-density wave, or fitted parameters are indefinite.
+    ConvergenceError
+        If an iteration misses its tolerance.
+
+    Warns
+    -----
+    HartreeWarning
+        As in ``simulate``.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.3, "B": 0.7}, energies={"A": 1.0, "B": -1.0})
-    >>> set(validate(hs.Model(hs.Supercell("bcc", 4), filling=0.3), alloy).verdict)
+    >>> set(hs.validate(hs.Model(hs.Supercell("bcc", 4), filling=0.3), alloy).verdict)
     {'pass'}
     """
     engine = engine_of(model)
-    realizations = checks.whole("realizations", realizations, least=10 * _LEAST_SAMPLES)
-    sampling = Sampling(_CONFIGURATIONS, seed, composition=composition, radius=radius)
-    species = engine.species(alloy, sampling.composition)
-    rows = list(engine.site_checks(configurations_of(species, sampling.seed), sampling, nonlinear))
-    sampling = Sampling(realizations, seed, composition=composition, keep_sites=False)
+    realizations = checks.whole("realizations", realizations, least=_LEAST_REALIZATIONS)
+
+    few = Sampling(realizations=_CONFIGURATIONS, seed=seed, composition=composition, radius=radius)
+    species = engine.species(alloy, few.composition)
+    draws = configurations_of(species, few.seed)
+    rows = list(engine.site_checks(draws, few, nonlinear))
+
+    many = Sampling(realizations=realizations, seed=seed, composition=composition, keep_sites=False)
     if species.is_correlated:
-        rows += order_checks(model, alloy, sampling)
+        rows += order_checks(model, alloy, many)
     elif engine.tolerance:
-        rows += _approximation_checks(model, alloy, sampling, engine.tolerance)
+        rows += _approximation_checks(model, alloy, many, engine.tolerance)
     else:
-        rows += _moment_checks(model, alloy, sampling)
-    table = pd.DataFrame(sorted(rows, key=lambda row: math.isnan(row.tolerance)))
-    table["verdict"] = np.where(table.error <= table.tolerance, "pass", "fail")
-    return table.assign(verdict=table.verdict.mask(table.tolerance.isna(), "info"))
+        rows += _moment_checks(model, alloy, many)
+
+    rows.sort(key=lambda row: math.isnan(row.tolerance))  # those that only inform come last
+    return pd.DataFrame(rows).assign(verdict=[_verdict(row) for row in rows])
+
+
+def _verdict(check: Check) -> str:
+    """An error of NaN fails."""
+    if math.isnan(check.tolerance):
+        return "info"
+    return "pass" if check.error <= check.tolerance else "fail"
 
 
 def _moment_checks(model: AlloyModel, alloy: Alloys, sampling: Sampling) -> Iterator[Check]:
-    for sites, count in (("origin", sampling.realizations), ("all", _ALL_SITE_REALIZATIONS)):
-        run = simulate(model, alloy, **asdict(replace(sampling, sites=sites, realizations=count)))
-        well_sampled = (run.statistics["count"] >= _LEAST_SAMPLES).to_numpy()
-        scores = run.comparison.z.abs().to_numpy().reshape(len(well_sampled), -1)[well_sampled]
-        if scores.size:
-            name = f"moments at {sites} sites vs closed form, |z|"
-            yield Check(name, np.nanmax(scores), Z_TOLERANCE)
+    """An exact closed form against samples of the origin and of all sites, by the largest |z|."""
+    at_origin = replace(sampling, sites="origin")
+    at_all_sites = replace(sampling, sites="all", realizations=_ALL_SITE_REALIZATIONS)
+    for options in (at_origin, at_all_sites):
+        run = simulate(model, alloy, **asdict(options))
+        n_species = len(run.statistics)
+        z = run.comparison.z.abs().to_numpy().reshape(n_species, -1)  # [species, quantity]
+        is_well_sampled = (run.statistics["count"] >= _LEAST_SAMPLES).to_numpy()
+        judged = z[is_well_sampled]
+        if judged.size:
+            name = f"moments at {options.sites} sites vs closed form, |z|"
+            yield Check(name, np.nanmax(judged), _Z_TOLERANCE)
 
 
 def _approximation_checks(
     model: AlloyModel, alloy: Alloys, sampling: Sampling, tolerance: Tolerance
 ) -> Iterator[Check]:
-    count = max(WIDTH, _SITES_PER_REALIZATION * sampling.realizations // model.cell.n_sites)
-    run = simulate(model, alloy, **asdict(replace(sampling, sites="all", realizations=count)))
-    # Each mean and spread must be known far better than the tolerance.
-    known = run.statistics["count"] >= min(_AMPLE_SAMPLES, run.statistics["count"].max())
-    sampled, theory = (
-        run.statistics[known],
-        closed_form(model, alloy, composition=sampling.composition)[known],
-    )
+    """An approximate closed form against a sample of all sites, by the largest relative error."""
+    n_sampled_sites = _SITES_PER_REALIZATION * sampling.realizations
+    n_cells = max(WIDTH, n_sampled_sites // model.cell.n_sites)  # WIDTH cost no more than one
+    run = simulate(model, alloy, **asdict(replace(sampling, sites="all", realizations=n_cells)))
 
-    def relative(error: pd.Series, size: pd.Series | float) -> float:
-        return float((error.abs() / np.maximum(size, _NOTHING)).max())
+    counts = run.statistics["count"]
+    is_well_sampled = counts >= min(_AMPLE_SAMPLES, counts.max())  # the commonest always counts
+    sampled = run.statistics[is_well_sampled]
+    theory = closed_form(model, alloy, composition=sampling.composition)[is_well_sampled]
 
     for field in FIELDS:
-        mean, variance = f"mean_{field}", f"var_{field}"
-        error = relative(theory[mean] - sampled[mean], sampled[mean].abs().max())
+        means = sampled[f"mean_{field}"]
+        error = _largest_relative(theory[f"mean_{field}"] - means, scale=means.abs().max())
         yield Check(f"approximate closed form: means of {field}", error, tolerance.means)
-        spread = np.sqrt(sampled[variance])
-        error = relative(np.sqrt(theory[variance]) - spread, spread)
+
+        spreads = np.sqrt(sampled[f"var_{field}"])
+        error = _largest_relative(np.sqrt(theory[f"var_{field}"]) - spreads, scale=spreads)
         yield Check(f"approximate closed form: spreads of {field}", error, tolerance.spreads)
+
+
+def _largest_relative(errors: pd.Series, scale: pd.Series | float) -> float:
+    """max |error| / scale over the species; the scale is common to all, or each one's own."""
+    return float((errors.abs() / np.maximum(scale, _NEGLIGIBLE)).max())
