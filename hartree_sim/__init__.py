@@ -10,20 +10,29 @@ from pathlib import Path as _Path
 
 __version__ = "1.1.0"
 
-_HOME_OF = {
-    alias.name: statement.module
-    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes()).body
-    if isinstance(statement, _ast.ImportFrom)
-    for alias in statement.names
-}
-__all__ = sorted(_HOME_OF)
+
+def _read_public_names() -> dict[str, str]:
+    """The module that defines each public name, from the imports of the stub file."""
+    stub = _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes())
+    module_of = {}
+    for statement in stub.body:
+        if isinstance(statement, _ast.ImportFrom):
+            for alias in statement.names:
+                module_of[alias.name] = statement.module
+    return module_of
+
+
+_MODULE_OF = _read_public_names()
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOME_OF:
+    """Import a public name when it is asked for (PEP 562)."""
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'hartree_sim' has no attribute {name!r}")
-    return getattr(_import_module(_HOME_OF[name]), name)
+    return getattr(_import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:
+    """Offer only the public names for completion, imported or not."""
     return [*__all__, "__version__"]

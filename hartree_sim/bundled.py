@@ -8,26 +8,35 @@ from hartree_sim import checks
 from hartree_sim.errors import InputError
 
 _PACKAGE = Path(__file__).parent
+# An installation has the data inside the package, and a checkout has them beside it.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 
 
 def locate(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """The file at ``name``, or else the bundled example or preset of that name."""
-    path, bundled = folder / Path(name).expanduser(), sorted(DATA.glob("*.toml"))
+    """The file at ``name``, relative to ``folder``; else the example or preset of that name."""
+    path = folder / Path(name).expanduser()
     if path.is_file():
         return path
-    if found := _named(name, bundled):
-        return found
-    raise InputError(
-        f"There is no file {path}, and no example or preset of that name. "
-        + checks.suggestion(name, (file.stem for file in bundled))
-    )
+    shipped = sorted(DATA.glob("*.toml"))
+    found = _find_shipped(name, shipped)
+    if found is None:
+        raise InputError(
+            f"There is no file {path}, and no example or preset of that name. "
+            + checks.suggestion(name, (file.stem for file in shipped))
+        )
+    return found
 
 
 def locate_cell(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """The path ``name``, unless nothing is there and a bundled DFT cell has that name."""
+    """The path ``name``, unless nothing is there and a shipped DFT cell has that name.
+
+    A missing file is left for its reader to refuse.
+    """
     path = folder / Path(name).expanduser()
-    return path if path.exists() else _named(name, DATA.glob("dft/*.xyz")) or path
+    if path.exists():
+        return path
+    found = _find_shipped(name, DATA.glob("dft/*.xyz"))
+    return path if found is None else found
 
 
 def lasting_name(path: Path) -> str:
@@ -35,9 +44,10 @@ def lasting_name(path: Path) -> str:
     return path.stem if path.parent == (DATA / "dft").resolve() else str(path)
 
 
-def _named(name: object, files: Iterable[Path]) -> Path | None:
+def _find_shipped(name: object, files: Iterable[Path]) -> Path | None:
+    """The file that ``name`` means, in any letter case: CuZn, CuZn.toml or data/CuZn.toml."""
     for file in files:
         spellings = (file.stem, file.name, f"data/{file.relative_to(DATA).as_posix()}")
-        if str(name).lower() in map(str.lower, spellings):
+        if str(name).lower() in [spelling.lower() for spelling in spellings]:
             return file
     return None

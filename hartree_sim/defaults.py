@@ -1,16 +1,19 @@
 """The default of each option that is both an argument and a flag. It imports nothing."""
 
+# The cell and the band model are the paper's: 15³ simple cubic sites at half filling, in units of
+# the cube's edge and of the hopping t.
 LATTICE = "sc"
 SIZE = 15
 LATTICE_CONSTANT = 1.0
 
 FILLING = 0.5
 HOPPING = 1.0
-COUPLING = 1.0
-LOCAL_KERNEL = 0.0
+COUPLING = 1.0  # λ, which multiplies the Coulomb interaction
+LOCAL_KERNEL = 0.0  # g, the on-site interaction
 APPROXIMATION = "quantum"
 ENERGIES = {"A": 1.0, "B": -1.0}  # of the command line's alloy, in equal shares
 
+# Ensembles
 REALIZATIONS = 1_000_000
 VALIDATION_REALIZATIONS = 200_000
 SEED = 0
@@ -19,8 +22,9 @@ COMPOSITION = "random"
 METHOD = "auto"
 KEEP_SITES = True
 
+# Effective media, fits and output
 MEDIUM = "edmft"
-NEIGHBOURS = True
-POTENTIAL = "check"
+NEIGHBOURS = True  # a fit tries neighbour terms
+POTENTIAL = "check"  # a DFT file's φ is checked against our Ewald sum
 UNITS = "eV"
 FIGURE_FORMAT = "png"

@@ -5,8 +5,9 @@ from html import escape
 
 import pandas as pd
 
+# Small enough for a terminal of 100 columns, or for a notebook's cell without scrolling.
 _STYLE = {"index": False, "max_rows": 12, "max_cols": 8, "float_format": "{:.4g}".format}
-_BRIEF = (
+_BRIEF_COLUMNS = (
     "cell",
     "sublattice",
     "species",
@@ -19,6 +20,8 @@ _BRIEF = (
 
 
 class Summarised(ABC):
+    """A result that prints its ``_summary``, and not all that it holds."""
+
     @abstractmethod
     def _summary(self) -> tuple[str, pd.DataFrame]:
         """A headline, and the few numbers that a reader wants first."""
@@ -28,9 +31,11 @@ class Summarised(ABC):
         return f"{headline}\n{table.to_string(**_STYLE)}"
 
     def _repr_html_(self) -> str:
+        """What Jupyter displays."""
         headline, table = self._summary()
         return f"<p>{escape(headline)}</p>\n{table.to_html(**_STYLE)}"
 
 
 def brief(statistics: pd.DataFrame) -> pd.DataFrame:
-    return statistics[[name for name in _BRIEF if name in statistics]]
+    """The columns of a table of statistics that a summary shows."""
+    return statistics[[name for name in _BRIEF_COLUMNS if name in statistics]]
