@@ -1,7 +1,13 @@
 """The self-consistent linear equations, iterated on real-space χ_ij and V_ij.
 
+The unknown is the total potential u = ε + λV δn + g δn, without the uniform shift c. Given u, the
+charge is δn = χ(u + c) with the c that makes it neutral, so GMRES solves u − (λV + g) δn(u) = ε.
+Plain mixing would diverge, because V_k grows as the square of the cell's length.
+
 This route never forms M or M̃, and its V is the pair-by-pair Ewald sum, so it checks both.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -14,65 +20,89 @@ from hartree_sim.solvers.solution import Solution, solve_each
 from hartree_sim.theory.bands.electrons import Electrons
 
 _LARGEST_DIRECT = 5_000  # sites; larger cells apply the same kernels through FFTs
+_WORK_VECTORS = 30  # beside GMRES's basis: room for the kernels, spectra and temporaries
 
 
 def solve_linear(
     electrons: Electrons, epsilon: np.ndarray, tol: float, max_iterations: int
 ) -> Solution:
+    """The fields of site energies (N,) or (R, N), to a residual of ``tol`` relative to ‖ε‖."""
     n_sites = electrons.cell.n_sites
     checks.require_memory(
-        8 * (RESTART + 30) * n_sites, f"Iterating on {n_sites:,} sites", "Choose a smaller size."
+        8 * (RESTART + _WORK_VECTORS) * n_sites,
+        f"Iterating on {n_sites:,} sites",
+        "Choose a smaller size.",
     )
     electrons.screening.require_stable()
     equations = _Equations(electrons)
 
     def solve_one(site_energies: np.ndarray) -> Solution:
-        felt, history = gmres(
+        total_potential, history = gmres(
             equations.bare_potential, equations.precondition, site_energies, tol, max_iterations
         )
-        delta_n, shift = equations.charge(felt)
-        return Solution(delta_n, equations.coulomb(delta_n) + shift, np.array(history))
+        delta_n, shift = equations.charge(total_potential)
+        phi = equations.coulomb(delta_n) + shift
+        return Solution(delta_n, phi, np.array(history))
 
     return solve_each(solve_one, epsilon)
 
 
 class _Equations:
+    """The operators of one model. All vectors are (N,), in site order."""
+
     def __init__(self, electrons: Electrons) -> None:
-        self.grid, self.is_neutral = electrons.cell.size, electrons.coupling > 0
-        cells = electrons.cell.n_sites // len(electrons.cell.crystal.atoms)
-        chi, coulomb = electrons.chi, electrons.real_space_coulomb
-        self.chi, self.coulomb = self._operators(chi, coulomb, electrons.cell.n_sites)
-        self.local_kernel = np.tile(electrons.local_kernel, cells)
-        self.uniform_response = np.tile(chi.sum(axis=(0, 1, 2, 4)), cells)
+        cell = electrons.cell
+        self.grid = cell.size
+        self.is_neutral = electrons.coupling > 0
+        self.chi, self.coulomb = _chi_and_coulomb(electrons)
+        n_cells = cell.n_sites // len(cell.crystal.atoms)
+        self.local_kernel = np.tile(electrons.local_kernel, n_cells)
+        self.uniform_response = np.tile(electrons.chi.sum(axis=(0, 1, 2, 4)), n_cells)  # Σ_j χ_ij
+        self.thomas_fermi = _thomas_fermi_spectrum(
+            electrons.real_space_coulomb, compressibility=-self.uniform_response.mean()
+        )
 
-        # Thomas–Fermi screening takes out the 1/k² of V, which would grow the count with size.
-        # V is lifted to be positive, so that this can be inverted for every model.
-        spectrum = periodic.to_spectrum(coulomb)
-        identity = np.eye(chi.shape[-1])
-        spectrum -= periodic.eigenvalues(spectrum).min() * identity
-        softness = -self.uniform_response.mean()
-        self.screening = periodic.inverse(identity + softness * spectrum)
-
-    def _operators(self, chi: np.ndarray, coulomb: np.ndarray, n_sites: int) -> list[Operator]:
-        if n_sites <= _LARGEST_DIRECT:
-            both = DirectConvolution(chi, coulomb)
-            return [lambda v: both.apply(v[None])[0, 0], lambda v: both.apply(v[None])[1, 0]]
-        chi_k, coulomb_k = periodic.to_spectrum(chi), periodic.to_spectrum(coulomb)
-        return [
-            lambda v: periodic.apply_spectrum(chi_k, self.grid, v),
-            lambda v: periodic.apply_spectrum(coulomb_k, self.grid, v),
-        ]
-
-    def charge(self, felt: np.ndarray) -> tuple[np.ndarray, float]:
-        """χ(u + c), and the c that makes it neutral."""
-        delta_n = self.chi(felt)
+    def charge(self, total_potential: np.ndarray) -> tuple[np.ndarray, float]:
+        """δn = χ(u + c), and the c that makes it neutral."""
+        delta_n = self.chi(total_potential)
         shift = -delta_n.sum() / self.uniform_response.sum() if self.is_neutral else 0.0
         return delta_n + shift * self.uniform_response, shift
 
-    def bare_potential(self, felt: np.ndarray) -> np.ndarray:
-        """The ε for which the electrons would feel ``felt``, up to the shift c."""
-        delta_n, _ = self.charge(felt)
-        return felt - self.coulomb(delta_n) - self.local_kernel * delta_n
+    def bare_potential(self, total_potential: np.ndarray) -> np.ndarray:
+        """ε = u − (λV + g) δn(u): the site energies that screening would turn into u."""
+        delta_n, _ = self.charge(total_potential)
+        return total_potential - self.coulomb(delta_n) - self.local_kernel * delta_n
 
     def precondition(self, residual: np.ndarray) -> np.ndarray:
-        return periodic.apply_spectrum(self.screening, self.grid, residual)
+        """An approximate inverse of ``bare_potential``."""
+        return periodic.apply_spectrum(self.thomas_fermi, self.grid, residual)
+
+
+def _chi_and_coulomb(electrons: Electrons) -> tuple[Operator, Operator]:
+    """χ and λV as operators: sums over all pairs if the cell is small, and else transforms."""
+    chi = electrons.chi
+    coulomb = electrons.real_space_coulomb
+    if electrons.cell.n_sites > _LARGEST_DIRECT:
+        grid = electrons.cell.size
+        return (
+            partial(periodic.apply_spectrum, periodic.to_spectrum(chi), grid),
+            partial(periodic.apply_spectrum, periodic.to_spectrum(coulomb), grid),
+        )
+    convolution = DirectConvolution(chi, coulomb)
+
+    def apply_kernel(which: int, values: np.ndarray) -> np.ndarray:
+        return convolution.apply(values[None])[which, 0]
+
+    return partial(apply_kernel, 0), partial(apply_kernel, 1)
+
+
+def _thomas_fermi_spectrum(coulomb: np.ndarray, compressibility: float) -> np.ndarray:
+    """(1 + compressibility · λV_k)⁻¹, from the kernel λV.
+
+    It takes out the 1/k² of V, which would make the count of iterations grow with size. V is lifted
+    until its least eigenvalue is 0, so that the inverse exists for every model.
+    """
+    identity = np.eye(coulomb.shape[-1])
+    spectrum = periodic.to_spectrum(coulomb)
+    spectrum -= periodic.eigenvalues(spectrum).min() * identity
+    return periodic.inverse(identity + compressibility * spectrum)
