@@ -1,1 +1,1 @@
-"""The kinds of model. Each is one file that answers ``interface.py``."""
+"""The kinds of model. Each has one main file, which answers ``interface.py``."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+# Each group says one thing in several ways, so a model takes only one of its names.
 ALTERNATIVES = (("filling", "mu", "electrons"), ("eta", "temperature"))
 
 
@@ -12,5 +13,9 @@ def overridden(
     alternatives: Sequence[Sequence[str]] = ALTERNATIVES,
 ) -> dict[str, Any]:
     """``settings`` with ``changes``, each of which also displaces its alternatives."""
-    displaced = {name for group in alternatives if set(group) & set(changes) for name in group}
-    return {**{k: v for k, v in settings.items() if k not in displaced}, **changes}
+    displaced: set[str] = set()
+    for group in alternatives:
+        if any(name in changes for name in group):
+            displaced.update(group)
+    kept = {name: value for name, value in settings.items() if name not in displaced}
+    return {**kept, **changes}

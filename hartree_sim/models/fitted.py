@@ -1,4 +1,10 @@
-"""A real alloy: fitted parameters on a supercell."""
+"""A real alloy: fitted parameters on a supercell, and their engine.
+
+    a_i δn_i + (V δn)_i + K (W δn)_i + c = b_i + Σ_j W_ij s_ij        Σ δn = 0
+
+The hardness a depends on the species, so no translation solves this. Simulations iterate each cell,
+and the closed form is an expansion about the alloy's mean medium.
+"""
 
 import math
 import warnings
@@ -42,15 +48,39 @@ from hartree_sim.theory.statistics import SiteMoments, species_moments
 from hartree_sim.units import E_SQUARED
 
 _WIDEST_CONTRAST = 3  # of hardnesses; at 4 the spreads miss their tolerance
-_NO_CHARGE = 1e-9  # electrons
+_NO_CHARGE = 1e-9  # electrons; a mean charge this small is rounding, and has no screening constant
+_SITES_PER_CHUNK = 2**16  # where cells are solved one by one: small ones share a chunk
 
 
 class FittedModel(AlloyModel):
-    """Fitted parameters on a supercell in Å, to pass in place of a ``Model``.
+    """Fitted parameters on a supercell, to pass in place of a ``Model``.
 
+    ``closed_form``, ``distribution``, ``cumulants``, ``simulate``, ``scan`` and ``validate`` take
+    either. For this kind the first three are approximate. The parameters supply the site energies
+    ε = −b, so an ``Alloy`` needs none, and results are in eV. It is immutable.
+
+    Parameters
+    ----------
+    cell : Supercell
+        The sites, in Å; usually ``parameters.supercell(size)``.
+    parameters : Parameters
+        From ``fit`` or ``load_parameters``.
+
+    Attributes
+    ----------
+    cell, parameters
+        As given.
+
+    Raises
+    ------
+    InputError
+        If an argument is of another class.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
     >>> brass = hs.load_parameters("CuZn")
-    >>> model = FittedModel(brass.supercell(8), brass)
+    >>> model = hs.FittedModel(brass.supercell(8), brass)
     >>> hs.closed_form(model, hs.Alloy({"Cu": 0.5, "Zn": 0.5})).mean_delta_n.round(2).tolist()
     [0.1, -0.1]
     """
@@ -67,14 +97,48 @@ class FittedModel(AlloyModel):
         return FittedModel, (self.cell, self.parameters)
 
     def response(self, alloy: Alloys | None = None) -> Response:
-        """χ, M and M̃ of the mean medium of ``alloy``, by default at the fitted composition.
+        """χ, M and M̃ of an alloy's mean medium: the mean response to a change of ε = −b.
 
-        It is the mean response to a change ε = −b of the site energies; μ and filling are NaN.
+        Parameters
+        ----------
+        alloy : Alloy or mapping of str to Alloy, optional
+            The composition. The default is the one that the parameters record.
+
+        Returns
+        -------
+        Response
+            In eV and Å. Its μ and filling are NaN.
+
+        Raises
+        ------
+        InputError
+            If there is no composition, or the parameters lack one of its species.
+        UnstableError
+            If the mean medium is unstable to a charge-density wave.
+        ConvergenceError
+            If the mean medium does not converge, as happens at the edge of one.
+
+        Warns
+        -----
+        HartreeWarning
+            If the mean medium is close to instability or its hardnesses differ widely; if the
+            cell's spacing is far from the fitted one; or if the alloy has energies, which are
+            ignored.
+
+        Examples
+        --------
+        >>> import hartree_sim as hs
+        >>> brass = hs.load_parameters("CuZn")
+        >>> response = hs.FittedModel(brass.supercell(4), brass).response()
+        >>> bool(response.summary()["M_ii"] < 0)  # a raised level loses electrons
+        True
         """
         return self.engine.response(alloy)
 
 
 class FittedEngine(Engine):
+    """Answers for a ``FittedModel``. Its closed form is approximate, within ``tolerance``."""
+
     alloy_keys = ("concentrations",)
     theory_name = "approximate closed form"
     tolerance = Tolerance(means=0.01, spreads=0.03)
@@ -82,12 +146,29 @@ class FittedEngine(Engine):
     theory_columns = MappingProxyType({"approximation": "mean medium", **unit_columns})
 
     def __init__(self, cell: Supercell, parameters: Parameters) -> None:
-        super().__init__(cell, {"parameters": parameters}, "eV")
+        super().__init__(cell, {"parameters": parameters}, energy_unit="eV")
         self.parameters = parameters
 
+    @cached_property
+    def lattice(self) -> FittedLattice:
+        """V and W on the cell, which every alloy of these parameters shares."""
+        terms = terms_of(self.parameters, self.parameters.species)
+        return FittedLattice(self.cell, terms.K, terms.bonds)
+
+    def _mean_medium(self, species: SpeciesTable) -> MeanMedium:
+        """The converged mean medium, which may be unstable."""
+        return MeanMedium(self.lattice, terms_of(self.parameters, species.names), species)
+
+    def _expansion(self, species: SpeciesTable) -> ClusterExpansion:
+        """The closed form about the mean medium. An unstable one is refused."""
+        medium = self._mean_medium(species)
+        medium.require_stable()
+        return ClusterExpansion(medium)
+
     def species(self, alloy: Alloys, composition: str) -> SpeciesTable:
+        """Also warns if the alloy has energies. Those of a pure species are only a default."""
         species = super().species(alloy, composition)
-        if any(len(own.species) > 1 and own.energies for own in species.alloys):
+        if any(len(part.species) > 1 and part.energies for part in species.alloys):
             warnings.warn(
                 "Fitted parameters supply the site energies, so the alloy's own are ignored.",
                 HartreeWarning,
@@ -96,67 +177,87 @@ class FittedEngine(Engine):
         return species
 
     def energies(self, species: SpeciesTable) -> np.ndarray:
-        return -lines_of(self.parameters, species.names)[1]
+        """ε = −b, from each species' qV line φ = −a δn + b. They are not centred."""
+        intercepts = lines_of(self.parameters, species.names)[1]
+        return -intercepts
 
     def mean_energy(self, species: SpeciesTable) -> float:
-        return float(species.concentration / len(species.alloys) @ self.energies(species))
+        """Every sublattice counts alike, whatever its number of sites."""
+        weights = species.concentration / len(species.alloys)
+        return float(weights @ self.energies(species))
 
     def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> FittedModel:
+        """Only the cell can change, since this kind has no ``variables``."""
         return FittedModel(cell, self.parameters)
 
     def context(self, species: SpeciesTable) -> dict[str, float]:
-        return {"stability_margin": self._medium(species).margin}
+        """The mean medium's margin alone: there is no filling or μ."""
+        return {"stability_margin": self._mean_medium(species).margin}
 
     def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
-        texts = {
-            "extrapolated": spacing_warning(
-                self.parameters, crystal_bond_length(self.cell.crystal)
-            ),
-            "marginal": None if method else _medium_warning(self._medium(species)),
-        }
-        return {status: text for status, text in texts.items() if text} | super().warning_texts(
-            species
-        )
+        """A result may also be "extrapolated" to another spacing, and a closed form "marginal"."""
+        texts = {}
+        extrapolated = spacing_warning(self.parameters, crystal_bond_length(self.cell.crystal))
+        if extrapolated:
+            texts["extrapolated"] = extrapolated
+        if not method:  # a simulation does not rest on the mean medium
+            marginal = _mean_medium_warning(self._mean_medium(species))
+            if marginal:
+                texts["marginal"] = marginal
+        return texts | super().warning_texts(species)
 
     def response(self, alloy: Alloys | None) -> Response:
-        if alloy is None and self.parameters.concentrations is None:
+        """That of the mean medium, by default at the fitted composition."""
+        fitted_composition = self.parameters.concentrations
+        if alloy is None and fitted_composition is None:
             raise InputError("These parameters record no composition. Give an alloy.")
-        species = self.species(alloy or Alloy(self.parameters.concentrations or {}), "random")
+        if not alloy:
+            alloy = Alloy({} if fitted_composition is None else fitted_composition)
+        species = self.species(alloy, "random")
         self.issue_warnings(species)
         shares = zip(species.names, species.concentration, strict=True)
-        about = "mean medium of " + ", ".join(f"{name} {share:.3g}" for name, share in shares)
+        composition = ", ".join(f"{name} {share:.3g}" for name, share in shares)
         return Response(
-            self._medium(species).response(), math.nan, math.nan, self.energy_unit, about
+            self._mean_medium(species).response(),
+            mu=math.nan,
+            filling=math.nan,
+            unit=self.energy_unit,
+            about=f"mean medium of {composition}",
         )
 
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
-        # Translations of a named lattice make all its atoms alike.
+        """From the expansion. The atoms of a named lattice are all alike, so one serves."""
+        is_named_lattice = isinstance(self.cell.lattice, str)
         at_atom = self._expansion(species).site_moments
-        return species_moments(at_atom, species, origin_only or isinstance(self.cell.lattice, str))
+        return species_moments(at_atom, species, origin_only or is_named_lattice)
 
     def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
+        """From the expansion, with the Ornstein–Zernike structure factor."""
         return correlated_moments(self._expansion(species))
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
+        """The screening constant α of φ̄ = −α e² δn̄ / S, which single-site CPA codes ask for.
+
+        S is the Wigner–Seitz radius, and φ̄ is measured from the cell average.
+        """
         phi, delta_n = moments.mean.T
-        radius = (3 * geometry.volume(self.cell.vectors) / (4 * np.pi * self.cell.n_sites)) ** (
-            1 / 3
-        )
+        volume = geometry.volume(self.cell.vectors)
+        wigner_seitz_radius = (3 * volume / (4 * np.pi * self.cell.n_sites)) ** (1 / 3)
+        average_phi = np.nansum(species.site_shares * phi)
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
-        return {
-            "screening_constant": (np.nansum(species.site_shares * phi) - phi)
-            * radius
-            / (E_SQUARED * charge)
-        }
+        alpha = (average_phi - phi) * wigner_seitz_radius / (E_SQUARED * charge)
+        return {"screening_constant": alpha}
 
     def environments(
         self, species: SpeciesTable, atom: int, quantity: str
     ) -> Iterator[Environment]:
+        """Approximate laws, in which what pairs of sites add is a Gaussian remainder."""
         return self._expansion(species).environments(atom, quantity)
 
     def site_checks(
         self, draws: Configurations, sampling: Sampling, nonlinear: str | None
     ) -> Iterator[Check]:
+        """The comparisons of ``fitted_checks.py``."""
         if nonlinear or sampling.radius:
             raise InputError(
                 "Fitted parameters have no higher orders. Leave nonlinear and radius out."
@@ -164,15 +265,8 @@ class FittedEngine(Engine):
         terms = terms_of(self.parameters, draws.species.names)
         return fitted_checks(self, self.lattice, terms, draws, sampling)
 
-    def _medium(self, species: SpeciesTable) -> MeanMedium:
-        return MeanMedium(self.lattice, terms_of(self.parameters, species.names), species)
-
-    def _expansion(self, species: SpeciesTable) -> ClusterExpansion:
-        medium = self._medium(species)
-        medium.require_stable()
-        return ClusterExpansion(medium)
-
     def checked(self, sampling: Sampling) -> Sampling:
+        """Refuses any method but "auto"."""
         if str(sampling.method).strip().lower() != "auto":
             raise InputError(
                 f"Fitted parameters have no method {sampling.method!r}. Leave method out."
@@ -180,38 +274,38 @@ class FittedEngine(Engine):
         return replace(sampling, method="auto")
 
     def iterates(self, method: str) -> bool:
+        """Always: with unequal hardnesses there is no M to apply."""
         return True
 
     def sampler(self, draws: Configurations, sampling: Sampling) -> Sampler:
-        terms, b = terms_of(self.parameters, draws.species.names), -self.energies(draws.species)
-        lattice, centres = self.lattice, np.column_stack([b, np.zeros_like(b)])
-        is_definite = terms.a[draws.species.concentration > 0].min() + lattice.interaction.floor > 0
+        """Conjugate gradients across the lanes, if every configuration is sure to be stable."""
+        species = draws.species
+        terms = terms_of(self.parameters, species.names)
+        b = -self.energies(species)
+        centres = np.column_stack([b, np.zeros_like(b)])  # (φ, δn) = (b, 0) is on each qV line
+
+        softest = terms.a[species.concentration > 0].min()
+        is_definite = softest + self.lattice.interaction.floor > 0
         if is_definite and self.cell.n_sites <= LARGEST_CELL:
-            return ConjugateGradientSampler(draws, centres, sampling, lattice, terms)
+            return ConjugateGradientSampler(draws, centres, sampling, self.lattice, terms)
         # This solver tests each configuration for stability.
-        solve = partial(solve_charges, lattice.coulomb, terms)
-        return SolverSampler(
-            draws, centres, sampling, solve, max(1, min(WORD, 2**16 // self.cell.n_sites))
-        )
-
-    @cached_property
-    def lattice(self) -> FittedLattice:
-        terms = terms_of(self.parameters, self.parameters.species)
-        return FittedLattice(self.cell, terms.K, terms.bonds)
+        solve = partial(solve_charges, self.lattice.coulomb, terms)
+        chunk_size = max(1, min(WORD, _SITES_PER_CHUNK // self.cell.n_sites))
+        return SolverSampler(draws, centres, sampling, solve, chunk_size)
 
 
-def _medium_warning(medium: MeanMedium) -> str | None:
-    present = medium.terms.a[medium.species.concentration > 0]
-    if medium.margin <= 0:
+def _mean_medium_warning(medium: MeanMedium) -> str | None:
+    """The gravest reason to distrust an expansion about ``medium``, if there is one."""
+    if medium.margin <= 0:  # refused wherever it is used, which needs no warning
         return None
+    hardnesses = medium.terms.a[medium.species.concentration > 0]
+    soft_species = medium.unstable_in_clusters
     if medium.margin < MARGINAL:
-        warning = (
-            f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
-        )
-    elif soft := medium.unstable_in_clusters:
-        warning = f"Large clusters of {' or '.join(soft)} would form a charge-density wave"
-    elif present.max() > _WIDEST_CONTRAST * present.min():
-        warning = f"The hardnesses differ {present.max() / present.min():.2g}-fold"
+        reason = f"The stability margin is only {medium.margin:.3g}, close to a charge-density wave"
+    elif soft_species:
+        reason = f"Large clusters of {' or '.join(soft_species)} would form a charge-density wave"
+    elif hardnesses.max() > _WIDEST_CONTRAST * hardnesses.min():
+        reason = f"The hardnesses differ {hardnesses.max() / hardnesses.min():.2g}-fold"
     else:
         return None
-    return f"{warning}, so the closed form may be poor. Check it with validate."
+    return f"{reason}, so the closed form may be poor. Check it with validate."

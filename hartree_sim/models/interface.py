@@ -27,26 +27,30 @@ from hartree_sim.theory.linear_response import Fields
 from hartree_sim.theory.order.linear_moments import CorrelatedMoments
 from hartree_sim.theory.statistics import SiteMoments, pooled
 
-SITE_TOLERANCE = 1e-9
+SITE_TOLERANCE = 1e-9  # between two exact routes: above their rounding, below any real fault
 
 
 class Check(NamedTuple):
     """A row of ``validate``. Without a tolerance it only informs."""
 
-    check: str
+    check: str  # what is compared
     error: float
-    tolerance: float = math.nan
+    tolerance: float = math.nan  # the largest error that passes
 
 
 class Tolerance(NamedTuple):
-    """For the means as a share of the largest, and for each standard deviation."""
+    """How far an approximate closed form may be from a simulation."""
 
-    means: float
-    spreads: float
+    means: float  # as a share of the largest mean
+    spreads: float  # as a share of each standard deviation
 
 
 class Engine(ABC):
-    """``arguments`` rebuild the model on a cell, and are what a stored run records of it."""
+    """The questions that experiments ask of a model.
+
+    ``arguments`` rebuild the model on a cell, and are what a stored run records of it.
+    ``energy_unit`` is None in model units. Moments are those of (φ, δn), in that order.
+    """
 
     alloy_keys: ClassVar[tuple[str, ...]]  # the arguments of an Alloy that this kind reads
     variables: ClassVar[tuple[str, ...]] = ()  # its own arguments that a scan may vary
@@ -56,14 +60,17 @@ class Engine(ABC):
     theory_columns: ClassVar[Mapping[str, str]] = {}  # appended to its closed forms
 
     def __init__(self, cell: Supercell, arguments: dict[str, Any], energy_unit: str | None) -> None:
-        self.cell, self.arguments, self.energy_unit = cell, arguments, energy_unit
+        self.cell = cell
+        self.arguments = arguments
+        self.energy_unit = energy_unit
 
     def species(self, alloy: Alloys, composition: str) -> SpeciesTable:
+        """A user's ``alloy`` and ``composition``, checked and laid onto the model's cell."""
         return SpeciesTable(self.cell, alloy, composition)
 
     @abstractmethod
     def energies(self, species: SpeciesTable) -> np.ndarray:
-        """The site energy ε of each row of ``species``."""
+        """The site energy ε of each row of ``species``, (rows,)."""
 
     @abstractmethod
     def mean_energy(self, species: SpeciesTable) -> float:
@@ -82,12 +89,18 @@ class Engine(ABC):
 
         ``method`` is that of a simulation, or None for the closed form.
         """
-        warning = layering_warning(self.cell.vectors, self.cell.size)
-        is_mixed = len(species.names) > len(species.alloys)
-        texts = {"ordered": order_warning(species), "layered": warning if is_mixed else None}
-        return {status: text for status, text in texts.items() if text}
+        texts = {}
+        ordered = order_warning(species)
+        if ordered:
+            texts["ordered"] = ordered
+        layered = layering_warning(self.cell.vectors, self.cell.size)
+        is_mixed = len(species.names) > len(species.alloys)  # some sublattice has several species
+        if layered and is_mixed:
+            texts["layered"] = layered
+        return texts
 
     def issue_warnings(self, species: SpeciesTable, method: str | None = None) -> None:
+        """Warn of each of ``warning_texts``, at the line that called this method's caller."""
         for warning in self.warning_texts(species, method).values():
             warnings.warn(warning, HartreeWarning, stacklevel=3)
 
@@ -97,7 +110,10 @@ class Engine(ABC):
 
     @abstractmethod
     def moments(self, species: SpeciesTable, origin_only: bool = False) -> SiteMoments:
-        """The closed form for each row of ``species``, were there no short-range order."""
+        """The closed form for each row of ``species``, were there no short-range order.
+
+        A sublattice is pooled over its atoms or, with ``origin_only``, is taken at its first.
+        """
 
     @abstractmethod
     def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
@@ -109,14 +125,17 @@ class Engine(ABC):
             return self.moments(species, origin_only)
         means = self.correlated_moments(species).by_species(species, origin_only)
         means[species.concentration == 0] = np.nan
-        return SiteMoments(means, *np.full((2, len(means), 2, 2), np.nan))
+        # A species' own covariance would need the correlations of triplets.
+        unknown = np.full((len(means), 2, 2), np.nan)
+        return SiteMoments(means, covariance=unknown, shape=unknown.copy())
 
     def overall(self, species: SpeciesTable) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance over all sites."""
+        """The mean (2,) and covariance (2, 2) over all sites, whatever their species."""
         if not species.is_correlated:
-            return pooled(species.site_shares, *self.moments(species)[:2])
-        moments = self.correlated_moments(species)
-        return species.site_shares @ moments.by_species(species), moments.covariance
+            moments = self.moments(species)
+            return pooled(species.site_shares, moments.mean, moments.covariance)
+        correlated = self.correlated_moments(species)
+        return species.site_shares @ correlated.by_species(species), correlated.covariance
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
         """What else ``closed_form`` reports of each species."""
@@ -149,16 +168,20 @@ class Engine(ABC):
     def sampled_errors(
         self, draws: Configurations, sampling: Sampling, expected: Fields
     ) -> Iterator[tuple[str, np.ndarray]]:
-        """How the samplers' fields differ from ``expected``, for each choice of sites."""
+        """How the samplers' fields differ from ``expected``, for each choice of sites.
+
+        ``expected`` is [realization, site] over all sites, and may hold further realizations. Each
+        difference is [δn or φ, realization, sampled site].
+        """
+        count = sampling.realizations
         for sites in SITE_CHOICES:
-            own = replace(sampling, sites=sites)
-            rows = self.sampler(draws, own).sample(0, own.realizations).rows
-            assert rows is not None
-            at = np.s_[: own.realizations, own.sampled_sites(self.cell)]
-            yield (
-                sites,
-                np.array([rows.delta_n - expected.delta_n[at], rows.phi - expected.phi[at]]),
-            )
+            choice = replace(sampling, sites=sites)
+            sampled = self.sampler(draws, choice).sample(0, count).rows
+            assert sampled is not None
+            columns = choice.sampled_sites(self.cell)
+            delta_n_errors = sampled.delta_n - expected.delta_n[:count, columns]
+            phi_errors = sampled.phi - expected.phi[:count, columns]
+            yield sites, np.array([delta_n_errors, phi_errors])
 
 
 class AlloyModel(checks.Frozen):
@@ -169,6 +192,7 @@ class AlloyModel(checks.Frozen):
 
 
 def engine_of(model: AlloyModel) -> Engine:
+    """The engine of a user's ``model`` argument, which is refused if it is no model."""
     if not isinstance(model, AlloyModel):
         raise InputError(
             f"model is a {type(model).__name__}; pass a hartree_sim.Model or FittedModel instead."
