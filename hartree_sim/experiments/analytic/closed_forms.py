@@ -16,6 +16,8 @@ from hartree_sim.theory.statistics import line_statistics, overall_labels
 if TYPE_CHECKING:
     from scipy.stats._multivariate import multivariate_normal_frozen
 
+_TAIL = 1e-8  # the probability that the bins of a distribution leave out on each side
+
 
 def closed_form(
     model: AlloyModel,
@@ -24,23 +26,62 @@ def closed_form(
     composition: str = defaults.COMPOSITION,
     overall: bool = False,
 ) -> pd.DataFrame:
-    """The first and second moments of δn and φ, a row per species.
+    """The first and second moments of δn and φ, and the qV line, for each species.
 
-    For a ``Model`` they are exact to first order in the disorder.
-    With independent sites ⟨δn⟩ = M_ii ε, ⟨φ⟩ = M̃_ii ε, and the covariances are w² times sums
-    over j ≠ i (Ho et al., section III). ``composition="exact"`` includes the O(1/N) corrections
-    for fixed counts. ``overall=True`` gives one row for all sites together.
-
-    For a ``FittedModel`` they are an approximation, an expansion about the CPA's mean medium, whose
-    error ``validate`` measures. Its rows add the ``screening_constant`` α of φ̄ = −α e² δn̄ / S,
-    where S is the Wigner–Seitz radius and φ̄ is measured from the cell average.
+    For a ``Model`` they are exact to first order in the disorder. With independent sites
+    ⟨δn⟩ = M_ii ε, ⟨φ⟩ = M̃_ii ε, and the covariances are w² times sums over j ≠ i (Ho et al.,
+    sections III B and III C). For a ``FittedModel`` they are approximate: an expansion about the
+    mean medium, whose error ``validate`` measures.
 
     With short-range order, the means and the overall row follow from the Ornstein–Zernike structure
-    factor. Each species' own variances and line would need triplets, and are left empty.
+    factor. Each species' own variances and line would need triplets, and are NaN.
 
+    Parameters
+    ----------
+    model : Model or FittedModel
+        The cell and its response.
+    alloy : Alloy or mapping of str to Alloy
+        One for all sublattices, or one for each.
+    composition : {"random", "exact"}
+        Independent sites, as in the paper; or fixed counts, with their O(1/N) corrections.
+    overall : bool
+        Whether to give one row, of the species ``"all"``, for all sites together.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each species, with charges in electrons and energies in the model's unit:
+
+        - sublattice, if there are several; species, concentration and energy;
+        - mean_delta_n, mean_phi, var_delta_n, var_phi and covariance;
+        - slope, intercept and correlation, of the least-squares line of δn on φ;
+        - var_along and var_across, the variances along and across that line.
+
+        A ``FittedModel`` adds approximation and energy_unit. Its rows by species also have
+        screening_constant: the α of φ̄ = −α e² δn̄ / S, where S is the Wigner–Seitz radius and φ̄ is
+        measured from the cell average.
+
+    Raises
+    ------
+    InputError
+        If the alloy does not suit the model, a species rounds to no site, the short-range order
+        cannot be reached, or there are no states at μ.
+    UnstableError
+        If the model is unstable to a charge-density wave.
+    ConvergenceError
+        If a mean medium does not converge.
+
+    Warns
+    -----
+    HartreeWarning
+        If the result may be poor: near an instability, for disorder that overfills sites, for a
+        cell one unit thick, for order that is becoming long-ranged, or far from a fitted spacing.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
-    >>> closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
+    >>> hs.closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
     [-0.179117, 0.179117]
     """
     engine = engine_of(model)
@@ -50,19 +91,40 @@ def closed_form(
     if overall:
         mean, covariance = engine.overall(species)
         statistics = line_statistics(mean[None], covariance[None])
-        return overall_labels(engine.mean_energy(species)).assign(
-            **statistics, **engine.theory_columns
-        )
+        labels = overall_labels(engine.mean_energy(species))
+        return labels.assign(**statistics, **engine.theory_columns)
     moments = engine.expected(species)
+    statistics = line_statistics(moments.mean, moments.covariance, moments.shape)
     derived = engine.derived_columns(species, moments)
-    return labels.assign(**line_statistics(*moments), **derived, **engine.theory_columns)
+    return labels.assign(**statistics, **derived, **engine.theory_columns)
 
 
 def bivariate_normal(statistics: Mapping[str, float] | pd.Series) -> "multivariate_normal_frozen":
-    """The paper's normal law of (φ, δn) for one row of statistics, as a SciPy distribution.
+    """The normal law of (φ, δn) with the moments of one species (Ho et al., section III D).
 
-    >>> row = dict(mean_phi=0, mean_delta_n=0, var_phi=1, var_delta_n=1, covariance=0)
-    >>> print(f"{2 * np.pi * bivariate_normal(row).pdf([0, 0]):.3f}")
+    Parameters
+    ----------
+    statistics : pandas.Series or mapping of str to float
+        One row of a table of statistics. It needs mean_phi, mean_delta_n, var_phi, var_delta_n and
+        covariance.
+
+    Returns
+    -------
+    scipy.stats.multivariate_normal
+        A frozen SciPy distribution, whose points have φ first. It is singular if the qV line has no
+        width.
+
+    Raises
+    ------
+    InputError
+        If ``statistics`` is a whole table, or one of those entries is missing or not finite.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> import numpy as np
+    >>> row = dict(mean_phi=2, mean_delta_n=-1, var_phi=1, var_delta_n=1, covariance=0)
+    >>> print(f"{2 * np.pi * hs.bivariate_normal(row).pdf([2, -1]):.3f}")
     1.000
     """
     from scipy.stats import multivariate_normal
@@ -70,80 +132,172 @@ def bivariate_normal(statistics: Mapping[str, float] | pd.Series) -> "multivaria
     names = ("mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n")
     if isinstance(statistics, pd.DataFrame) or any(name not in statistics for name in names):
         raise InputError("bivariate_normal takes one row of statistics. Pass table.iloc[0].")
-    x, y, var_x, cov, var_y = (checks.finite(name, statistics[name]) for name in names)
-    return multivariate_normal([x, y], [[var_x, cov], [cov, var_y]], allow_singular=True)
+    row = {name: checks.finite(name, statistics[name]) for name in names}
+    mean = [row["mean_phi"], row["mean_delta_n"]]
+    covariance = [[row["var_phi"], row["covariance"]], [row["covariance"], row["var_delta_n"]]]
+    return multivariate_normal(mean, covariance, allow_singular=True)
 
 
 def cumulants(model: AlloyModel, alloy: Alloys) -> pd.DataFrame:
-    """Mean, variance, skewness and excess kurtosis of δn and φ, for each species.
+    """The mean, variance, skewness and excess kurtosis of δn and φ, for each species.
 
-    The n-th cumulant of φ is that of the site energies times Σ_{j≠i} M̃_ijⁿ; likewise for δn.
-    For a ``FittedModel`` they are approximate, as in ``closed_form``.
+    Sites are independent, so the n-th cumulant of φ is that of the site energies times
+    Σ_{j≠i} M̃_ijⁿ; likewise for δn. The site i is the origin of its sublattice. For a
+    ``FittedModel`` they are approximate, as in ``closed_form``.
 
+    Parameters
+    ----------
+    model : Model or FittedModel
+        The cell and its response.
+    alloy : Alloy or mapping of str to Alloy
+        One for all sublattices, or one for each; without short-range order.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each field and species: sublattice, if there are several; species; quantity, which
+        is delta_n (in electrons) or phi (in the model's energy unit); mean and variance; skewness
+        and excess_kurtosis, which are NaN without scatter. A ``FittedModel`` adds approximation and
+        energy_unit.
+
+    Raises
+    ------
+    InputError
+        If the alloy has short-range order or does not suit the model, or there are no states at μ.
+    UnstableError
+        If the model is unstable to a charge-density wave.
+    ConvergenceError
+        If a mean medium does not converge.
+
+    Warns
+    -----
+    HartreeWarning
+        Where ``closed_form`` does.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
-    >>> bool((cumulants(hs.Model(hs.Supercell("sc", 9)), alloy).excess_kurtosis < 0).all())
+    >>> bool((hs.cumulants(hs.Model(hs.Supercell("sc", 9)), alloy).excess_kurtosis < 0).all())
     True
     """
     rows = []
     for quantity in FIELDS:
         for label, environment in _environments(model, alloy, quantity):
             variance, third, fourth = environment.cumulants()
-            scale = variance or np.nan
-            shape = {"skewness": third / scale**1.5, "excess_kurtosis": fourth / scale**2}
-            rows.append({**label, "mean": environment.mean, "variance": variance, **shape})
+            scale = np.nan if variance == 0 else variance
+            rows.append(
+                {
+                    **label,
+                    "mean": environment.mean,
+                    "variance": variance,
+                    "skewness": third / scale**1.5,
+                    "excess_kurtosis": fourth / scale**2,
+                }
+            )
     return pd.DataFrame(rows).assign(**model.engine.theory_columns)
 
 
 def distribution(
     model: AlloyModel, alloy: Alloys, quantity: str = "phi", *, bins: int = 400
 ) -> pd.DataFrame:
-    """The exact law of ``"phi"`` or ``"delta_n"`` given the species, in equal bins.
+    """The exact law of φ or δn on each species, with the horns that a normal law misses.
 
-    It inverts exp(i s M̃_ii ε_α) Π_{j≠i} Σ_β p_β exp(i s M̃_ij ε_β). Each row is a bin: its centre
-    ``value``, edges ``lower`` and ``upper``, mean ``density``, the ``cumulative`` probability at
-    its upper edge, and ``gaussian``, the mean density of the normal law with the same variance.
-    For a ``FittedModel`` the law is approximate: what pairs of sites add is taken as Gaussian.
+    For φ at the origin i of a sublattice, it inverts the characteristic function
+    exp(i s M̃_ii ε_α) Π_{j≠i} Σ_β p_β exp(i s M̃_ij ε_β); likewise for δn. For a ``FittedModel`` the
+    law is approximate: what pairs of sites add is taken as Gaussian.
+
+    Parameters
+    ----------
+    model : Model or FittedModel
+        The cell and its response.
+    alloy : Alloy or mapping of str to Alloy
+        One for all sublattices, or one for each; without short-range order.
+    quantity : {"phi", "delta_n"}
+        The field: φ in the model's energy unit, or δn in electrons.
+    bins : int
+        The equal bins for each species. They span all but 10⁻⁸ of the probability on each side.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each species and bin:
+
+        - sublattice, if there are several; species and quantity;
+        - value, lower and upper: the bin's centre and edges;
+        - density: the mean probability density in the bin;
+        - cumulative: the probability up to its upper edge;
+        - gaussian: the mean density of the normal law with the same mean and variance.
+
+        A ``FittedModel`` adds approximation and energy_unit.
+
+    Raises
+    ------
+    InputError
+        If the field does not scatter; if the alloy has short-range order or does not suit the
+        model; if there are no states at μ; or if ``quantity`` or ``bins`` is unusable.
+    UnstableError
+        If the model is unstable to a charge-density wave.
+    ConvergenceError
+        If a mean medium does not converge.
+
+    Warns
+    -----
+    HartreeWarning
+        Where ``closed_form`` does.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
+    >>> law = hs.distribution(hs.Model(hs.Supercell("sc", 5)), alloy, "delta_n", bins=2)
+    >>> law.cumulative.round(2).tolist()
+    [0.5, 1.0, 0.5, 1.0]
     """
-    from scipy.special import ndtr
-
-    quantity, bins = checks.choice("quantity", quantity, FIELDS), checks.whole("bins", bins)
+    quantity = checks.choice("quantity", quantity, FIELDS)
+    bins = checks.whole("bins", bins)
     parts = []
     for label, environment in _environments(model, alloy, quantity):
-        mean, sigma = environment.mean, np.sqrt(environment.cumulants()[0])
+        sigma = np.sqrt(environment.cumulants()[0])
         if sigma == 0:
             raise InputError(
                 f"{quantity} does not scatter here, so it has no density. "
                 "closed_form gives its one value."
             )
-        points, cumulative = cumulative_distribution(environment)
-        low, high = points[cumulative.searchsorted([1e-8, 1 - 1e-8])]
-        edges = np.linspace(low, high, bins + 1)
-        at_edges, width = np.interp(edges, points, cumulative), edges[1] - edges[0]
-        table = {
-            "value": mean + edges[1:] - width / 2,
-            "lower": mean + edges[:-1],
-            "upper": mean + edges[1:],
-            "density": np.diff(at_edges) / width,
-            "cumulative": at_edges[1:],
-            "gaussian": np.diff(ndtr(edges / sigma)) / width,
-        }
-        parts.append(pd.DataFrame(label | table))
+        parts.append(pd.DataFrame(label | _binned(environment, sigma, bins)))
     return pd.concat(parts, ignore_index=True).assign(**model.engine.theory_columns)
+
+
+def _binned(environment: Environment, sigma: float, bins: int) -> dict[str, np.ndarray]:
+    """The numerical columns of ``distribution`` for one law, of standard deviation ``sigma``."""
+    from scipy.special import ndtr
+
+    points, cumulative = cumulative_distribution(environment)
+    low, high = points[cumulative.searchsorted([_TAIL, 1 - _TAIL])]
+    edges = np.linspace(low, high, bins + 1)  # measured from the mean
+    width = edges[1] - edges[0]
+    at_edges = np.interp(edges, points, cumulative)
+    return {
+        "value": environment.mean + edges[1:] - width / 2,
+        "lower": environment.mean + edges[:-1],
+        "upper": environment.mean + edges[1:],
+        "density": np.diff(at_edges) / width,
+        "cumulative": at_edges[1:],
+        "gaussian": np.diff(ndtr(edges / sigma)) / width,
+    }
 
 
 def _environments(
     model: AlloyModel, alloy: Alloys, quantity: str
 ) -> Iterator[tuple[dict[str, str], Environment]]:
-    """For each species, at the origin of its sublattice, with the labels of its rows."""
+    """For each species, the labels of its rows and its law at the origin of its sublattice."""
     engine = engine_of(model)
     species = engine.species(alloy, "random")
     species.refuse_correlations("The law of a site")
-    labels = species.labels(engine.energies(species)).drop(columns=["concentration", "energy"])
+    labels = species.labels(engine.energies(species))
+    labels = labels.drop(columns=["concentration", "energy"]).assign(quantity=quantity)
     engine.issue_warnings(species)
-    found = [
-        e
-        for atom in model.cell.crystal.layout.origins
-        for e in engine.environments(species, atom, quantity)
-    ]
-    return zip(labels.assign(quantity=quantity).to_dict("records"), found, strict=True)
+    environments: list[Environment] = []
+    for origin in model.cell.crystal.layout.origins:
+        environments.extend(engine.environments(species, origin, quantity))
+    return zip(labels.to_dict("records"), environments, strict=True)
