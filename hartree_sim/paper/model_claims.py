@@ -3,145 +3,197 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim.experiments.analytic.closed_forms import closed_form, distribution
 from hartree_sim.experiments.sampling.simulation import simulate
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.band import Model
-from hartree_sim.paper import model_studies as paper
-from hartree_sim.paper.claims import Claim
-from hartree_sim.paper.model_studies import BINARY, paper_model
+from hartree_sim.paper import model_studies
+from hartree_sim.paper.claims import ABOUT, STRONG_CORRELATION, Claim, polynomial_misfit
+from hartree_sim.paper.model_studies import BINARY, SAMPLED_FILLINGS, paper_model
+
+_SIGNIFICANT = 4  # standard errors; among twenty comparisons, chance hardly ever gives more
+_ROUNDING = 1e-9  # of a rescaled trend
+# The degree in concentration that the paper claims for each trend.
+_DEGREES = {"mean_phi": 1, "mean_delta_n": 1, "slope": 0, "var_along": 2, "var_across": 2}
 
 
 def model_claims() -> list[Claim]:
-    return [*_statistics(), *_trends(), *_response(), *_smearing()]
+    """All of them, in the order of docs/paper.md."""
+    return [
+        *_statistics(),
+        _collapse("Binary", model_studies.binary_trends(), "concentration.A"),
+        _collapse("Quaternary", model_studies.quaternary_trends(), "concentration.C"),
+        *_filling_trends(),
+        _nonisoelectronic(),
+        _local_response(),
+        *_semiclassical(),
+        _friedel(),
+        *_grid_rule(),
+    ]
 
 
 def _statistics() -> Iterator[Claim]:
-    from scipy.signal import find_peaks
+    """The qV lines and the distributions of the ±1 binary (sections II D and III)."""
+    correlations = [closed_form(paper_model(n), BINARY).correlation[0] for n in SAMPLED_FILLINGS]
+    yield Claim(
+        "δn and φ lie on a line for each species",
+        computed="correlation {:.3f} at quarter and {:.3f} at half filling".format(*correlations),
+        holds=max(correlations) < STRONG_CORRELATION,
+    )
 
     run = simulate(paper_model(), BINARY, keep_sites=False)
-    correlations = [closed_form(paper_model(n), BINARY).correlation[0] for n in (0.25, 0.5)]
-    yield (
-        "δn and φ lie on a line for each species",
-        "correlation {:.3f} at quarter and {:.3f} at half filling".format(*correlations),
-        max(correlations) < -0.9,
-    )
-    worst = run.comparison.z.abs().max()
-    yield (
+    largest_z = run.comparison.z.abs().max()
+    yield Claim(
         "The moments follow from M and M̃",
-        f"10⁶ configurations: largest z is {worst:.1f}",
-        worst < 4,
+        computed=f"10⁶ configurations: largest z is {largest_z:.1f}",
+        holds=largest_z < _SIGNIFICANT,
     )
-    slopes, error = run.statistics.slope, np.hypot(*run.statistics.slope_se)
-    yield (
+
+    slope_a, slope_b = run.statistics.slope
+    error = np.hypot(*run.statistics.slope_se)
+    yield Claim(
         "All species share one slope",
-        f"{slopes[0]:.4f} and {slopes[1]:.4f}, their difference ± {error:.4f}",
-        abs(slopes[0] - slopes[1]) < 4 * error,
+        computed=f"{slope_a:.4f} and {slope_b:.4f}, their difference ± {error:.4f}",
+        holds=abs(slope_a - slope_b) < _SIGNIFICANT * error,
     )
-    peaks = []
-    for filling in (0.25, 0.5):
-        law = distribution(paper_model(filling), BINARY, "delta_n").query("species == 'A'")
-        peaks.append(len(find_peaks(law.density, prominence=0.01 * law.density.max())[0]))
-    yield (
+
+    quarter_peaks = _count_peaks(filling=0.25)
+    half_peaks = _count_peaks(filling=0.5)
+    yield Claim(
         "δn is bell-shaped at quarter filling, and has horns at half filling",
-        "peaks of its exact density: {} and {}".format(*peaks),
-        peaks[0] == 1 < peaks[1],
+        computed=f"peaks of its exact density: {quarter_peaks} and {half_peaks}",
+        holds=quarter_peaks == 1 and half_peaks > 1,
     )
 
 
-def _trends() -> Iterator[Claim]:
-    for name, table, key in (
-        ("Binary", paper.binary_trends(), "concentration.A"),
-        ("Quaternary", paper.quaternary_trends(), "concentration.C"),
-    ):
-        own = table[table.species == "A"]
-        misfit = max(
-            np.abs(y - np.polyval(np.polyfit(own[key], y, degree), own[key])).max()
-            for y, degree in zip(
-                (own[f"{t}_scaled"] for t in paper.TRENDS), (1, 1, 0, 2, 2), strict=True
-            )
-        )
-        yield (
-            f"{name} trends collapse: means linear in p, slope constant, variances quadratic",
-            "to rounding, at fillings 0.1 to 0.5" if misfit < 1e-9 else f"misfit {misfit:.1g}",
-            misfit < 1e-9,
-        )
-    trend = paper.filling_trends().query("species == 'A' and filling > 0.099")
-    columns = trend[["mean_phi", "mean_delta_n", "slope", "var_along"]].abs()
-    yield (
+def _count_peaks(filling: float) -> int:
+    """Peaks in the exact density of δn on A that stand out by 1% of the highest."""
+    from scipy.signal import find_peaks
+
+    law = distribution(paper_model(filling), BINARY, "delta_n").query("species == 'A'")
+    peaks, _ = find_peaks(law.density, prominence=0.01 * law.density.max())
+    return len(peaks)
+
+
+def _collapse(name: str, table: pd.DataFrame, concentration: str) -> Claim:
+    """Whether one polynomial fits each rescaled trend at all fillings (sections III E, F)."""
+    rows = table[table.species == "A"]
+    misfit = max(
+        polynomial_misfit(rows[concentration], rows[f"{trend}_scaled"], degree)
+        for trend, degree in _DEGREES.items()
+    )
+    collapses = misfit < _ROUNDING
+    return Claim(
+        f"{name} trends collapse: means linear in p, slope constant, variances quadratic",
+        computed="to rounding, at fillings 0.1 to 0.5" if collapses else f"misfit {misfit:.1g}",
+        holds=collapses,
+    )
+
+
+def _filling_trends() -> Iterator[Claim]:
+    """How the equiatomic binary's statistics depend on filling (section III E)."""
+    all_fillings = model_studies.filling_trends().query("species == 'A'")
+    trend = all_fillings.query("filling > 0.099")  # from 0.1, however that is rounded
+    magnitudes = trend[["mean_phi", "mean_delta_n", "slope", "var_along"]].abs()
+    growth = magnitudes.diff().iloc[1:]
+    slopes = trend.slope
+    yield Claim(
         "Means, slope and line length grow with filling",
-        f"slope {trend.slope.iloc[0]:.3f} at filling 0.1 and {trend.slope.iloc[-1]:.3f} at 0.5",
-        bool((columns.diff().iloc[1:] > 0).all(axis=None)),
+        computed=f"slope {slopes.iloc[0]:.3f} at filling 0.1 and {slopes.iloc[-1]:.3f} at 0.5",
+        holds=bool((growth > 0).all(axis=None)),
     )
-    dilute = paper.filling_trends().query("species == 'A'").iloc[0]
-    yield (
+
+    dilute = all_fillings.iloc[0]
+    yield Claim(
         "The qV line holds at low filling too",
-        f"below filling 0.1 there is no line: at {dilute.filling:g} the slope has changed sign, to "
-        f"{dilute.slope:+.3f}, and the correlation is {dilute.correlation:+.2f}",
-        dilute.correlation < -0.9,
+        computed=(
+            f"below filling 0.1 there is no line: at {dilute.filling:g} the slope has changed "
+            f"sign, to {dilute.slope:+.3f}, and the correlation is {dilute.correlation:+.2f}"
+        ),
+        holds=dilute.correlation < STRONG_CORRELATION,
     )
-    turns = int((np.diff(np.sign(np.diff(trend.var_across))) != 0).sum())
-    yield (
+
+    directions = np.sign(np.diff(trend.var_across))
+    turns = np.count_nonzero(np.diff(directions))
+    yield Claim(
         "The line width is not monotonic in filling",
-        f"{turns} turning points from 0.1 to 0.5",
-        turns > 0,
+        computed=f"{turns} turning points from 0.1 to 0.5",
+        holds=turns > 0,
     )
-    doped = paper.nonisoelectronic().slope
-    yield (
+
+
+def _nonisoelectronic() -> Claim:
+    """The slope must change within the three decimals that are shown (appendix F)."""
+    slopes = model_studies.nonisoelectronic().slope
+    return Claim(
         "Non-isoelectronic doping makes the slope depend on p",
-        f"from {doped.iloc[0]:.3f} to {doped.iloc[-1]:.3f}",
-        np.ptp(doped) > 1e-3,
+        computed=f"from {slopes.iloc[0]:.3f} to {slopes.iloc[-1]:.3f}",
+        holds=np.ptp(slopes) > 1e-3,
     )
 
 
-def _response() -> Iterator[Claim]:
-    model = paper_model()
-    local = model.response().summary().A
-    yield (
+def _local_response() -> Claim:
+    """A must round to the two decimals that the paper prints (appendix D 2)."""
+    local = paper_model().response().summary().A
+    return Claim(
         "A ≈ −0.16 at half filling",
-        f"{local:.6f} by the paper's recipe",
-        abs(local + 0.16) <= 0.005,
+        computed=f"{local:.6f} by the paper's recipe",
+        holds=abs(local + 0.16) <= 0.005,
     )
+
+
+def _semiclassical() -> Iterator[Claim]:
+    """What setting B = 0 changes at half filling (sections V A and V B)."""
+    model = paper_model()
     full = closed_form(model, BINARY).iloc[0]
-    semi = closed_form(model.replace(approximation="semiclassical"), BINARY).iloc[0]
-    vanishes = semi.var_across < 1e-12
-    yield (
+    local = closed_form(model.replace(approximation="semiclassical"), BINARY).iloc[0]
+    vanishes = local.var_across < 1e-12
+    width = "zero" if vanishes else local.var_across
+    yield Claim(
         "With B = 0 the line has no width",
-        f"{'zero' if vanishes else semi.var_across}, against {full.var_across:.2e} in full",
-        vanishes,
+        computed=f"{width}, against {full.var_across:.2e} in full",
+        holds=vanishes,
     )
     for label, name in (("mean charge", "mean_delta_n"), ("slope", "slope")):
-        change = semi[name] / full[name] - 1
-        yield (
+        change = local[name] / full[name] - 1
+        yield Claim(
             f"The semiclassical {label} matches the full one (here: within 10%)",
-            f"{semi[name]:.3f} against {full[name]:.3f} at half filling ({change:+.0%})",
-            abs(change) < 0.1,
+            computed=f"{local[name]:.3f} against {full[name]:.3f} at half filling ({change:+.0%})",
+            holds=abs(change) < ABOUT,
         )
-    profile = paper.friedel().query("distance < 10")
+
+
+def _friedel() -> Claim:
+    """The lattice against the continuum (appendix A), weighted by r³ so that all periods count."""
+    profile = model_studies.friedel().query("distance < 10")
     weight = profile.distance**3
-    misfit = np.linalg.norm(weight * (profile.delta_n - profile.friedel))
-    misfit /= np.linalg.norm(weight * profile.friedel)
-    yield (
+    error = np.linalg.norm(weight * (profile.delta_n - profile.friedel))
+    misfit = error / np.linalg.norm(weight * profile.friedel)
+    return Claim(
         "An impurity makes Friedel oscillations, cos(2k_F r)/r³",
-        f"within {misfit:.0%} rms for 2 ≤ r < 10 at filling 0.005",
-        misfit < 0.15,
+        computed=f"within {misfit:.0%} rms for 2 ≤ r < 10 at filling 0.005",
+        holds=misfit < 0.15,  # the band is not quite parabolic at this filling
     )
 
 
-def _smearing() -> Iterator[Claim]:
+def _grid_rule() -> Iterator[Claim]:
+    """What tying η to the k-spacing does as the cell grows (appendix D 3)."""
+
     def under_grid_rule(size: int) -> Model:
         return Model(Supercell("sc", size), eta="grid")
 
     slopes = [under_grid_rule(size).response().summary().slope for size in (8, 15, 24)]
-    yield (
+    yield Claim(
         "15³ sites with η = 1.5 k-spacings stand for the bulk (here: within 5%)",
-        "slope {:.3f}, {:.3f}, {:.3f} at 8³, 15³, 24³".format(*slopes),
-        abs(slopes[2] / slopes[1] - 1) < 0.05,
+        computed="slope {:.3f}, {:.3f}, {:.3f} at 8³, 15³, 24³".format(*slopes),
+        holds=abs(slopes[2] / slopes[1] - 1) < 0.05,
     )
+    # Even sizes, which hold the wavevector (π, π, π) of the charge-density wave.
     margins = [under_grid_rule(size).stability_margin for size in (16, 128, 192)]
-    yield (
+    yield Claim(
         "The uniform state is stable as η → 0 (assumed)",
-        "stability margin {:.3f}, {:.3f}, {:.3f} at 16³, 128³, 192³".format(*margins),
-        min(margins) > 0,
+        computed="stability margin {:.3f}, {:.3f}, {:.3f} at 16³, 128³, 192³".format(*margins),
+        holds=min(margins) > 0,
     )
