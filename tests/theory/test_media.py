@@ -44,3 +44,9 @@ def test_cpa_agrees_with_gftool():
     arrays = species.energy.to_numpy(), species.concentration.to_numpy()
     expected = bare(z - gftool.cpa.solve_root(z, *arrays, bare, tol=1e-10))
     assert_close(table["real"] + 1j * table.imaginary, expected, 1e-6)
+
+
+def test_a_whole_float_counts_as_an_iteration_limit():
+    as_float = hs.medium_green_function(cubic(4), TERNARY, energies=[0], max_iterations=1e3)
+    as_int = hs.medium_green_function(cubic(4), TERNARY, energies=[0], max_iterations=1000)
+    assert as_float.equals(as_int)

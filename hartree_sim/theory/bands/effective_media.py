@@ -141,7 +141,7 @@ class Medium:
         self_energy = np.zeros(len(omegas), complex)
         green = np.empty((*self.weights.shape, len(omegas)), complex)
         unconverged = np.arange(len(omegas))
-        for _ in range(max_iterations):
+        for _ in range(checks.whole("max_iterations", max_iterations)):
             z = omegas[unconverged] + 1j * self.electrons.smearing.width
             before = self_energy[unconverged]
             latest_green, after = self.impurity_green(z, before)
