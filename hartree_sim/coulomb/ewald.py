@@ -33,7 +33,7 @@ class _PairSum:
         self.background = -math.pi / (volume * self.alpha**2)
 
         cutoff = depth / self.alpha
-        extent = geometry.index_reach(self.vectors, cutoff)
+        extent = geometry.fractional_extent(self.vectors, cutoff)
         counts = [int(2 * cells) + 1 for cells in extent]
         shifts = np.array(list(np.ndindex(*counts))) @ self.vectors
         self.images = ewald.Images(self.vectors, extent, shifts, cutoff)
@@ -138,5 +138,5 @@ def _sphere(vectors: np.ndarray, radius: float) -> ewald.Sphere:
     """The points of the lattice ``vectors`` within ``radius``."""
     change = geometry.reduction(vectors)
     reduced = change @ vectors
-    extent = geometry.index_reach(reduced, radius).astype(np.int64)
+    extent = geometry.fractional_extent(reduced, radius).astype(np.int64)
     return ewald.Sphere(reduced, change, extent, float(radius))

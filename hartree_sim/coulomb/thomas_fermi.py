@@ -79,7 +79,7 @@ class _Exterior(NamedTuple):
         is_open = np.greater(gaps, _LEAST_VACUUM * spacing)
         if not is_open.any():
             return None
-        extents = 1 / geometry.index_reach(vectors, 1.0) - gaps
+        extents = 1 / geometry.fractional_extent(vectors, 1.0) - gaps
         normal = int(np.where(is_open, extents, np.inf).argmin())
         thickness = extents[normal] + spacing
         if not any(structure.pbc):  # a flake, if it is anything but round

@@ -67,7 +67,7 @@ def _shortened(basis: np.ndarray, axis: int, vectors: np.ndarray) -> np.ndarray:
     return basis[axis]
 
 
-def index_reach(vectors: np.ndarray, radius: float) -> np.ndarray:
+def fractional_extent(vectors: np.ndarray, radius: float) -> np.ndarray:
     """The largest |fractional coordinate|, per axis, of any point within ``radius``.
 
     It is ``radius`` over the distance between each pair of the cell's opposite faces.
@@ -82,7 +82,7 @@ def lattice_points(vectors: np.ndarray, radius: float) -> np.ndarray:
     """
     change = reduction(vectors)
     reduced = change @ vectors
-    bound = index_reach(reduced, radius).astype(np.int64)
+    bound = fractional_extent(reduced, radius).astype(np.int64)
     box = np.indices(tuple(2 * bound + 1)).reshape(3, -1).T - bound
     points = box @ reduced
     is_inside = np.einsum("ij,ij->i", points, points) <= radius**2

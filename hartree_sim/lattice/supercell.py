@@ -163,7 +163,7 @@ def layering_warning(vectors: np.ndarray, size: Grid) -> str | None:
 
     ``vectors`` are those of the whole supercell.
     """
-    heights = 1 / geometry.index_reach(vectors, 1.0)
+    heights = 1 / geometry.fractional_extent(vectors, 1.0)
     thin_axes = [
         name
         for name, count, height in zip("xyz", size, heights, strict=True)

@@ -43,8 +43,8 @@ from hartree_sim.theory.linear_response import LINEAR_METHODS, Fields
 from hartree_sim.theory.order.linear_moments import (
     CorrelatedMoments,
     band_sources,
-    closure,
     linear_moments,
+    ornstein_zernike_factor,
 )
 from hartree_sim.theory.screening import NoStatesError
 from hartree_sim.theory.statistics import SiteMoments, linear_site_moments, species_moments
@@ -381,13 +381,13 @@ class BandEngine(Engine):
     def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
         """Means over k of M_k and M̃_k with the Ornstein–Zernike structure factor."""
         sources = band_sources(self.electrons.response.spectra, species.energies())
-        return linear_moments(sources, closure(species), species)
+        return linear_moments(sources, ornstein_zernike_factor(species), species)
 
     def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> Model:
         """As ``Model.replace``, for names that are checked already."""
         return Model(cell, **overridden(self.arguments, changes))
 
-    def context(self, species: SpeciesTable) -> dict[str, float]:
+    def scan_columns(self, species: SpeciesTable) -> dict[str, float]:
         """The filling, μ and the margin, which is NaN if there are no states at μ."""
         electrons = self.electrons
         try:
@@ -465,7 +465,7 @@ class BandEngine(Engine):
         """The three routes and the sum rules of ``band_checks.py``."""
         return band_checks(self, self.electrons, draws, sampling, nonlinear)
 
-    def checked(self, sampling: Sampling) -> Sampling:
+    def checked_sampling(self, sampling: Sampling) -> Sampling:
         """Refuses an unknown method, a radius without zones, and too large a direct sum."""
         method = checks.choice("method", sampling.method, LINEAR_METHODS + NONLINEAR_METHODS)
         refuse_unused_radius(method, sampling.radius)

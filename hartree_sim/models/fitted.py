@@ -190,7 +190,7 @@ class FittedEngine(Engine):
         """Only the cell can change, since this kind has no ``variables``."""
         return FittedModel(cell, self.parameters)
 
-    def context(self, species: SpeciesTable) -> dict[str, float]:
+    def scan_columns(self, species: SpeciesTable) -> dict[str, float]:
         """The mean medium's margin alone: there is no filling or μ."""
         return {"stability_margin": self._mean_medium(species).margin}
 
@@ -265,7 +265,7 @@ class FittedEngine(Engine):
         terms = terms_of(self.parameters, draws.species.names)
         return fitted_checks(self, self.lattice, terms, draws, sampling)
 
-    def checked(self, sampling: Sampling) -> Sampling:
+    def checked_sampling(self, sampling: Sampling) -> Sampling:
         """Refuses any method but "auto"."""
         if str(sampling.method).strip().lower() != "auto":
             raise InputError(

@@ -81,7 +81,7 @@ class Engine(ABC):
         """The model on another cell, with some of ``variables`` changed."""
 
     @abstractmethod
-    def context(self, species: SpeciesTable) -> dict[str, float]:
+    def scan_columns(self, species: SpeciesTable) -> dict[str, float]:
         """The columns that say where a scan's point lies; the last is ``stability_margin``."""
 
     def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
@@ -127,7 +127,7 @@ class Engine(ABC):
         means[species.concentration == 0] = np.nan
         # A species' own covariance would need the correlations of triplets.
         unknown = np.full((len(means), 2, 2), np.nan)
-        return SiteMoments(means, covariance=unknown, shape=unknown.copy())
+        return SiteMoments(means, covariance=unknown, line_shape=unknown.copy())
 
     def overall(self, species: SpeciesTable) -> tuple[np.ndarray, np.ndarray]:
         """The mean (2,) and covariance (2, 2) over all sites, whatever their species."""
@@ -154,7 +154,7 @@ class Engine(ABC):
         """Independent routes compared on the first few configurations, for ``validate``."""
 
     @abstractmethod
-    def checked(self, sampling: Sampling) -> Sampling:
+    def checked_sampling(self, sampling: Sampling) -> Sampling:
         """``sampling`` with its method spelt in full. Refuses, cheaply, what cannot be done."""
 
     @abstractmethod

@@ -135,7 +135,7 @@ def _has_no_surface(vectors: np.ndarray, positions: np.ndarray, spacing: float) 
         return False
 
     counts = count_within(vectors, positions, first_minimum(vectors, positions).radius)
-    depths = np.minimum(fractional - lowest, highest - fractional) / geometry.index_reach(
+    depths = np.minimum(fractional - lowest, highest - fractional) / geometry.fractional_extent(
         vectors, 1
     )
     at_faces = [counts[depth < spacing / 2].mean() for depth in depths.T]

@@ -37,7 +37,7 @@ class PairSearch:
     def __init__(self, vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> None:
         vectors = geometry.reduction(vectors) @ vectors
         fractional = positions @ np.linalg.inv(vectors) % 1 % 1  # the first can round up to 1
-        extent = geometry.index_reach(vectors, cutoff)
+        extent = geometry.fractional_extent(vectors, cutoff)
         shape = np.maximum(1 / extent, 1)
         while shape.prod() > 2**18 + 8 * len(positions):  # vacuum costs bins
             shape = (shape / 1.1).clip(min=1)

@@ -23,7 +23,7 @@ class _Overlap(NamedTuple):
 def refuse_impossible(structure: Structure) -> None:
     """Refuse a cell with no volume, or with two atoms on one spot."""
     vectors = box(structure)
-    thinnest = 1 / geometry.index_reach(geometry.reduction(vectors) @ vectors, 1.0).max()
+    thinnest = 1 / geometry.fractional_extent(geometry.reduction(vectors) @ vectors, 1.0).max()
     volume = geometry.volume(vectors) / len(structure)
     if volume < _LEAST_VOLUME or thinnest < _CLOSEST_APPROACH:
         raise InputError(

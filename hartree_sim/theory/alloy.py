@@ -315,7 +315,7 @@ class SpeciesTable:
         ]
         return np.concatenate(by_sublattice)
 
-    def others(self, sublattice: int, home: int) -> tuple[int, np.ndarray]:
+    def other_sites(self, sublattice: int, home: int) -> tuple[int, np.ndarray]:
         """The sites of ``sublattice`` other than a chosen one, which is on sublattice ``home``.
 
         It returns their count, and shares[species on the chosen site, species on another]. The

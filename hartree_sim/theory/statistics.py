@@ -32,7 +32,7 @@ class SiteMoments(NamedTuple):
 
     mean: np.ndarray  # (species, 2)
     covariance: np.ndarray  # (species, 2, 2)
-    shape: np.ndarray  # the covariance or, without disorder, its limit up to a factor
+    line_shape: np.ndarray  # the covariance or, without disorder, its limit up to a factor
 
 
 def line_statistics(
@@ -118,7 +118,7 @@ def linear_site_moments(
     for sublattice, (rows, atoms) in enumerate(zip(species.rows, species.atoms, strict=True)):
         weights = kernels[:, :, atoms].reshape(2, -1)
         products = np.array([[(u * v).sum() for v in weights] for u in weights])
-        n_others, shares = species.others(sublattice, home)
+        n_others, shares = species.other_sites(sublattice, home)
         mean_energy = shares @ energies[rows]  # m, for each species on the site itself
         if species.composition == "exact":
             if n_others == 0:
@@ -148,7 +148,7 @@ def species_moments(
     return SiteMoments(
         mean=np.concatenate([moments.mean for moments in by_sublattice]),
         covariance=np.concatenate([moments.covariance for moments in by_sublattice]),
-        shape=np.concatenate([moments.shape for moments in by_sublattice]),
+        line_shape=np.concatenate([moments.line_shape for moments in by_sublattice]),
     )
 
 
@@ -156,7 +156,7 @@ def _pooled_atoms(by_atom: list[SiteMoments]) -> SiteMoments:
     """The moments at an atom that is picked at random from those of one sublattice."""
     means = np.array([moments.mean for moments in by_atom])
     covariances = np.array([moments.covariance for moments in by_atom])
-    shapes = np.array([moments.shape for moments in by_atom])
+    shapes = np.array([moments.line_shape for moments in by_atom])
     mean, covariance = pooled(np.ones(len(by_atom)), means, covariances)
     has_spread = covariances.any(axis=(0, 2, 3)).reshape(-1, 1, 1)
     return SiteMoments(mean, covariance, np.where(has_spread, covariance, shapes.mean(axis=0)))

@@ -201,7 +201,7 @@ def test_the_margin_of_unequal_sublattices_is_that_of_the_softest_neutral_mode(h
     stiffness = hardness + E_SQUARED * dense.ewald(cell.vectors, cell.positions, 4)
     neutral = null_space(np.ones((1, cell.n_sites)))
     ratios, _ = eigh(neutral.T @ stiffness @ neutral, neutral.T @ hardness @ neutral)  # (F23)
-    assert_close(engine.context(species)["stability_margin"], ratios.min(), 1e-10)
+    assert_close(engine.scan_columns(species)["stability_margin"], ratios.min(), 1e-10)
 
 
 def test_instability_is_refused_warned_of_and_flagged():

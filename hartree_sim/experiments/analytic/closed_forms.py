@@ -94,7 +94,7 @@ def closed_form(
         labels = overall_labels(engine.mean_energy(species))
         return labels.assign(**statistics, **engine.theory_columns)
     moments = engine.expected(species)
-    statistics = line_statistics(moments.mean, moments.covariance, moments.shape)
+    statistics = line_statistics(moments.mean, moments.covariance, moments.line_shape)
     derived = engine.derived_columns(species, moments)
     return labels.assign(**statistics, **derived, **engine.theory_columns)
 

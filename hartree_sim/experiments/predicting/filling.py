@@ -99,4 +99,4 @@ def _arranged(
     if not request.targets:
         return configurations_of(species, seed).draw(kind, kind + 1)[0], None
     arrangements = Arrangements(request, seed, kind)
-    return arrangements.closest(), arrangements.schedule.warning
+    return arrangements.closest_cell(), arrangements.schedule.warning

@@ -48,7 +48,9 @@ class Ensemble:
         self.engine = engine_of(model)
         self.species = self.engine.species(alloy, sampling.composition)
         # Short-range order makes the composition exact, whatever was asked for.
-        self.sampling = self.engine.checked(replace(sampling, composition=self.species.composition))
+        self.sampling = self.engine.checked_sampling(
+            replace(sampling, composition=self.species.composition)
+        )
         self.energies = self.engine.energies(self.species)
         refuse_repeating_stream(sampling.realizations, model.cell.n_sites)
         self.sampled_sites = sampling.sampled_sites(model.cell)

@@ -67,14 +67,14 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
     """A row for each species: where the point lies, its status, and then the statistics."""
     engine = model.engine
     species = engine.species(point.alloys, route.composition)
-    context = engine.context(species)
+    of_model = engine.scan_columns(species)
     status, statistics = _status_and_statistics(
-        model, point.alloys, species, context["stability_margin"], route
+        model, point.alloys, species, of_model["stability_margin"], route
     )
     if statistics is None:
         labels = species.labels(engine.energies(species))
         statistics = labels.assign(**dict.fromkeys(QUANTITIES, np.nan), **engine.unit_columns)
-    leading_columns = point.values | context | {"status": status}
+    leading_columns = point.values | of_model | {"status": status}
     return pd.DataFrame([leading_columns] * len(statistics)).join(statistics)
 
 

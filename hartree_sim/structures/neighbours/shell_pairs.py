@@ -76,7 +76,7 @@ def _pairs_with_cells(
     A small cell is repeated until no atom has two images within the cutoff.
     """
     short = geometry.reduction(vectors) @ vectors
-    x, y, z = np.ceil(2.01 * geometry.index_reach(short, cutoff)).astype(int).tolist()
+    x, y, z = np.ceil(2.01 * geometry.fractional_extent(short, cutoff)).astype(int).tolist()
     tiled_vectors = short * [[x], [y], [z]]
     points = tile_positions(short, positions, (x, y, z))
     found = pairs_within(tiled_vectors, points, cutoff)

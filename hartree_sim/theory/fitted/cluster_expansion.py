@@ -205,7 +205,7 @@ class ClusterExpansion:
         return SiteMoments(
             mean=np.array([moments.mean for moments in by_species]),
             covariance=np.array([moments.covariance for moments in by_species]),
-            shape=np.array([moments.shape for moments in by_species]),
+            line_shape=np.array([moments.line_shape for moments in by_species]),
         )
 
     def _moments_of(self, surroundings: Surroundings, home: int, number: int) -> SiteMoments:
@@ -217,7 +217,7 @@ class ClusterExpansion:
         # A pure metal has no scatter, but still the qV line that dilute impurities would draw.
         dilute_shape = np.zeros((2, 2))
         for sublattice, (rows, atoms) in enumerate(zip(species.rows, species.atoms, strict=True)):
-            n_others, shares_by_species = species.others(sublattice, home)
+            n_others, shares_by_species = species.other_sites(sublattice, home)
             if is_exact and n_others == 0:
                 continue
             shares = shares_by_species[number]  # p′[γ]
@@ -233,8 +233,8 @@ class ClusterExpansion:
             covariance = covariance + products @ shares
             dilute_shape = dilute_shape + products.sum(axis=-1)
         if np.abs(covariance).max() > _ROUNDING:
-            return SiteMoments(mean, covariance, shape=covariance)
-        return SiteMoments(mean, 0 * covariance, shape=dilute_shape)
+            return SiteMoments(mean, covariance, line_shape=covariance)
+        return SiteMoments(mean, 0 * covariance, line_shape=dilute_shape)
 
     def environments(self, atom: int, quantity: str) -> Iterator[Environment]:
         """The law of "phi" or "delta_n" at ``atom``, for each species of its sublattice.

@@ -14,8 +14,8 @@ from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
 from hartree_sim.theory.order.linear_moments import (
     CorrelatedMoments,
     between,
-    closure,
     linear_moments,
+    ornstein_zernike_factor,
 )
 from hartree_sim.theory.statistics import species_moments
 
@@ -23,7 +23,7 @@ from hartree_sim.theory.statistics import species_moments
 def correlated_moments(expansion: ClusterExpansion) -> CorrelatedMoments:
     """The means (S11) and the overall covariance (S13)."""
     species = expansion.species
-    factor = closure(species)
+    factor = ornstein_zernike_factor(species)
     means = _means(expansion, periodic.to_kernel(factor, expansion.grid))
     moments = CorrelatedMoments(means, covariance=_within_species(expansion, factor))
     between_species = between(species, moments.by_species(species))
@@ -34,7 +34,7 @@ def _within_species(expansion: ClusterExpansion, factor: np.ndarray) -> np.ndarr
     """The first three terms of (S13), as [field, field], for the structure factor ``factor``."""
     species = expansion.species
     sources = np.array([periodic.to_spectrum(kernel) for kernel in expansion.one_site])
-    shuffled_factor = closure(species, is_ordered=False)
+    shuffled_factor = ornstein_zernike_factor(species, is_ordered=False)
     one_site_ordered = linear_moments(sources, factor, species).within(species)
     one_site_shuffled = linear_moments(sources, shuffled_factor, species).within(species)
     # All atoms of sc, bcc, fcc or hcp are alike, so one of them is enough.

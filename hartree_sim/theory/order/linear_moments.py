@@ -44,7 +44,7 @@ def between(species: SpeciesTable, means: np.ndarray) -> np.ndarray:
     return (deviations.T * species.site_shares) @ deviations
 
 
-def closure(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
+def ornstein_zernike_factor(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
     """The Ornstein–Zernike S[kx, ky, kz, atom, species, atom, species] of all sublattices.
 
     Sublattices are uncorrelated. Unless ``is_ordered``, it is the S⁰ of a plain shuffle.
@@ -75,7 +75,7 @@ def _deviations(species: SpeciesTable, configurations: np.ndarray) -> np.ndarray
 
 
 def _measured_factor(deviations: np.ndarray) -> np.ndarray:
-    """The S of (S1), shaped as by ``closure``, from the δc of ``_deviations``."""
+    """The S of (S1), shaped as by ``ornstein_zernike_factor``, from the δc of ``_deviations``."""
     waves = periodic.to_spectrum(deviations)
     products = np.einsum("...asr,...btr->...asbt", waves, waves.conj())
     return products / (deviations.shape[-1] * np.prod(deviations.shape[:3]))

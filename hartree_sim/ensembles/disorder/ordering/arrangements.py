@@ -75,7 +75,7 @@ class Arrangements:
             return _SOLUTION_LEEWAY
         return _STRICT_LEEWAY if attempt < _STRICT_ATTEMPTS else _LOOSE_LEEWAY
 
-    def closest(self) -> np.ndarray:
+    def closest_cell(self) -> np.ndarray:
         """species[site] of a cell that stands alone, without the spare site.
 
         Its α is not averaged with others', so the chain of realization 0 runs on, with the keys of
