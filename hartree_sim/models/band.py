@@ -369,7 +369,7 @@ class BandEngine(Engine):
         """The alloy's energies, centred on each sublattice."""
         return species.energies()
 
-    def mean_energy(self, species: SpeciesTable) -> float:
+    def mean_energy(self, species: SpeciesTable, origin_only: bool = False) -> float:
         """Zero, because the energies are centred."""
         return 0.0
 

@@ -181,9 +181,11 @@ class FittedEngine(Engine):
         intercepts = lines_of(self.parameters, species.names)[1]
         return -intercepts
 
-    def mean_energy(self, species: SpeciesTable) -> float:
-        """Every sublattice counts alike, whatever its number of sites."""
-        weights = species.concentration / len(species.alloys)
+    def mean_energy(self, species: SpeciesTable, origin_only: bool = False) -> float:
+        """Each sublattice has one origin, however many sites it has."""
+        weights = species.site_shares
+        if origin_only:
+            weights = species.concentration / len(species.alloys)
         return float(weights @ self.energies(species))
 
     def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> FittedModel:
@@ -236,7 +238,7 @@ class FittedEngine(Engine):
         return correlated_moments(self._expansion(species))
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
-        """The screening constant α of φ̄ = −α e² δn̄ / S, which single-site CPA codes ask for.
+        """The screening constant α of φ̄ = −α e² δn̄ / S, (F24), for single-site CPA codes.
 
         S is the Wigner–Seitz radius, and φ̄ is measured from the cell average.
         """

@@ -73,8 +73,8 @@ class Engine(ABC):
         """The site energy ε of each row of ``species``, (rows,)."""
 
     @abstractmethod
-    def mean_energy(self, species: SpeciesTable) -> float:
-        """The mean of ε over all sites."""
+    def mean_energy(self, species: SpeciesTable, origin_only: bool = False) -> float:
+        """The mean of ε over all sites, or over the origins of the sublattices."""
 
     @abstractmethod
     def with_changes(self, cell: Supercell, changes: dict[str, Any]) -> "AlloyModel":

@@ -78,3 +78,14 @@ def test_tiny_cells_converge_although_their_iteration_ends_abruptly(size):
     )
     sites = hs.simulate(model, alloy, 100_000, sites="all").sites
     assert_close(sites.groupby("realization").delta_n.sum(), 0, 1e-12)
+
+
+@pytest.mark.parametrize("sites", ["origin", "all"])
+def test_the_overall_energy_is_the_mean_over_the_sampled_sites(sites):
+    faces = [("face", position) for position in 0.5 * (1 - np.eye(3))]
+    cell = hs.Supercell(hs.Crystal(3.9 * np.eye(3), [("corner", (0, 0, 0)), *faces], []), 2)
+    model = hs.FittedModel(cell, hs.Parameters({"A": 20, "B": 22}, {"A": 1, "B": -2}))
+    alloy = {"corner": hs.Alloy({"A": 1}), "face": hs.Alloy({"B": 1})}
+    run = hs.simulate(model, alloy, 2, sites=sites)
+    assert run.overall.energy[0] == pytest.approx(run.sites.epsilon.mean())
+    assert hs.closed_form(model, alloy, overall=True).energy[0] == pytest.approx((3 * 2 - 1) / 4)

@@ -133,7 +133,7 @@ class Ensemble:
         """The tables of a ``Run``, by the names of its attributes."""
         centres = self.sampler.centres
         statistics = self.species.labels(self.energies).join(moments.by_species(centres))
-        mean_energy = self.engine.mean_energy(self.species)
+        mean_energy = self.engine.mean_energy(self.species, self.sampling.sites == "origin")
         overall = overall_labels(mean_energy).join(moments.overall(centres))
         tables = {
             "statistics": statistics.assign(**self.engine.unit_columns),
