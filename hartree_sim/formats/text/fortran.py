@@ -2,12 +2,18 @@
 
 import re
 
-_REPEAT = re.compile(r"(\d{1,2})\*(\S+)")
+_REPEAT = re.compile(r"(?P<count>\d{1,2})\*(?P<value>\S+)")  # 3*0.5 stands for three fields
 _JOINED = re.compile(r"(?<=\d)-(?=\d*\.\d)")  # a minus that fills a fixed-width field
+_LONE_DECIMAL_COMMA = re.compile(r"\s*(?P<number>[-+]?\d+,\d+)[\s;]*([#!].*)?")
+
+
+def without_comment(text: str) -> str:
+    """What stands before the first # or !, stripped of blanks."""
+    return re.split("[#!]", text)[0].strip()
 
 
 def fields_of(text: str) -> list[str]:
-    """Parted by blanks, commas or semicolons, and without a comment from # or ! on.
+    """The fields of a line: parted by blanks, commas or semicolons, and without its comment.
 
     >>> fields_of("0.5, 2*0.25-0.1 ! a comment")
     ['0.5', '0.25', '0.25', '-0.1']
@@ -17,19 +23,26 @@ def fields_of(text: str) -> list[str]:
     >>> fields_of("0,5; 0,25")
     ['0,5', '0,25']
     """
-    text = re.split("[#!]", text)[0].strip()
+    text = without_comment(text)
     has_decimal_commas = "." not in text and re.search(r"\d,\d", text) and re.search(r"[;\s]", text)
     text = text.replace(";", " ")
     if not has_decimal_commas:
         text = text.replace(",", " ")
     fields: list[str] = []
     for field in _JOINED.sub(" -", text).split():
-        repeat = _REPEAT.fullmatch(field)
-        fields += [repeat[2]] * int(repeat[1]) if repeat else [field]
+        if repeat := _REPEAT.fullmatch(field):
+            fields += [repeat["value"]] * int(repeat["count"])
+        else:
+            fields.append(field)
     return fields
 
 
 def fields_or_lone_number(text: str) -> list[str]:
-    """As ``fields_of``, for a line that may be one number with a decimal comma."""
-    lone = re.fullmatch(r"\s*([-+]?\d+,\d+)[\s;]*([#!].*)?", text)
-    return [lone[1]] if lone else fields_of(text)
+    """As ``fields_of``, for a line that may be one number with a decimal comma.
+
+    >>> fields_or_lone_number("2,93")
+    ['2,93']
+    """
+    if lone := _LONE_DECIMAL_COMMA.fullmatch(text):
+        return [lone["number"]]
+    return fields_of(text)

@@ -10,22 +10,36 @@ import zlib
 from collections.abc import Generator
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from hartree_sim.errors import InputError
 
 PathLike = str | os.PathLike[str]
-UNREADABLE = "\ufffd"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_COMPRESSORS = ((b"\x1f\x8b", "gzip"), (b"BZh", "bz2"), (b"\xfd7zXZ", "lzma"))
-_PIECE = 2**18  # characters
+UNREADABLE = "\ufffd"  # what the decoder puts for bytes that are no letter in the file's encoding
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# The first bytes of a compressed file, and the standard module that opens it.
+_COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_ENCODING_SAMPLE = 200  # bytes; a few lines, in which the zeros of UTF-16 show
+_PIECE = 2**18  # characters at a time, so that a trajectory is read in constant memory
+_DOS_END_OF_FILE = "\x1a"
+# What editors, word processors and web pages leave in a file, and its plain equivalent.
 _TYPOGRAPHY = str.maketrans(
-    {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-", "–": "-"}
+    {
+        "\ufeff": "",  # a byte-order mark
+        "\u200b": "",  # a zero-width space
+        _DOS_END_OF_FILE: "",
+        "\xa0": " ",  # a no-break space
+        "\u202f": " ",  # a narrow one
+        "−": "-",
+        "–": "-",
+    }
 )
 
 
@@ -37,26 +51,18 @@ def text_pieces(path: PathLike) -> Generator[list[str], None, None]:
     """
     is_empty = True
     try:
-        with Path(path).open("rb") as file:
-            start = file.read(6)
-        module = next((name for mark, name in _COMPRESSORS if start.startswith(mark)), "io")
-        with import_module(module).open(path, "rb") as file:
-            start = file.read(200)
+        with _open_decompressed(path) as file:
+            encoding = _encoding_of(file.read(_ENCODING_SAMPLE))
             file.seek(0)
-            encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
-            if encoding == "utf-8" and start.count(0) > len(start) // 3:
-                encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-            with io.TextIOWrapper(file, encoding, errors="replace") as rows:
-                while text := rows.read(_PIECE) + rows.readline():
-                    if not text.isascii() or "\x1a" in text:
-                        text = text.translate(_TYPOGRAPHY)
-                    if "\0" in (text := text.rstrip("\0")):
-                        raise InputError(
-                            f"{path} is not a text file. Save or export it as plain text."
-                        )
-                    is_empty = is_empty and not text.strip()
+            with io.TextIOWrapper(file, encoding, errors="replace") as decoded:
+                # The readline completes the piece's last row.
+                while piece := decoded.read(_PIECE) + decoded.readline():
+                    text = _plain_text(piece, path)
+                    if is_empty and text.strip():
+                        is_empty = False
                     yield text.removesuffix("\n").split("\n")
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        # Only the operating system's own errors have a strerror.
         cause = getattr(error, "strerror", None) or "its compression is damaged"
         raise InputError(
             f"Cannot read {path}: {cause}. Check the path, and that it is whole."
@@ -65,12 +71,43 @@ def text_pieces(path: PathLike) -> Generator[list[str], None, None]:
         raise InputError(f"{path} is empty. Check that it was written in full.")
 
 
+def _open_decompressed(path: PathLike) -> BinaryIO:
+    """The file's bytes. Its content, and not its name, says whether it is compressed."""
+    with Path(path).open("rb") as file:
+        start = file.read(max(map(len, _COMPRESSORS)))
+    for signature, module in _COMPRESSORS.items():
+        if start.startswith(signature):
+            return import_module(module).open(path, "rb")
+    return Path(path).open("rb")
+
+
+def _encoding_of(start: bytes) -> str:
+    """From a file's first bytes. Without a mark, UTF-16 shows by a zero beside each letter."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) // 3:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def _plain_text(text: str, path: PathLike) -> str:
+    """Without typography or padding. A zero anywhere but at the end marks a binary file."""
+    if not text.isascii() or _DOS_END_OF_FILE in text:  # far cheaper than the translation
+        text = text.translate(_TYPOGRAPHY)
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save or export it as plain text.")
+    return text
+
+
 def read_text(path: PathLike) -> str:
+    """The whole file, decoded as by ``text_pieces``, with a newline after every row."""
     return "".join("\n".join(rows) + "\n" for rows in text_pieces(path))
 
 
 def to_number(token: str) -> float:
-    """A finite number with a decimal point or comma; raises ValueError otherwise."""
+    """A finite number with a decimal point or comma, and an E or D exponent; else ValueError."""
     value = float(token.lower().replace("d", "e").replace(",", "."))
     if not math.isfinite(value):
         raise ValueError(token)
@@ -78,6 +115,7 @@ def to_number(token: str) -> float:
 
 
 def is_number(token: str) -> bool:
+    """Whether ``to_number`` takes it; nan and inf are not numbers."""
     try:
         to_number(token)
     except ValueError:
@@ -86,20 +124,26 @@ def is_number(token: str) -> bool:
 
 
 class Line(NamedTuple):
-    """A stripped line that knows where it stands, for error messages."""
+    """A stripped line that knows where it stands, for error messages.
+
+    The ``meaning`` that its methods take is the subject of such a message, as in "a position".
+    """
 
     path: str
-    number: int
+    number: int  # from 1, counting blank lines too, as an editor does
     text: str
 
     @property
     def place(self) -> str:
+        """The words with which a refusal or a warning about this line begins."""
         return f"{self.path}, line {self.number}"
 
     def error(self, message: str) -> InputError:
+        """A refusal that names this line, for the caller to raise."""
         return InputError(f"{self.place}: {message}")
 
     def real(self, token: str, meaning: str) -> float:
+        """One of this line's fields as a finite number."""
         try:
             return to_number(token)
         except ValueError:
@@ -114,8 +158,9 @@ class Line(NamedTuple):
             ) from None
 
     def reals(self, count: int, meaning: str, tokens: list[str] | None = None) -> list[float]:
-        """The first ``count`` fields as numbers."""
-        tokens = self.text.split() if tokens is None else tokens
+        """The first ``count`` of ``tokens`` as numbers; by default, of the words of the line."""
+        if tokens is None:
+            tokens = self.text.split()
         if len(tokens) < count:
             raise self.error(
                 f"{meaning} needs {count} numbers, but has {len(tokens)}. Is the file truncated?"
@@ -124,6 +169,10 @@ class Line(NamedTuple):
 
 
 def read_lines(path: PathLike) -> list[Line]:
-    """The lines that are not blank."""
-    rows = enumerate(itertools.chain.from_iterable(text_pieces(path)), start=1)
-    return [Line(str(path), number, text.strip(" ")) for number, text in rows if text.strip()]
+    """The lines that are not blank. Tabs at their ends stay, since they may part empty cells."""
+    rows = itertools.chain.from_iterable(text_pieces(path))
+    return [
+        Line(str(path), number, text.strip(" "))
+        for number, text in enumerate(rows, start=1)
+        if text.strip()
+    ]
