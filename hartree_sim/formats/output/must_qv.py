@@ -1,4 +1,8 @@
-"""Fitted lines as the qV block of MuST's KKR-CPA input."""
+"""Fitted lines as the qV block of MuST's KKR-CPA input.
+
+Our line φ = −a δn + b is in eV, about the cell average of φ. MuST's Vmad = A·dQ + B is in Ry and
+includes that average, so A = −a and B = b + potential_offset.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,7 +15,8 @@ from hartree_sim.theory.alloy import Alloy
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of
 from hartree_sim.units import RYDBERG
 
-_RECENTRED = 1.0  # eV; MuST's own cell averages are over ten
+_LEAST_OFFSET = 1.0  # eV; MuST's own cell averages are over ten, so less means a recentred table
+_CLOSED_FORM_SIZE = 8  # cubes a side; the size at which the closed form's errors are documented
 
 
 def must_qv_block(
@@ -21,58 +26,93 @@ def must_qv_block(
     potential_offset: float | None = None,
     zero_slopes: bool = False,
 ) -> str:
-    """The lines that give MuST's KKR-CPA the relation Vmad = A·dQ + B, in Ry.
+    """The lines of input that give MuST's KKR-CPA the relation Vmad = A·dQ + B, in Ry.
 
-    ``species`` is the order of the CPA line in position.dat. B includes the cell average of Vmad,
-    which comes from the fitted run unless ``potential_offset`` (eV) is given. MuST needs its
-    Broyden mixing for this block. ``zero_slopes`` fixes each species' Vmad at its mean instead,
-    which gives the same charges at the fitted composition in about half the iterations.
+    They hold the qV lines, and never the neighbour terms. MuST needs its Broyden mixing for this
+    block; with simple mixing it runs away.
 
+    Parameters
+    ----------
+    parameters : Parameters
+        From `fit` or `load_parameters`.
+    species : sequence of str, optional
+        In the order of the CPA line in ``position.dat``. By default, ``parameters.species``.
+    potential_offset : float, optional
+        The cell average of Vmad in eV, which B includes. By default, that of the fitted run.
+    zero_slopes : bool, default False
+        Fix each species' Vmad at its mean instead: at ``parameters.mean_phi``, or else at that of
+        the closed form. This suits the fitted composition alone, where it gives the same charges
+        in about half the iterations.
+
+    Returns
+    -------
+    str
+        Five lines of text for MuST's input file.
+
+    Raises
+    ------
+    InputError
+        If a species is unknown or repeated; if `potential_offset` is neither given nor recorded;
+        or if `zero_slopes` needs mean potentials that the parameters do not fix.
+
+    Examples
+    --------
     >>> import hartree_sim as hs
-    >>> print(must_qv_block(hs.load_parameters("CuZn")).splitlines()[3])
+    >>> print(hs.must_qv_block(hs.load_parameters("CuZn")).splitlines()[3])
     Slopes for Linear Relation :: -1.705243 -1.599866
     """
     checks.instance("parameters", parameters, Parameters)
-    a, b = lines_of(parameters, species or parameters.species)
+    names = known_species(parameters, species if species else parameters.species)
     if species and len({name.lower() for name in species}) < len(species):
         raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")
-    offset = parameters.potential_offset if potential_offset is None else potential_offset
-    if offset is None or (potential_offset is None and abs(offset) < _RECENTRED):
+    if potential_offset is None:
+        potential_offset = _recorded_offset(parameters)
+
+    a, b = lines_of(parameters, names)
+    if zero_slopes:
+        mean_phi = _mean_potentials(parameters)
+        a = np.zeros(len(names))
+        b = np.array([mean_phi[name] for name in names])
+    slopes = 0 - a  # −a would print a zero slope as -0.000000
+    intercepts = b + checks.finite("potential_offset", potential_offset)
+    return (
+        "Include CPA/SRO Charge Correction :: 1\n"
+        "Use Linear Relation :: 1\n"
+        f"Number of Slopes/Intercepts :: {len(names)}\n"
+        f"Slopes for Linear Relation :: {_in_rydberg(slopes)}\n"
+        f"Intercepts for Linear Relation :: {_in_rydberg(intercepts)}\n"
+    )
+
+
+def _in_rydberg(values: np.ndarray) -> str:
+    """Values in eV, as the fields of one line."""
+    return " ".join(f"{value / RYDBERG:.6f}" for value in values)
+
+
+def _recorded_offset(parameters: Parameters) -> float:
+    """The cell average of Vmad in the fitted run, in eV."""
+    offset = parameters.potential_offset
+    if offset is None or abs(offset) < _LEAST_OFFSET:
         raise InputError(
             "MuST's intercepts include the cell average of its Vmad, which these parameters do "
             "not record; their potentials were absent or already recentred. Give "
             "potential_offset (--potential-offset) in eV, from a KKR-CPA run of the same alloy."
         )
-    if zero_slopes:
-        means = _mean_potentials(parameters)
-        a, b = (
-            0 * a,
-            np.array(
-                [means[name] for name in known_species(parameters, species or parameters.species)]
-            ),
-        )
-    intercepts = b + checks.finite("potential_offset", offset)
-    return (
-        "Include CPA/SRO Charge Correction :: 1\n"
-        "Use Linear Relation :: 1\n"
-        f"Number of Slopes/Intercepts :: {len(a)}\n"
-        f"Slopes for Linear Relation :: {' '.join(f'{0 - v / RYDBERG:.6f}' for v in a)}\n"
-        f"Intercepts for Linear Relation :: {' '.join(f'{v / RYDBERG:.6f}' for v in intercepts)}\n"
-    )
+    return offset
 
 
 def _mean_potentials(parameters: Parameters) -> Mapping[str, float]:
-    """Those of the fitted cell, or else of the closed form, about their cell average."""
+    """Each species' mean φ, in eV about the cell average: as fitted, or by the closed form."""
     if parameters.mean_phi:
         return parameters.mean_phi
-    if parameters.lattice is None or set(parameters.concentrations or ()) != set(
-        parameters.species
-    ):
+    concentrations = parameters.concentrations or {}
+    if parameters.lattice is None or set(concentrations) != set(parameters.species):
         raise InputError(
             "Zero slopes need each species' mean potential, which these parameters do not fix. "
             "Add mean_phi to them, or their lattice, lattice_constant and concentrations."
         )
-    engine = FittedModel(parameters.supercell(8), parameters).engine
-    species = engine.species(Alloy(parameters.concentrations or {}), "random")
-    means = engine.moments(species).mean[:, 0]
-    return dict(zip(species.names, means - species.site_shares @ means, strict=True))
+    engine = FittedModel(parameters.supercell(_CLOSED_FORM_SIZE), parameters).engine
+    species = engine.species(Alloy(concentrations), "random")
+    mean_phi = engine.moments(species).mean[:, 0]  # the columns are φ and δn
+    cell_average = species.site_shares @ mean_phi
+    return dict(zip(species.names, mean_phi - cell_average, strict=True))

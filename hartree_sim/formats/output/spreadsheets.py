@@ -13,78 +13,117 @@ import pyarrow.compute as pc
 
 from hartree_sim.kernels.threads import thread_map
 
-# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+# The names that a spreadsheet would not leave as text.
 _NOT_TEXT = re.compile(
-    r"[=+\-@'\t\r]|[\s\d.,:/%$()-]+(e[-+]?\d+)?$|(true|false)$"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d+$",
-    re.IGNORECASE,
+    r"""[=+\-@'\t\r]                       # a formula, or the apostrophe that marks text
+    | [\s\d.,:/%$()-]+(e[-+]?\d+)?$        # a number, a time or a date in digits
+    | (true|false)$
+    | (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d+$  # a date such as MAR1
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
-_FEW_ROWS, _ROWS = 2000, 2**16  # that pandas writes itself, and that a thread writes at a time
-_NAME_COLUMNS = ("species", "sublattice", "neighbour")
+_NAME_COLUMNS = ("species", "sublattice", "neighbour")  # their text is the user's own
+_INTEGER_COLUMNS = ("count", "shell")
+_FEW_ROWS = 2000  # up to this many, the set-up of Arrow and the threads is not repaid
+_ROWS_PER_TASK = 2**16  # a few megabytes of text
 
 
 def protected(name: str) -> str:
+    """With a leading apostrophe, if a spreadsheet would take the name for anything but text."""
     return f"'{name}" if _NOT_TEXT.match(name) else name
 
 
 def unprotected(name: str) -> str:
-    return name[1:] if name.startswith("'") and _NOT_TEXT.match(name[1:]) else name
+    """The inverse of ``protected``."""
+    if name.startswith("'") and _NOT_TEXT.match(name[1:]):
+        return name[1:]
+    return name
 
 
 def write_csv(table: pd.DataFrame, path: Path, append: bool = False) -> None:
-    """Write every digit. A name that would not stay text gets a leading apostrophe."""
+    """Write every digit, and names that are ``protected``. Appended rows get no header."""
     names = {
         column: table[column].astype("category").cat.rename_categories(protected)
         for column in _NAME_COLUMNS
         if column in table
     }
     table = table.assign(**names)
-    is_plain = all(
-        kind == np.float64 or kind == "category" or kind.kind in "iu" for kind in table.dtypes
+    options = {"index": False, "mode": "a" if append else "w", "header": not append}
+    if not _suits_arrow(table):
+        table.to_csv(path, **options)
+        return
+
+    # The fast path imitates pandas' to_csv, and writes the same bytes.
+    table[:0].to_csv(path, **options)
+    starts = range(0, len(table), _ROWS_PER_TASK)
+    parts = (table[start : start + _ROWS_PER_TASK] for start in starts)
+    with path.open("ab") as file:
+        file.writelines(thread_map(_csv_rows, parts))
+
+
+def _suits_arrow(table: pd.DataFrame) -> bool:
+    """Whether the table is long, and of doubles, integers and categories alone.
+
+    A single column is left out, because there an empty cell needs quotes to make a row.
+    """
+    has_plain_types = all(
+        dtype == np.float64 or dtype == "category" or dtype.kind in "iu" for dtype in table.dtypes
     )
-    is_bulk = is_plain and len(table) > _FEW_ROWS and table.shape[1] > 1
-    by_pandas = table[:0] if is_bulk else table
-    by_pandas.to_csv(path, index=False, mode="a" if append else "w", header=not append)
-    if is_bulk:
-        with path.open("ab") as file:
-            parts = (table[start : start + _ROWS] for start in range(0, len(table), _ROWS))
-            file.writelines(thread_map(_csv_rows, parts))
+    return has_plain_types and len(table) > _FEW_ROWS and table.shape[1] > 1
 
 
 def _csv_rows(table: pd.DataFrame) -> pa.Buffer:
-    """What pandas would write, some ten times sooner."""
-    cells = pc.binary_join_element_wise(*(_texts(column) for _, column in table.items()), ",")
-    rows = pc.binary_join_element_wise(cells, "", os.linesep)
-    return rows.buffers()[2][: pc.sum(pc.binary_length(rows)).as_py()]
+    """The bytes of the table's rows, each with its line end."""
+    columns = [_cells(column) for _, column in table.items()]
+    # The last argument of a join is its separator.
+    rows = pc.binary_join_element_wise(*columns, ",")
+    lines = pc.binary_join_element_wise(rows, "", os.linesep)
+    _validity, _offsets, characters = lines.buffers()
+    n_bytes = pc.sum(pc.binary_length(lines)).as_py()  # the buffer may be longer
+    return characters[:n_bytes]
 
 
-def _texts(column: pd.Series) -> pa.Array:
+def _cells(column: pd.Series) -> pa.Array:
+    """The text of each cell of one column."""
     if column.dtype == "category":
-        names = (
-            pd.Series([name]).to_csv(header=False, index=False) for name in column.cat.categories
-        )
-        return pa.array([name.removesuffix(os.linesep) for name in names]).take(
-            column.cat.codes.to_numpy()
-        )
+        names = pa.array([_quoted(name) for name in column.cat.categories])
+        return names.take(column.cat.codes.to_numpy())
     values = column.to_numpy()
+    if values.dtype.kind == "f":
+        return _float_cells(values)
+    return pa.array(values).cast(pa.string())
+
+
+def _quoted(name: object) -> str:
+    """One cell, in quotes if it needs them."""
+    return pd.Series([name]).to_csv(header=False, index=False).removesuffix(os.linesep)
+
+
+def _float_cells(values: np.ndarray) -> pa.Array:
+    """Python's repr of each value, and nothing for NaN.
+
+    Arrow finds the same digits as Python, but spells whole, tiny and huge numbers otherwise. Python
+    spells those, each distinct one once.
+    """
     texts = pa.array(values).cast(pa.string())
-    if values.dtype.kind != "f":
-        return texts
-    # Arrow finds the same digits as Python, but spells whole, tiny and huge numbers otherwise.
-    is_special = (values == np.rint(values)) | ~((np.abs(values) >= 1e-4) & (np.abs(values) < 1e9))
-    codes, bits = pd.factorize(values[is_special].view(np.int64))
-    spelt = ["" if math.isnan(value) else repr(value) for value in bits.view(float).tolist()]
-    return pc.replace_with_mask(texts, is_special, pa.array(spelt, pa.string()).take(codes))
+    is_moderate = (np.abs(values) >= 1e-4) & (np.abs(values) < 1e9)  # no exponent in either
+    is_special = (values == np.rint(values)) | ~is_moderate
+    # Comparing their bits keeps −0.0 apart from 0.0, and NaN among the values.
+    codes, distinct_bits = pd.factorize(values[is_special].view(np.int64))
+    distinct = distinct_bits.view(float).tolist()
+    spellings = ["" if math.isnan(value) else repr(value) for value in distinct]
+    return pc.replace_with_mask(texts, is_special, pa.array(spellings, pa.string()).take(codes))
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Read back what ``write_csv`` wrote."""
+    """Read back what ``write_csv`` wrote, to the bit. A column that is not numbers stays text."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name, texts in table.items():
         if name in _NAME_COLUMNS:
             table[name] = texts.map(unprotected)
-        else:  # Python's float is correctly rounded; pandas' parser has not always been
-            with suppress(ValueError):
-                kind = int if name in ("count", "shell") else float
-                table[name] = [kind(text or "nan") for text in texts]
+            continue
+        # Python's float is correctly rounded; pandas' parser has not always been.
+        to_number = int if name in _INTEGER_COLUMNS else float
+        with suppress(ValueError):
+            table[name] = [to_number(text or "nan") for text in texts]
     return table
