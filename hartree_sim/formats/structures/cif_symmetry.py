@@ -53,6 +53,7 @@ def symmetry_operations(block: "gemmi.cif.Block", cell: Sequence[float]) -> list
 
 
 def _space_group(block: "gemmi.cif.Block", name: str, cell: Sequence[float]) -> "gemmi.SpaceGroup":
+    """From a Hermann–Mauguin symbol or a number, in the origin and axes that the file states."""
     import gemmi
 
     code = "".join(values_of(block, "_space_group_IT_coordinate_system_code")[:1]).lower()
@@ -103,7 +104,12 @@ def _refuse_unread_symmetry(block: "gemmi.cif.Block") -> None:
     """Only a file that says nothing of symmetry is taken as P1."""
     for item in block:
         pair: Any = item.pair
-        tags = item.loop.tags if item.loop else list(pair or ())[:1]
+        if item.loop:
+            tags = item.loop.tags
+        elif pair:
+            tags = [pair[0]]
+        else:
+            continue
         for tag in tags:
             if _OTHER_SYMMETRY.search(tag) and values_of(block, tag):
                 raise InputError(

@@ -1,4 +1,7 @@
-"""XYZ files: extended, plain, and Chargemol's with its cell in a Jmol script."""
+"""XYZ files: extended, plain, and Chargemol's with its cell in a Jmol script.
+
+A frame is a count, a comment line, and a row for each atom. ``xyz_comments.py`` reads the comment.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -31,23 +34,21 @@ from hartree_sim.structures.structure import (
 )
 
 _MOST_TYPES = 12  # higher numbers are taken for atomic numbers, from aluminium on
+_SPECIES_PROPERTIES = ("species", "z", "type")  # in order of preference
+_KIND_PROPERTIES = ("spacegroup_kinds", "tags")  # by which ASE looks up a site's occupancy
 
 
 class Frame(NamedTuple):
-    """``columns`` gives the fields that each property takes up in ``rows``."""
+    """A structure, and the text that it came from, whose other columns may hold charges."""
 
     structure: Structure
-    info: dict[str, Any]
+    info: dict[str, Any]  # the entries of the comment line
     rows: Block
-    columns: dict[str, range]
-
-
-def _is_atom(line: Line) -> bool:
-    tokens = line.text.split()
-    return are_numbers(tokens[1:4], 3) and symbols.of_label(tokens[0]) is not None
+    columns: dict[str, range]  # the fields that each property takes up in a row
 
 
 def is_xyz(head: Sequence[Line]) -> bool:
+    """The signature is a lone count, and then either extended XYZ's keys or an atom."""
     if len(head) < 2 or not head[0].text.strip().isdecimal():
         return False
     is_extended = re.search(r"(?i)\b(lattice|properties)\s*=", head[1].text)
@@ -55,80 +56,105 @@ def is_xyz(head: Sequence[Line]) -> bool:
 
 
 def read_xyz(lines: LineStream, types: Types) -> Iterator[Structure]:
+    """The structure of each frame."""
     return (frame.structure for frame in xyz_frames(lines, types))
 
 
 def xyz_frames(lines: LineStream, types: Types = None) -> Iterator[Frame]:
-    for first in lines:
-        count = whole_number(first, first.text.strip(), "the number of atoms")
-        (comment,) = take(lines, 1, first, "comment")
-        has_comment = comment.number == first.number + 1 or not _is_atom(comment)
-        if not has_comment:
+    """Each frame, read as it is needed."""
+    for count_line in lines:
+        count = whole_number(count_line, count_line.text.strip(), "the number of atoms")
+        (comment,) = take(lines, 1, count_line, "comment")
+        # A blank comment is not among the lines, so that the first atom comes in its place.
+        is_blank = comment.number != count_line.number + 1 and _is_atom(comment)
+        if is_blank:
             lines.unread(Block.of([comment]))
         rows = take(lines, count, comment, "atoms")
-        frame = _frame(comment, read_comment(comment) if has_comment else {}, rows, types)
-        yield frame
-        if "is_chargemol" in frame.info:  # its tables of multipoles follow
+        info = {} if is_blank else read_comment(comment)
+        yield _frame(comment, info, rows, types)
+        if "is_chargemol" in info:  # its tables of multipoles follow
             return
 
 
+def _is_atom(line: Line) -> bool:
+    """Whether the line begins with an element and three numbers."""
+    tokens = line.text.split()
+    return are_numbers(tokens[1:4], 3) and symbols.of_label(tokens[0]) is not None
+
+
 def _frame(comment: Line, info: dict[str, Any], rows: Block, types: Types) -> Frame:
+    """Without a lattice or a pbc, the atoms are a free cluster."""
     columns = _columns(comment, info.get("properties", PLAIN_PROPERTIES))
-    kind = next((name for name in ("species", "z", "type") if columns.get(name)), None)
-    if kind is None or len(columns.get("pos", ())) != 3:
+    species_property = next((name for name in _SPECIES_PROPERTIES if columns.get(name)), None)
+    if species_property is None or len(columns.get("pos", ())) != 3:
         raise comment.error(
             f"Properties lacks the species or the positions. Begin it with {PLAIN_PROPERTIES}."
         )
     rows.require_width(max(fields.stop for fields in columns.values()))
-    numbered = _numbered_types(comment, rows, kind, columns[kind].start, types)
-    sites = numbered.species if numbered else _named_sites(rows, columns[kind].start, columns, info)
+    species_column = columns[species_property].start
+    lammps_types = _lammps_types(comment, rows, species_property, species_column, types)
+    if lammps_types is None:
+        sites = _sites_from_names(rows, species_column, columns, info)
+    else:
+        sites = lammps_types.species
 
     pbc = info.get("pbc")
-    vectors = np.reshape(info.get("lattice", np.zeros(9)), (3, 3))
     if "lattice" not in info and pbc is None:
         pbc = [False] * 3
+    vectors = np.reshape(info.get("lattice", np.zeros(9)), (3, 3))
     positions = rows.reals(columns["pos"], "a position")
     structure = structure_at(comment, vectors, positions, sites, pbc)
-    structure = replace(allowing_for_ases_default(structure, info), lammps_types=numbered)
-    return Frame(structure, info, rows, columns)
+    structure = allowing_for_ases_default(structure, info)
+    return Frame(replace(structure, lammps_types=lammps_types), info, rows, columns)
 
 
 def _columns(comment: Line, properties: str) -> dict[str, range]:
-    """Properties lists a name, a kind and a width for each."""
+    """The fields of each property. Properties lists name:kind:width for each, as in pos:R:3."""
     parts = properties.lower().split(":")
+    names = parts[::3]
+    widths = parts[2::3]
     columns = {}
     start = 0
-    for name, width in zip(parts[::3], parts[2::3], strict=False):
-        columns[name] = range(start, start + whole_number(comment, width, f"the width of {name}"))
-        start = columns[name].stop
+    for name, width in zip(names, widths, strict=False):
+        stop = start + whole_number(comment, width, f"the width of {name}")
+        columns[name] = range(start, stop)
+        start = stop
     return columns
 
 
-def _numbered_types(
-    comment: Line, rows: Block, kind: str, column: int, types: Types
+def _lammps_types(
+    comment: Line, rows: Block, species_property: str, column: int, types: Types
 ) -> LammpsTypes | None:
-    """LAMMPS writes its type numbers where the elements belong, unless it is told their names."""
+    """None if the column holds elements or atomic numbers.
+
+    LAMMPS writes its type numbers where the elements belong, unless it is told their names.
+    """
     words = rows.words(column).categories
-    if kind == "z" or not len(words) or not all(word.isdecimal() for word in words):
+    are_all_numbers = len(words) > 0 and all(word.isdecimal() for word in words)
+    if species_property == "z" or not are_all_numbers:
         if types is not None:
             raise comment.error("this file names its species. Leave types out.")
         return None
-    is_from_lammps = kind == "type" or "timestep" in comment.text.lower()
+    is_from_lammps = species_property == "type" or "timestep" in comment.text.lower()
     if types is None and not is_from_lammps and max(map(float, words)) > _MOST_TYPES:
         return None
     return numbered_types(rows, column, types, comment, "the species are numbers, not elements")
 
 
-def _named_sites(
-    rows: Block, column: int, columns: dict[str, range], info: dict[str, Any]
+def _sites_from_names(
+    rows: Block, species_column: int, columns: dict[str, range], info: dict[str, Any]
 ) -> Sites:
-    def species(line: Line, token: str) -> str:
-        return VACANCY if token.upper() == "X" else symbols.required_symbol(line, token)
-
-    names = translated(rows, column, species)
-    if not (columns.get("label") or "occupancy" in info):
+    """What each site holds, with the labels and partial occupancies that ASE writes beside it."""
+    names = translated(rows, species_column, _species)
+    has_labels = bool(columns.get("label"))
+    if not has_labels and "occupancy" not in info:
         return names
-    labels = map(unquote, rows.words(columns["label"].start)) if columns.get("label") else None
-    tags = [columns[name].start for name in ("spacegroup_kinds", "tags") if columns.get(name)]
-    kinds = rows.words(tags[0]) if tags else ["0"] * len(rows)
+    labels = map(unquote, rows.words(columns["label"].start)) if has_labels else None
+    kind_columns = [columns[name].start for name in _KIND_PROPERTIES if columns.get(name)]
+    kinds = rows.words(kind_columns[0]) if kind_columns else ["0"] * len(rows)
     return sites_of(list(map(str, names)), labels, kinds, info.get("occupancy"))
+
+
+def _species(line: Line, token: str) -> str:
+    """An element, or the vacancy for ASE's dummy atom X."""
+    return VACANCY if token.upper() == "X" else symbols.required_symbol(line, token)

@@ -27,22 +27,27 @@ from hartree_sim.units import BOHR
 # MuST's generators of cells state the count in a comment.
 _STATED_COUNT = re.compile(r"#\s*number of atoms in unit cell:\s*(\d+)", re.IGNORECASE)
 _WHOLE = re.compile(r"[-+]?\d{1,15}")
-_CPA_NUMBER = "-1"
+_CPA_NUMBER = "-1"  # in place of an atomic number, it marks a mixed site
 
 
 class _Row(NamedTuple):
+    """A line, and its fields as Fortran reads them."""
+
     line: Line
     fields: list[str]
 
 
 @dataclass
 class _Header:
+    """What precedes the sites: the vectors, any scales and counts, and Direct or Cartesian."""
+
     vectors: list[_Row] = field(default_factory=list)
     numbers: list[_Row] = field(default_factory=list)
     word: _Row | None = None
 
 
 def is_position_dat(head: Sequence[Line]) -> bool:
+    """The signature is a valid header, and then a species and three numbers."""
     try:
         _, sites = _split(head)
     except InputError:
@@ -53,6 +58,7 @@ def is_position_dat(head: Sequence[Line]) -> bool:
 
 
 def read_position_dat(stream: Iterator[Line], types: Types) -> Iterator[Structure]:
+    """The file's one structure, in Å."""
     lines = list(stream)
     header, rows = _split(lines)
     vectors = np.array(
@@ -109,6 +115,7 @@ def _name_column(first_site: _Row) -> int:
 
 
 def _site(line: Line, fields: list[str]) -> str | dict[str, float]:
+    """From a species and its position. A CPA row goes on with species and shares in turn."""
     name = fields[0]
     if name != _CPA_NUMBER and not name.lower().startswith("cpa"):
         if len(fields) > 5 and _WHOLE.fullmatch(fields[1]) and _WHOLE.fullmatch(fields[5]):
@@ -123,6 +130,7 @@ def _site(line: Line, fields: list[str]) -> str | dict[str, float]:
 
 
 def _scale(header: _Header) -> float:
+    """The last number of the header that is not whole, in bohr; 1 if there is none."""
     scale = 1.0
     for line, (text,) in header.numbers:
         if not _WHOLE.fullmatch(text):

@@ -23,15 +23,18 @@ from hartree_sim.formats.text.lines import Line, PathLike, text_pieces
 from hartree_sim.formats.text.streams import LineStream
 from hartree_sim.structures.structure import Structure, as_structure
 
-HEAD = 400  # lines that suffice to tell the formats apart
+_HEAD = 400  # lines that suffice to tell the formats apart
 
 
 class Format(NamedTuple):
-    is_one: Callable[[Sequence[Line]], bool]
-    read: Callable[[LineStream, Types], Iterator[Structure]]
-    takes_types: bool = False
+    """One of the formats that we read ourselves."""
+
+    has_signature: Callable[[Sequence[Line]], bool]  # asked of a file's first lines
+    read: Callable[[LineStream, Types], Iterator[Structure]]  # yields each frame
+    takes_types: bool = False  # whether the user may name its species
 
 
+# The first whose signature is found is taken, so the more telling signatures come first.
 FORMATS = {
     "cif": Format(is_cif, read_cif),
     "lammps-dump": Format(is_lammps_dump, read_lammps_dump, takes_types=True),
@@ -41,47 +44,91 @@ FORMATS = {
     "atat": Format(is_atat, read_atat),
     "must": Format(is_position_dat, read_position_dat),
 }
-_KNOWN = (
+# ASE's other names for formats that we read ourselves.
+_ALIASES = {"xyz": "extxyz", "vasp-xdatcar": "vasp", "lammps-dump-text": "lammps-dump"}
+_KNOWN_FORMATS = (
     f"Structures are read from {', '.join(FORMATS)} (position.dat) and whatever ASE identifies. "
     "Is it whole? Else name its format."
 )
-_OURS_FOR_ASES = {"xyz": "extxyz", "vasp-xdatcar": "vasp", "lammps-dump-text": "lammps-dump"}
 
 
 def read_structure(
     path: PathLike, *, types: Sequence[str] | None = None, format: str | None = None
 ) -> Structure:
-    """Read a structure, in Å and in the file's own order; of many frames, the last.
+    """Read a structure, in Å; of many frames, the last.
 
-    The format is told from the content, unless ``format`` names one of ours or of ASE's. ``types``
-    names the species of LAMMPS types 1, 2, ..., or of a POSCAR without names. Partial occupancies
-    are kept, for ``predict`` to sample.
+    Atoms keep the file's order, or in LAMMPS's files that of their ids. Partial occupancies are
+    kept, for `predict` to sample. Text may be UTF-8, UTF-16 or UTF-32, and compressed by gzip,
+    bzip2 or xz.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file, or the name of a shipped cell such as ``"CuZn_54"``.
+    types : sequence of str, optional
+        The species of the types 1, 2, ... in a LAMMPS or XYZ file, or of the groups in a POSCAR
+        without names. By default the file must name them.
+    format : str, optional
+        ``"vasp"``, ``"cif"``, ``"extxyz"``, ``"lammps-data"``, ``"lammps-dump"``, ``"must"``,
+        ``"atat"``, or any of ASE's. By default it is told from the content.
+
+    Returns
+    -------
+    Structure
+        With ``vectors`` (3, 3) and ``positions`` (N, 3) in Å, ``pbc``, ``is_ordered`` and, if it is
+        ordered, ``species`` (N,).
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable, truncated or of an unknown format; or if `types` is missing where
+        the file names no species, or given where it does not apply.
+
+    Warns
+    -----
+    HartreeWarning
+        If unknown text follows the atoms of a VASP file, or a whole number in a ``position.dat``
+        may have been meant as its scale.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> structure = hs.read_structure("CuZn_54")
+    >>> structure.positions.shape, structure.pbc, sorted(set(structure.species))
+    ((54, 3), (True, True, True), ['Cu', 'Zn'])
     """
-    return deque(read_frames(path, types=types, format=format), maxlen=1)[0]
+    frames = read_frames(path, types=types, format=format)
+    return deque(frames, maxlen=1).pop()  # the others are not kept in memory
 
 
 def read_frames(
     path: PathLike, *, types: Sequence[str] | None = None, format: str | None = None
 ) -> Iterator[Structure]:
-    """Every frame, read as it is needed."""
+    """Every frame, read as it is needed. The arguments are those of ``read_structure``."""
     path = locate_cell(path)
-    name = (
-        checks.choice("format", format, [*FORMATS, *ase_formats()]) if format else _identified(path)
-    )
-    own = FORMATS.get(_OURS_FOR_ASES.get(name, name))
-    if types is not None and not (own and own.takes_types):
+    if format:
+        name = checks.choice("format", format, [*FORMATS, *ase_formats()])
+        remedy = "Is it whole?"
+    else:
+        name = _identify(path)
+        remedy = f"It may be of an unknown format. {_KNOWN_FORMATS}"
+    native = FORMATS.get(_ALIASES.get(name, name))
+    takes_types = native is not None and native.takes_types
+    if types is not None and not takes_types:
         raise InputError(
             f"types applies to LAMMPS, XYZ and VASP files, and {path} is {name}. Leave it out."
         )
-    remedy = "Is it whole?" if format else f"It may be of an unknown format. {_KNOWN}"
     with closing(text_pieces(path)) as pieces:
-        lines = LineStream(str(path), pieces)
-        frames = own.read(lines, types) if own else _through_ase(path, name, remedy)
+        if native is None:
+            frames = _frames_by_ase(path, name, remedy)
+        else:
+            frames = native.read(LineStream(str(path), pieces), types)
         for structure in frames:
             yield replace(structure, source=str(path))
 
 
-def _through_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
+def _frames_by_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
+    """ASE may guess a format from a name alone, so a refusal says which one it was read as."""
     for atoms in read_with_ase(path, name, remedy):
         try:
             yield as_structure(atoms)
@@ -89,16 +136,18 @@ def _through_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:
             raise InputError(f"{path}, read as {name}: {error} {remedy}") from None
 
 
-def _identified(path: Path) -> str:
+def _identify(path: Path) -> str:
+    """The name of the file's format: one of ours by its signature, or else one of ASE's."""
     try:
         with closing(text_pieces(path)) as pieces:
-            head = list(LineStream(str(path), pieces).block(HEAD))
+            head = list(LineStream(str(path), pieces).block(_HEAD))
     except InputError:
-        if name := ase_format(path, None):
-            return name
+        if binary_format := ase_format(path, head=None):
+            return binary_format
         raise
-    name = next((name for name, kind in FORMATS.items() if kind.is_one(head)), None)
-    name = name or ase_format(path, head)
-    if name is None:
-        raise InputError(f"{path} is of an unknown format. {_KNOWN}")
-    return name
+    for name, native in FORMATS.items():
+        if native.has_signature(head):
+            return name
+    if text_format := ase_format(path, head):
+        return text_format
+    raise InputError(f"{path} is of an unknown format. {_KNOWN_FORMATS}")

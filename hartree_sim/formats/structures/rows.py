@@ -1,4 +1,7 @@
-"""What the structure readers share: blocks of rows, read in bulk, with errors by line."""
+"""What the structure readers share: blocks of rows, read in bulk, with errors by line.
+
+As for a ``Line``, ``meaning`` is the name by which a refusal calls the thing that was read.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -12,24 +15,29 @@ from hartree_sim.formats.text.lines import Line, is_number
 from hartree_sim.formats.text.streams import Block, LineStream
 from hartree_sim.structures.structure import LammpsTypes, Sites, Structure
 
-Types = Sequence[str] | None
-_MOST_TYPES = 100_000
+Types = Sequence[str] | None  # the user's names for the types 1, 2, ..., if any were given
+_MOST_TYPES = 100_000  # each gets a name, so a damaged number must not size that table
+_MOST_DIGITS = 15  # of a count; any such number is exact as a double
 
 
 def are_numbers(tokens: Sequence[str], count: int) -> bool:
+    """Whether there are exactly ``count`` tokens, and all are finite numbers."""
     return len(tokens) == count and all(map(is_number, tokens))
 
 
 def whole_number(line: Line, token: str, meaning: str) -> int:
-    if not (token.isascii() and token.isdecimal()) or len(token) > 15:
+    """A count: digits alone, with no sign, point or exponent."""
+    if not (token.isascii() and token.isdecimal()) or len(token) > _MOST_DIGITS:
         raise line.error(f"{meaning} is {token!r}, which is no count. Give a whole number.")
     return int(token)
 
 
 def take(lines: LineStream, count: int, after: Line, meaning: str) -> Block:
+    """Exactly ``count`` lines. A file that ends sooner is refused at its last, or at ``after``."""
     rows = lines.block(count)
     if len(rows) < count:
-        raise (rows[-1] if len(rows) else after).error(
+        last = rows[-1] if len(rows) else after
+        raise last.error(
             f"the file ends after {len(rows)} of {count} lines of {meaning}. Is it truncated?"
         )
     return rows
@@ -38,33 +46,43 @@ def take(lines: LineStream, count: int, after: Line, meaning: str) -> Block:
 def translated(rows: Block, column: int, name_of: Callable[[Line, str], str]) -> pd.Categorical:
     """The names of a column's words. Each distinct one is looked up once, at its first line."""
     words = rows.words(column)
-    firsts = np.maximum.accumulate(words.codes).searchsorted(range(len(words.categories)))
-    names = [name_of(rows[row], word) for row, word in zip(firsts, words.categories, strict=True)]
+    # Codes count in order of appearance, so their running maximum steps up at each first line.
+    first_rows = np.maximum.accumulate(words.codes).searchsorted(range(len(words.categories)))
+    names = [
+        name_of(rows[row], word) for row, word in zip(first_rows, words.categories, strict=True)
+    ]
     return species_column(words.codes, names)
 
 
 def species_column(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
-    """names[codes]; several codes may share a name."""
+    """names[codes], for ``codes`` (N,); several codes may share a name."""
     numbers, distinct = pd.factorize(np.array(names, object))
     return pd.Categorical.from_codes(numbers[codes], distinct)
 
 
+def types_needed(line: Line, count: int, reason: str) -> InputError:
+    """The refusal of a file that, for ``reason``, does not name its ``count`` types."""
+    return line.error(
+        f"{reason}. List one for each of the {count} types, in order, as in types = Fe,Ni,Cr."
+    )
+
+
 def type_names(types: Types, count: int, line: Line, reason: str) -> list[str]:
-    """The user's names for ``count`` types, which the file does not give for ``reason``."""
+    """The user's names for at least ``count`` types, with elements in their usual letter case."""
     if types is None or isinstance(types, str) or len(types) < count:
-        raise line.error(
-            f"{reason}. List one for each of the {count} types, in order, as in types = Fe,Ni,Cr."
-        )
+        raise types_needed(line, count, reason)
     return [symbols.symbol(name) or name for name in types]
 
 
 def numbered_types(rows: Block, column: int, types: Types, line: Line, reason: str) -> LammpsTypes:
     """A column of type numbers, with the user's names for them."""
     numbers = type_numbers(rows, column)
-    return LammpsTypes(numbers, tuple(type_names(types, numbers.max(initial=1), line, reason)))
+    names = type_names(types, numbers.max(initial=1), line, reason)
+    return LammpsTypes(numbers, tuple(names))
 
 
 def type_numbers(rows: Block, column: int) -> np.ndarray:
+    """A column of whole numbers from 1, (N,)."""
     numbers = rows.reals([column], "the type")[:, 0]
     is_wrong = (numbers < 1) | (numbers > _MOST_TYPES) | (numbers % 1 != 0)
     if is_wrong.any():
@@ -87,6 +105,7 @@ def structure_at(
     sites: Sites,
     pbc: Iterable[object] | None = None,
 ) -> Structure:
+    """``Structure.of``, with any refusal placed at ``line``. Lengths are in Å."""
     try:
         return Structure.of(vectors, positions, sites, pbc)
     except InputError as error:

@@ -29,9 +29,11 @@ _LATTICE_VELOCITIES = 6  # rows of three numbers, in the CONTCAR of a moving cel
 
 
 class _Header(NamedTuple):
+    """What precedes the atoms, which come in groups of one species each."""
+
     scale: Line
     vectors: Sequence[Line]
-    names: list[str]
+    names: list[str]  # none before VASP 5
     counts: list[int]
     first_group: Line  # of the names, or else of the counts
     mode: Line | None  # None where that line is blank, as in an XDATCAR of VASP 5.2
@@ -44,16 +46,20 @@ class _Header(NamedTuple):
 
 
 def is_vasp(head: Sequence[Line]) -> bool:
+    """The signature is a scale, three vectors, the counts, and a first position."""
     header = _header(head)
     if header is None:
         return False
     first = fields_of(head[header.length].text) if header.length < len(head) else []
-    is_musts = are_numbers(first, 5) and first[0].isdecimal() and first[1].isdecimal()
-    is_musts = is_musts or (header.mode is None and len(first) != 3)
-    return are_numbers(first[:3], 3) and not is_musts
+    # MuST's position.dat can have the same header, but an index or a species before each position.
+    has_index_and_species = are_numbers(first, 5) and first[0].isdecimal() and first[1].isdecimal()
+    if has_index_and_species or (header.mode is None and len(first) != 3):
+        return False
+    return are_numbers(first[:3], 3)
 
 
 def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
+    """Each frame. A header serves until another follows, as it does when the cell moves."""
     while head := list(lines.block(_LONGEST_HEADER)):
         header = _header(head)
         if header is None:
@@ -68,18 +74,23 @@ def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
             if following is None:
                 return
             is_after_blank = following.number - rows[-1].number > header.line_step
-            if (
-                "configuration" in following.text.lower().partition("=")[0]
-                and "=" in following.text
-            ):
-                mode = before = next(lines)
+            if _opens_a_frame(following):
+                mode = next(lines)
+                before = mode
             elif not (header.mode is None and is_after_blank and _is_vector(following)):
                 break
         if not _skip_to_next_structure(lines, len(rows), is_after_blank):
             return
 
 
+def _opens_a_frame(line: Line) -> bool:
+    """Whether it is an XDATCAR's "Direct configuration= 2", between frames of one cell."""
+    words, equals, _ = line.text.lower().partition("=")
+    return bool(equals) and "configuration" in words
+
+
 def _is_vector(line: Line) -> bool:
+    """Whether the line begins with three numbers."""
     return are_numbers(fields_of(line.text)[:3], 3)
 
 
@@ -89,6 +100,7 @@ def _header(lines: Sequence[Line]) -> _Header | None:
 
 
 def _header_from(lines: Sequence[Line], scale: int) -> _Header | None:
+    """The header whose scale is ``lines[scale]``; None if what follows it is no header."""
     vectors = lines[scale + 1 : scale + 4]
     if len(lines) <= scale + 4 or not all(map(_is_vector, vectors)):
         return None
@@ -112,7 +124,15 @@ def _header_from(lines: Sequence[Line], scale: int) -> _Header | None:
         at += 1
     if not counts or not first_field(at):
         return None
-    header = _Header(lines[scale], vectors, names, counts, lines[scale + 4], lines[at], at + 1)
+    header = _Header(
+        scale=lines[scale],
+        vectors=vectors,
+        names=names,
+        counts=counts,
+        first_group=lines[scale + 4],
+        mode=lines[at],
+        length=at + 1,
+    )
     if not is_number(first_field(at)):
         return header
     has_blank_mode = lines[at].number - lines[at - 1].number > header.line_step
@@ -158,13 +178,13 @@ def _skip_to_next_structure(lines: LineStream, atoms: int, is_after_blank: bool)
 
 
 def _frame(header: _Header, mode: Line | None, rows: Block, types: Types) -> Structure:
+    """The positions are fractional, unless the ``mode`` begins with C or K."""
     vectors = np.array(
         [line.reals(3, "a lattice vector", fields_of(line.text)) for line in header.vectors]
     )
     fields = fields_or_lone_number(header.scale.text)
-    scale = np.array(
-        header.scale.reals(3 if are_numbers(fields[:3], 3) else 1, "the scale", fields)
-    )
+    n_scales = 3 if are_numbers(fields[:3], 3) else 1  # one for each Cartesian axis, or for all
+    scale = np.array(header.scale.reals(n_scales, "the scale", fields))
     if len(scale) == 1 and scale[0] < 0 and geometry.volume(vectors):  # it is the volume
         scale = np.cbrt(-scale / geometry.volume(vectors))
     positions = _coordinates(rows)
@@ -177,6 +197,7 @@ def _frame(header: _Header, mode: Line | None, rows: Block, types: Types) -> Str
 
 
 def _coordinates(rows: Block) -> np.ndarray:
+    """The first three numbers of each row, (N, 3)."""
     with suppress(InputError):
         return rows.reals(range(3), "a position")
     # Commas, or numbers that touch; the bulk reader above knows only blanks.
@@ -184,6 +205,7 @@ def _coordinates(rows: Block) -> np.ndarray:
 
 
 def _names(header: _Header, rows: Block, types: Types) -> list[str]:
+    """Each group's species: from the header, or else the user, or else its rows' labels."""
     line = header.first_group
     count = len(header.counts)
     if header.names:

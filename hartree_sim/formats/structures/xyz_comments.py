@@ -51,6 +51,7 @@ def read_comment(comment: Line) -> dict[str, Any]:
 
 
 def _items(value: str) -> list[str]:
+    """The elements of an array, whatever its brackets, quotes and separators."""
     return re.findall(r"""[^\s\[\]{},"']+""", value)
 
 
@@ -64,9 +65,11 @@ def _is_meant_as_a_cell(value: str, rest_of_line: str) -> bool:
 
 
 def _flags(comment: Line, value: str, is_extended: bool) -> list[bool] | None:
+    """pbc, from one flag or three. Without a lattice, any other value is a mere remark."""
     items = _items(value.lower())
     if len(items) in (1, 3) and all(re.fullmatch(_FLAG, item) for item in items):
-        return [item.lstrip(".")[0] in "t1" for item in items] * (3 // len(items))
+        flags = [item.lstrip(".")[0] in "t1" for item in items]
+        return flags if len(flags) == 3 else flags * 3
     if is_extended:
         raise comment.error('pbc is not understood. Write it as in pbc="T T F".')
     return None
