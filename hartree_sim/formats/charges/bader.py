@@ -1,4 +1,7 @@
-"""The ``ACF.dat`` of Henkelman's Bader program."""
+"""The ``ACF.dat`` of Henkelman's Bader program.
+
+Between two rules of dashes, each row has an atom's number, x, y, z and valence electrons.
+"""
 
 import re
 from collections.abc import Mapping
@@ -15,25 +18,29 @@ BADER_HEADER = re.compile(r"#\s+x\s+y\s+z\s+charge", re.IGNORECASE)
 def read_bader(
     lines: list[Line], structure: Structure | None, valence: Mapping[str, float] | None
 ) -> Charges:
+    """δn = the electrons in an atom's basin − its ``valence``. ``lines`` begin with the header."""
+    header = lines[0]
     if structure is None or not valence:
-        raise lines[0].error(
+        raise header.error(
             "ACF.dat names no species and counts valence electrons only. "
             "Give the structure, and valence as in Cu=11,Zn=12."
         )
-    counts = {
-        symbols.symbol(s) or s: checks.finite(f"The valence of {s}", v) for s, v in valence.items()
+    valence_of = {
+        symbols.symbol(name) or name: checks.finite(f"The valence of {name}", electrons)
+        for name, electrons in valence.items()
     }
-    rules = [i for i, line in enumerate(lines) if line.text.strip().startswith("---")]
+    rules = [index for index, line in enumerate(lines) if line.text.strip().startswith("---")]
     if len(rules) < 2:
         raise lines[-1].error("the table has no closing rule. Is the file truncated?")
-    charges = Charges(lines=lines[rules[0] + 1 : rules[1]])
-    charges.reading = "Bader populations less the valence"
-    require_count(charges, structure, lines[0])
-    for line, name in zip(charges.lines, structure.species, strict=True):
-        if name not in counts:
+    rows = lines[rules[0] + 1 : rules[1]]
+
+    charges = Charges(lines=rows, convention="Bader populations less the valence")
+    require_count(charges, structure, header)
+    for line, name in zip(rows, structure.species, strict=True):
+        if name not in valence_of:
             raise line.error(f"this atom is {name}, which has no valence count. Add {name}=...")
-        _, *position, electrons = line.reals(5, "a field of this row")
+        _number, *position, electrons = line.reals(5, "a field of this row")
         charges.species.append(name)
-        charges.delta_n.append(electrons - counts[name])
+        charges.delta_n.append(electrons - valence_of[name])
         charges.positions.append(position)
     return charges

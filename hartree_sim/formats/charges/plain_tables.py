@@ -1,23 +1,31 @@
-"""A plain table of species, charge and optionally potential."""
+"""A plain table of species, charge and optionally potential, from a spreadsheet or a script.
+
+Each column has a role, which its title tells. Columns with other titles are passed over.
+"""
 
 import csv
 import re
+from typing import NamedTuple
 
 from hartree_sim.errors import InputError
-from hartree_sim.formats.charges.record import Charges, energy_unit, reading
+from hartree_sim.formats.charges.record import Charges, describe_convention, energy_unit
 from hartree_sim.formats.output.spreadsheets import unprotected
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.lines import UNREADABLE, Line, is_number
 from hartree_sim.units import UNITS
 
-_NET = ("net_charge", "net_charges", "net_atomic_charge")
-_COLUMNS = {
+LONGEST_PREAMBLE = 50  # lines of titles and comments, among which a header is looked for
+_DELIMITERS = "\t;,| "  # the rarer first, since a comma may be decimal and a blank mere padding
+_NET_CHARGES = ("net_charge", "net_charges", "net_atomic_charge")  # positive on cations
+# The titles of each role, in order of preference.
+_TITLES_BY_ROLE = {
     "species": ("species", "element", "symbol", "atom", "type"),
-    "charge": ("delta_n", "dq", "δn", *_NET, "charge", "charge_transfer", "q"),
+    "charge": ("delta_n", "dq", "δn", *_NET_CHARGES, "charge", "charge_transfer", "q"),
     "potential": ("phi", "φ", "potential", "vmad", "madelung_potential", "v"),
     "site": ("site", "index"),
     "unit": ("energy_unit",),
 }
+# A name and perhaps a unit, as in "potential (ry)", "phi [ev]" or "phi_ev".
 _TITLE = re.compile(
     r"(?P<name>.*?)(?:[\s_/]*[(\[](?P<unit>[^)\]]*)[)\]]|[\s_/]+(?P<suffix>ev|ry|e))?"
 )
@@ -31,10 +39,76 @@ _LONG_TITLES = re.compile(
 )
 
 
+class Header(NamedTuple):
+    """The line of titles, and the layout that it gives to the rows below it."""
+
+    line: Line
+    delimiter: str
+    titles: list[str]  # as they are written
+    columns: dict[str, int]  # the position of each role that the table has
+
+    def title_of(self, role: str) -> str:
+        """As it is written, with any unit."""
+        return self.titles[self.columns[role]]
+
+
+class _Row(NamedTuple):
+    """The text of one atom."""
+
+    line: Line
+    cells: dict[str, str]  # by role
+
+
+def find_header(lines: list[Line]) -> Header | None:
+    """The first line that has titles for the species and the charge, under any delimiter."""
+    for index, line in enumerate(lines[:LONGEST_PREAMBLE]):
+        below = lines[min(index + 1, len(lines) - 1)]
+        for delimiter in _DELIMITERS:
+            header = _as_header(line, delimiter)
+            if "species" not in header.columns or "charge" not in header.columns:
+                continue
+            # Between blanks, the words of a caption could pass for titles.
+            if delimiter != " " or any(map(is_number, _split(below.text, delimiter))):
+                return header
+    return None
+
+
+def read_charge_table(lines: list[Line], header: Header, input_units: str | None) -> Charges:
+    """The atoms below ``header``, which ``find_header`` found among ``lines``."""
+    rows = _in_site_order(_rows(lines[lines.index(header.line) + 1 :], header))
+    if not rows:
+        raise header.line.error("no rows follow the header. Is the file truncated?")
+    charge_title = header.title_of("charge")
+    is_net = _name_in(charge_title) in _NET_CHARGES
+    sign = -1 if is_net else 1
+    header_unit = _potential_unit(header, input_units)
+
+    charges = Charges()
+    spellings: dict[str, str] = {}  # names that differ in letter case alone are one species
+    unit = None
+    for line, cells in rows:
+        name = _species(line, cells["species"])
+        charges.lines.append(line)
+        charges.species.append(spellings.setdefault(name.lower(), name))
+        charges.delta_n.append(sign * line.real(cells["charge"], "the charge"))
+        if "potential" in cells:
+            stated_unit = cells["unit"] if cells.get("unit") else header_unit
+            unit = energy_unit(header.line, stated_unit, input_units)
+            charges.phi.append(UNITS[unit].energy * line.real(cells["potential"], "the potential"))
+
+    elements = [symbols.of_label(name) for name in charges.species]
+    if len(spellings) == len(rows) and all(elements):  # Cu1, Cu2, ... are sites, not species
+        charges.species = list(map(str, elements))
+    charges.convention = describe_convention(charge_title, is_net=is_net, unit=unit)
+    return charges
+
+
 def _split(text: str, delimiter: str) -> list[str]:
+    """The stripped cells of a line, with CSV's rules for quotes."""
     if delimiter == " ":
         text = _LONG_TITLES.sub(lambda title: "_".join(title[0].split()), text)
-        text = re.sub(r"\s+(?=[(\[])", "", text).replace("\t", " ").strip()
+        text = re.sub(r"\s+(?=[(\[])", "", text)  # a unit in brackets belongs to its title
+        text = text.replace("\t", " ").strip()
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -42,94 +116,103 @@ def _split(text: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _header(line: Line, delimiter: str) -> tuple[dict[str, int], str | None]:
-    """The position of each known column, and the unit in the potential's title."""
-    titles = [_TITLE.fullmatch(cell.lower()) for cell in _split(line.text.lstrip("# "), delimiter)]
-    names = [re.sub(r"[\s-]+", "_", title["name"]) if title else "" for title in titles]
+def _name_in(title: str) -> str:
+    """In the spelling of ``_TITLES_BY_ROLE``: net_charge for "Net charge (e)"."""
+    parts = _TITLE.fullmatch(title.lower())
+    return re.sub(r"[\s-]+", "_", parts["name"]) if parts else ""
+
+
+def _unit_in(title: str) -> str | None:
+    """In lower case: ry for "Potential (Ry)" or "potential_Ry"."""
+    parts = _TITLE.fullmatch(title.lower())
+    if parts is None:
+        return None
+    return parts["unit"] if parts["unit"] else parts["suffix"]
+
+
+def _as_header(line: Line, delimiter: str) -> Header:
+    """Any line, read as titles. It may be a comment, as NumPy's savetxt writes it."""
+    titles = _split(line.text.lstrip("# "), delimiter)
+    while titles and not titles[-1]:  # a spreadsheet's empty columns
+        titles.pop()
+    names = [_name_in(title) for title in titles]
     columns = {}
-    for role, aliases in _COLUMNS.items():
-        if found := [alias for alias in aliases if alias in names]:
-            columns[role] = names.index(found[0])
-            if names.count(found[0]) > 1:
-                raise line.error(f"two columns are called {found[0]!r}. Rename or remove one.")
-    title = titles[columns["potential"]] if "potential" in columns else None
-    return columns, (title["unit"] or title["suffix"]) if title else None
+    for role, aliases in _TITLES_BY_ROLE.items():
+        name = next((alias for alias in aliases if alias in names), None)
+        if name is None:
+            continue
+        if names.count(name) > 1:
+            raise line.error(f"two columns are called {name!r}. Rename or remove one.")
+        columns[role] = names.index(name)
+    return Header(line, delimiter, titles, columns)
 
 
-def find_header(lines: list[Line]) -> tuple[int, str] | None:
-    """The header's position among ``lines``, and its delimiter."""
-    for index, line in enumerate(lines[:50]):
-        for delimiter in "\t;,| ":
-            if {"species", "charge"} <= _header(line, delimiter)[0].keys():
-                below = _split(lines[min(index + 1, len(lines) - 1)].text, delimiter)
-                if delimiter != " " or any(map(is_number, below)):  # and not a title's words
-                    return index, delimiter
-    return None
+def _potential_unit(header: Header, input_units: str | None) -> str | None:
+    """The unit that the potential's title states or implies, if any."""
+    if "potential" not in header.columns:
+        return None
+    title = header.title_of("potential")
+    if title.lower() == "vmad" and not input_units:
+        return "Ry"  # MuST's name, and so its unit
+    return _unit_in(title)
 
 
-def _unaccounted(header: Line, titles: int, fields: int) -> InputError:
-    return header.error(
-        f"the header has {titles} titles over {fields} columns, so the charges cannot be placed. "
-        "Give each column one title, with no blank or separator in it."
+def _rows(lines: list[Line], header: Header) -> list[_Row]:
+    """The atoms among ``lines``. One whose cells cannot be matched to the titles is refused."""
+    n_titles = len(header.titles)
+    last_needed = max(header.columns.values())
+    rows = []
+    widest = 0
+    for line in lines:
+        cells = _split(line.text, header.delimiter)
+        if not _is_atom(line, cells, header):
+            continue
+        if len(cells) <= last_needed or any(cells[n_titles:]):
+            raise line.error(
+                f"{len(cells)} fields stand under a header of {n_titles}. Complete or remove "
+                "the row; with decimal commas, separate the fields by semicolons."
+            )
+        if header.delimiter == " " and len(cells) < n_titles:  # any of them may be missing
+            raise _too_many_titles(header, len(cells))
+        widest = max(widest, len(cells))
+        rows.append(_Row(line, {role: cells[column] for role, column in header.columns.items()}))
+    if rows and widest < n_titles:
+        raise _too_many_titles(header, widest)
+    return rows
+
+
+def _is_atom(line: Line, cells: list[str], header: Header) -> bool:
+    """And not a comment, a rule, an empty row, the header again, or a total."""
+    if line.text.startswith("#") or not "".join(cells).strip("-=: "):
+        return False
+    if cells[: len(header.titles)] == header.titles:
+        return False
+    first_word = next(cell for cell in cells if cell)
+    return first_word.lower().rstrip(":") not in _SUMMARY_ROWS
+
+
+def _too_many_titles(header: Header, n_columns: int) -> InputError:
+    """The usual cause is a title of several words, which counts as several."""
+    return header.line.error(
+        f"the header has {len(header.titles)} titles over {n_columns} columns, so the charges "
+        "cannot be placed. Give each column one title, with no blank or separator in it."
     )
 
 
-def read_charge_table(lines: list[Line], units: str | None) -> Charges:
-    index, delimiter = find_header(lines) or (0, ",")
-    header = lines[index]
-    columns, stated = _header(header, delimiter)
-    titles = _split(header.text.lstrip("# "), delimiter)
-    while not titles[-1]:
-        titles.pop()
-    rows = []
-    widest = 0
-    for line in lines[index + 1 :]:
-        cells = _split(line.text, delimiter)
-        if (
-            line.text.startswith("#")
-            or not "".join(cells).strip("-=: ")
-            or cells[: len(titles)] == titles
-        ):
-            continue
-        if next(filter(None, cells)).lower().rstrip(":") in _SUMMARY_ROWS:
-            continue
-        if len(cells) <= max(columns.values()) or any(cells[len(titles) :]):
-            raise line.error(
-                f"{len(cells)} fields stand under a header of {len(titles)}. Complete or remove "
-                "the row; with decimal commas, separate the fields by semicolons."
-            )
-        if delimiter == " " and len(cells) < len(titles):  # there is no telling which is missing
-            raise _unaccounted(header, len(titles), len(cells))
-        widest = max(widest, len(cells))
-        rows.append((line, {role: cells[column] for role, column in columns.items()}))
-    if rows and widest < len(titles):
-        raise _unaccounted(header, len(titles), widest)
-    numbers = [row.get("site", "") for _, row in rows]
+def _in_site_order(rows: list[_Row]) -> list[_Row]:
+    """Undo any sorting in a spreadsheet, if every row has a site number of its own."""
+    numbers = [row.cells.get("site", "") for row in rows]
     if all(number.isdecimal() for number in numbers) and len(set(numbers)) == len(numbers):
-        rows.sort(key=lambda pair: int(pair[1]["site"]))  # undo any sorting in a spreadsheet
+        return sorted(rows, key=lambda row: int(row.cells["site"]))
+    return rows
 
-    charges, spellings = Charges(), dict[str, str]()
-    column, unit = _TITLE.fullmatch(titles[columns["charge"]].lower()), None
-    is_net = bool(column and re.sub(r"[\s-]+", "_", column["name"]) in _NET)
-    if "potential" in columns and titles[columns["potential"]].lower() == "vmad" and not units:
-        stated = "Ry"  # MuST's name, and so its unit
-    for line, row in rows:
-        name = unprotected(row["species"])
-        if UNREADABLE in name:
-            raise line.error(f"the species {name!r} is in a legacy code page. Save it as UTF-8.")
-        if not name:
-            raise line.error("the species is missing. Name it in every row.")
-        known = symbols.symbol(name) if name.isalpha() else None
-        charges.lines.append(line)
-        charges.species.append(spellings.setdefault(name.lower(), known or name))
-        charges.delta_n.append((-1 if is_net else 1) * line.real(row["charge"], "the charge"))
-        if "potential" in row:
-            unit = energy_unit(header, row.get("unit") or stated, units)
-            charges.phi.append(UNITS[unit].energy * line.real(row["potential"], "the potential"))
-    if not charges.lines:
-        raise header.error("no rows follow the header. Is the file truncated?")
-    named = [symbols.of_label(name) for name in charges.species]
-    if len(spellings) == len(named) and all(named):  # Cu1, Cu2, ... are sites, not species
-        charges.species = list(map(str, named))
-    charges.reading = reading(titles[columns["charge"]], is_net, unit)
-    return charges
+
+def _species(line: Line, cell: str) -> str:
+    """An element in its usual letter case; any other name, or a number, as it is."""
+    name = unprotected(cell)
+    if UNREADABLE in name:
+        raise line.error(f"the species {name!r} is in a legacy code page. Save it as UTF-8.")
+    if not name:
+        raise line.error("the species is missing. Name it in every row.")
+    element = symbols.symbol(name) if name.isalpha() else None
+    return name if element is None else element
