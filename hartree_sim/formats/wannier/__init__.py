@@ -1,1 +1,1 @@
-"""Wannier90's tight-binding output."""
+"""Wannier90's tight-binding output. ``hamiltonian.py`` puts its several files together."""

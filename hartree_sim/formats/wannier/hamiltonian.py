@@ -1,74 +1,111 @@
 """Wannier90's tight-binding output, as a ``Crystal`` in eV and Å."""
 
-import math
 import re
 import warnings
-from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.formats.text.lines import Line, PathLike, read_lines
+from hartree_sim.formats.text.lines import PathLike, read_lines
 from hartree_sim.formats.wannier.centres import Geometry, read_geometry
+from hartree_sim.formats.wannier.elements import (
+    Key,
+    adjoint,
+    on_site,
+    read_hr,
+    read_tb,
+    spread_over_images,
+)
+from hartree_sim.formats.wannier.keywords import Site
 from hartree_sim.lattice.crystal import Atom, Crystal, Hopping
-from hartree_sim.lattice.geometry import cell_vectors
 
 _SAME_SITE = 0.5  # Å between centres that count as one atom's orbitals
-_PRINTED_DIGITS = 2e-5  # eV; rounding and noise in the six decimals of _hr.dat
+_ROUNDING = 2e-5  # eV; rounding and noise in the six decimals of _hr.dat
+_NOT_HERMITIAN = 100 * _ROUNDING  # eV; beyond any such noise
 
-Key = tuple[int, ...]  # the cell, then the two orbitals
+
+class _Grouping(NamedTuple):
+    """The site that each of Wannier90's orbitals belongs to."""
+
+    sites: list[Site]  # at fractional positions, in the order of their first orbitals
+    site_of_orbital: np.ndarray  # (orbitals,)
+    cell_of_orbital: np.ndarray  # (orbitals, 3): the image of its site on which it is centred
 
 
 def read_wannier90(path: PathLike, *, spins: int | None = None) -> Crystal:
-    """Read ``seed_hr.dat``, with ``seed_wsvec.dat`` and ``seed.wout`` or ``seed.win`` beside it.
+    """Read a Wannier90 Hamiltonian as a crystal in eV and Å.
 
-    ``path`` is the ``_hr.dat``, a ``_tb.dat`` or the seed. Orbitals centred on an atom form that
-    atom, named by its element; other centres become sites named X. No Fermi energy is read: give
-    ``Model`` the number of ``electrons``, and an on-site U as ``local_kernel``. An orbital holds
-    one electron in a spinor or one-spin run, and else two; ``spins`` says so where the files do
-    not.
+    Beside ``seed_hr.dat`` belong ``seed_wsvec.dat``, and ``seed.wout`` or ``seed.win`` for the
+    cell, the atoms and the centres. A ``seed_tb.dat`` holds its own cell and centres. No Fermi
+    energy is read: give `Model` the number of ``electrons``, and an on-site U as ``local_kernel``.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The ``_hr.dat``, the ``_tb.dat``, or their seed.
+    spins : {1, 2}, optional
+        The electrons that an orbital holds. By default 1 if the files show a spinor or one-spin
+        run, and else 2.
+
+    Returns
+    -------
+    Crystal
+        Orbitals centred within 0.5 Å of an atom form that atom, named by its element; other centres
+        become sites named X. Imaginary parts are dropped if all are below 2e-5 eV.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, truncated or from another run; if the Hamiltonian is not Hermitian; or
+        if it was written under ``bands_plot_mode = cut`` or ``transport``, which move the centres.
+
+    Warns
+    -----
+    HartreeWarning
+        If ``seed_wsvec.dat`` is missing where it matters, or if the files cannot rule out spinors.
+
+    Examples
+    --------
+    A chain along x, with one orbital and a hopping of −1 eV:
+
+    >>> import hartree_sim as hs
+    >>> import pathlib, tempfile
+    >>> hr = ["chain", "1", "3", "1 1 1", "-1 0 0 1 1 -1 0", "0 0 0 1 1 0 0", "1 0 0 1 1 -1 0"]
+    >>> win = ["begin unit_cell_cart", "3 0 0", "0 9 0", "0 0 9", "end unit_cell_cart"]
+    >>> win += ["begin projections", "f=0,0,0: s", "end projections"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "chain_hr.dat").write_text("\\n".join(hr))
+    ...     _ = pathlib.Path(folder, "chain.win").write_text("\\n".join(win))
+    ...     crystal = hs.read_wannier90(pathlib.Path(folder, "chain"))
+    >>> crystal.bands([[0, 0, 0]]).ravel().tolist()
+    [-2.0]
     """
     seed = re.sub(r"(_hr\.dat|_tb\.dat|\.win|\.wout)$", "", str(path))
-    source = f"{seed}_tb.dat"
-    if str(path) == source or (Path(source).exists() and not Path(f"{seed}_hr.dat").exists()):
-        n_orbitals, elements, known = _read_tight_binding(read_lines(source))
-    else:
-        source, known = f"{seed}_hr.dat", None
-        n_orbitals, elements = _read_hamiltonian(read_lines(source))
-    geometry = read_geometry(seed, n_orbitals, known)
-    if Path(f"{seed}_wsvec.dat").exists():
-        elements = _spread(elements, read_lines(f"{seed}_wsvec.dat"))
-    elif np.ptp(geometry.centres, axis=0).max() > _SAME_SITE and geometry.uses_wsvec:
+    source = _hamiltonian_file(seed, asked_for=str(path))
+    read = read_tb if source.endswith("_tb.dat") else read_hr
+    n_orbitals, elements, tb_geometry = read(read_lines(source))
+    geometry = read_geometry(seed, n_orbitals, tb_geometry)
+
+    wsvec_file = f"{seed}_wsvec.dat"
+    if Path(wsvec_file).exists():
+        elements = spread_over_images(elements, read_lines(wsvec_file))
+    elif geometry.uses_wsvec and np.ptp(geometry.centres, axis=0).max() > _SAME_SITE:
+        # With all centres on one site, the degeneracies of _hr.dat already do its work.
         warnings.warn(
-            f"{seed}_wsvec.dat is missing. Without it, bands between Wannier90's grid points can "
+            f"{wsvec_file} is missing. Without it, bands between Wannier90's grid points can "
             "be off by tens of meV. Copy it beside the _hr.dat file.",
             HartreeWarning,
             stacklevel=2,
         )
-    sites, site_of, shifts = _group_centres(geometry)
-    order = np.argsort(site_of, kind="stable")
-    number = np.argsort(order)
-    levels = [elements.get((0, 0, 0, i, i), 0j).real for i in range(n_orbitals)]
-    atoms = [
-        Atom(name, position, [levels[i] for i in order if site_of[i] == site])
-        for site, (name, position) in enumerate(sites)
-    ]
-    is_real = max(abs(value.imag) for value in elements.values()) <= _PRINTED_DIGITS
-    hoppings = []
-    for key in sorted({max(key, _reverse(key)) for key in elements}):
-        *cell, i, j = key
-        forward, backward = elements.get(key, 0j), elements.get(_reverse(key), 0j).conjugate()
-        if abs(forward - backward) > 100 * _PRINTED_DIGITS:
-            raise InputError(
-                f"{source} is not Hermitian between orbitals {i + 1} and {j + 1} at "
-                f"R = {cell}. Check that the files are whole and from one run."
-            )
-        value = (forward + backward).real / 2 if is_real else (forward + backward) / 2
-        if value and key != _reverse(key):
-            hoppings.append(Hopping(number[i], number[j], cell + shifts[j] - shifts[i], value))
-    spins = geometry.spins if spins is None else spins
-    if spins is None and all(len(atom.levels) % 2 == 0 for atom in atoms):
+
+    grouping = _group_centres(geometry)
+    atoms = _atoms(elements, grouping)
+    hoppings = _hoppings(elements, grouping, source)
+    if spins is None:
+        spins = geometry.spins
+    if spins is None and all(len(atom.levels) % 2 == 0 for atom in atoms):  # spinors come in pairs
         warnings.warn(
             f"Without {seed}.win, spinors cannot be ruled out; each orbital is taken to hold two "
             "electrons. Set spins to 1 or 2.",
@@ -78,108 +115,70 @@ def read_wannier90(path: PathLike, *, spins: int | None = None) -> Crystal:
     return Crystal(geometry.vectors, atoms, hoppings, units="eV", spins=spins)
 
 
-def _reverse(key: Key) -> Key:
-    return -key[0], -key[1], -key[2], key[4], key[3]
+def _hamiltonian_file(seed: str, asked_for: str) -> str:
+    """The _hr.dat, unless the _tb.dat was asked for or is the only one."""
+    hr_file = f"{seed}_hr.dat"
+    tb_file = f"{seed}_tb.dat"
+    if asked_for == tb_file or (Path(tb_file).exists() and not Path(hr_file).exists()):
+        return tb_file
+    return hr_file
 
 
-def _integers(line: Line, count: int, meaning: str) -> list[int]:
-    return [int(value) for value in line.reals(count, meaning)]
-
-
-def _key(line: Line, n_orbitals: float) -> Key:
-    x, y, z, i, j = _integers(line, 5, "a cell and two orbitals")
-    if not (1 <= i <= n_orbitals and 1 <= j <= n_orbitals):
-        raise line.error(f"orbitals {i} and {j} are out of range. Is the file damaged?")
-    return x, y, z, i - 1, j - 1
-
-
-def _read_hamiltonian(lines: list[Line]) -> tuple[int, dict[Key, complex]]:
-    """The orbital count, and each ⟨i, 0|H|j, R⟩ divided by the degeneracy of R."""
-    start = next((i for i, line in enumerate(lines[:4]) if line.text.strip().isdecimal()), None)
-    if start is None or len(lines) < start + 4:
-        raise lines[0].error("no orbital count follows. Is this Wannier90's _hr.dat?")
-    n_orbitals, n_cells = (_integers(line, 1, "a count")[0] for line in lines[start : start + 2])
-    rest, degeneracies = iter(lines[start + 2 :]), list[int]()
-    for line in rest:
-        degeneracies += _integers(line, len(line.text.split()), "a degeneracy")
-        if len(degeneracies) >= n_cells:
-            break
-    rows, expected = list(rest), n_cells * n_orbitals**2
-    if not rows or len(rows) != expected or len(degeneracies) != n_cells or min(degeneracies) < 1:
-        raise lines[-1].error(
-            f"expected {n_cells} positive degeneracies and {expected} matrix elements, but found "
-            f"{len(degeneracies)} and {len(rows)}. Is the file truncated?"
-        )
-    return n_orbitals, {
-        _key(line, n_orbitals): complex(*line.reals(7, "a matrix element")[5:])
-        / degeneracies[i // n_orbitals**2]
-        for i, line in enumerate(rows)
-    }
-
-
-def _read_tight_binding(lines: list[Line]) -> tuple[int, dict[Key, complex], Geometry]:
-    """A ``_tb.dat``: the cell, then H and the position operator, in blocks headed by R."""
-    start = next(
-        (i for i, line in enumerate(lines[:6]) if i > 2 and line.text.strip().isdecimal()), None
-    )
-    if start is None or len(lines) < start + 4:
-        raise lines[0].error("no cell and orbital count follow. Is this Wannier90's _tb.dat?")
-    n_orbitals, n_cells = (_integers(line, 1, "a count")[0] for line in lines[start : start + 2])
-    body = start + 2 + math.ceil(n_cells / 15)  # degeneracies come fifteen to a line
-    rows, size = [], n_orbitals**2 + 1
-    if len(lines) != body + 2 * n_cells * size:
-        raise lines[-1].error(
-            f"{2 * n_cells} blocks of {size} lines should end here. Is the file truncated?"
-        )
-    for at in range(body, len(lines), size):
-        rows += [
-            row._replace(text=f"{lines[at].text} {row.text}") for row in lines[at + 1 : at + size]
-        ]
-    _, elements = _read_hamiltonian([*lines[start:body], *rows[: len(rows) // 2]])
-    keyed = {_key(row, n_orbitals): row for row in rows[len(rows) // 2 :]}
-    own = [keyed.get((0, 0, 0, i, i), lines[-1]) for i in range(n_orbitals)]
-    centres = np.array([row.reals(11, "a centre")[5::2] for row in own])
-    vectors = cell_vectors([line.reals(3, "a lattice vector") for line in lines[start - 3 : start]])
-    return n_orbitals, elements, Geometry(vectors, [], centres, uses_wsvec=True)
-
-
-def _spread(elements: dict[Key, complex], lines: list[Line]) -> dict[Key, complex]:
-    """Share each element among the images that bring its two centres closest."""
-    rows = [line for line in lines if line.text.strip()[0] in "-0123456789"]
-    spread, left, at = defaultdict[Key, complex](complex), dict(elements), 0
-    while at + 1 < len(rows):
-        key, count = _key(rows[at], np.inf), _integers(rows[at + 1], 1, "a count")[0]
-        if key not in left or count < 1:
-            raise rows[at].error("this entry is not in the _hr.dat file. Use files of one run.")
-        images = rows[at + 2 : at + 2 + count]
-        if len(images) < count:
-            break
-        value = left.pop(key) / count
-        for line in images:
-            x, y, z = _integers(line, 3, "a translation")
-            spread[key[0] + x, key[1] + y, key[2] + z, *key[3:]] += value
-        at += 2 + count
-    if left:
-        raise lines[-1].error(f"{len(left)} matrix elements have no entry. Is the file truncated?")
-    return spread
-
-
-def _group_centres(
-    geometry: Geometry,
-) -> tuple[list[tuple[str, list[float]]], list[int], np.ndarray]:
-    """The sites, the site of each orbital, and the cell in which the orbital lies from it."""
-    inverse = np.linalg.inv(geometry.vectors)
-    candidates = [(name, position @ inverse) for name, position in geometry.atoms]
-    chosen, shifts = [], []
-    for centre in geometry.centres @ inverse:
-        apart = centre - np.array([position for _, position in candidates] + [centre])
-        distances = np.linalg.norm((apart - np.rint(apart)) @ geometry.vectors, axis=1)
-        distances[-1] = _SAME_SITE  # a site of its own, unless another is nearer than this
+def _group_centres(geometry: Geometry) -> _Grouping:
+    """Give each orbital to the nearest atom or earlier site, in any cell, or else a new site X."""
+    to_fractional = np.linalg.inv(geometry.vectors)
+    candidates = [Site(name, position @ to_fractional) for name, position in geometry.atoms]
+    chosen = []
+    cells = []
+    for centre in geometry.centres @ to_fractional:
+        # The last row stands for a new site, which wins unless another is within _SAME_SITE.
+        offsets = centre - np.array([*(site.position for site in candidates), centre])
+        distances = np.linalg.norm((offsets - np.rint(offsets)) @ geometry.vectors, axis=1)
+        distances[-1] = _SAME_SITE
         nearest = int(distances.argmin())
         if nearest == len(candidates):
-            candidates.append(("X", centre))
+            candidates.append(Site("X", centre))
         chosen.append(nearest)
-        shifts.append(np.rint(apart[nearest]).astype(int))
-    used = list(dict.fromkeys(chosen))
-    sites = [(candidates[i][0], candidates[i][1].tolist()) for i in used]
-    return sites, [used.index(i) for i in chosen], np.array(shifts)
+        cells.append(np.rint(offsets[nearest]).astype(int))
+    occupied = list(dict.fromkeys(chosen))  # atoms without orbitals drop out
+    return _Grouping(
+        sites=[candidates[index] for index in occupied],
+        site_of_orbital=np.array([occupied.index(index) for index in chosen]),
+        cell_of_orbital=np.array(cells),
+    )
+
+
+def _atoms(elements: dict[Key, complex], grouping: _Grouping) -> list[Atom]:
+    """Each site, with the on-site energies of its orbitals as levels."""
+    atoms = []
+    for index, site in enumerate(grouping.sites):
+        orbitals = np.flatnonzero(grouping.site_of_orbital == index).tolist()
+        levels = [elements.get(on_site(orbital), 0j).real for orbital in orbitals]
+        atoms.append(Atom(site.name, site.position.tolist(), levels))
+    return atoms
+
+
+def _hoppings(elements: dict[Key, complex], grouping: _Grouping, source: str) -> list[Hopping]:
+    """Each bond once, with the mean of the file's amplitudes for its two directions."""
+    # A crystal numbers its orbitals atom by atom.
+    number_in_crystal = np.argsort(np.argsort(grouping.site_of_orbital, kind="stable"))
+    is_real = max(abs(value.imag) for value in elements.values()) <= _ROUNDING
+    hoppings = []
+    for key in sorted({max(key, adjoint(key)) for key in elements}):
+        *cell, i, j = key
+        forward = elements.get(key, 0j)
+        backward = elements.get(adjoint(key), 0j).conjugate()
+        if abs(forward - backward) > _NOT_HERMITIAN:
+            raise InputError(
+                f"{source} is not Hermitian between orbitals {i + 1} and {j + 1} at "
+                f"R = {cell}. Check that the files are whole and from one run."
+            )
+        total = forward + backward
+        amplitude = total.real / 2 if is_real else total / 2
+        is_level = key == adjoint(key)
+        if amplitude != 0 and not is_level:
+            # R joins the two centres, which may lie on images of their sites.
+            between_sites = cell + grouping.cell_of_orbital[j] - grouping.cell_of_orbital[i]
+            hopping = Hopping(number_in_crystal[i], number_in_crystal[j], between_sites, amplitude)
+            hoppings.append(hopping)
+    return hoppings
