@@ -140,7 +140,7 @@ def test_the_bader_slab_gains_from_its_surface_term():
 
 
 def test_a_large_displaced_cell_is_fitted_on_the_mesh(monkeypatch):
-    monkeypatch.setitem(fitted_cells._LARGEST_DENSE, False, 0)
+    monkeypatch.setattr(fitted_cells, "_LARGEST_DENSE_DISPLACED", 0)
     monkeypatch.setitem(choice._LARGEST_MATRIX, 3, 0)
     true = with_neighbours([21, 18], [3, -2.5], -0.3, [[0.1, -0.1]] * 2)
     atoms = hs.predict(true, size=2).to_atoms()

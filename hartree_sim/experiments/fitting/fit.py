@@ -2,32 +2,26 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
-from hartree_sim.errors import HartreeWarning, InputError, UnstableError
-from hartree_sim.experiments.fitting.cells import FittedCell
-from hartree_sim.experiments.fitting.folds import Partition, is_clear_gain, partitions_of
-from hartree_sim.experiments.fitting.lines import fit_lines, predict_by_lines, refusal_of
-from hartree_sim.experiments.fitting.neighbours import NeighbourFit
+from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.experiments.fitting.folds import rms
+from hartree_sim.experiments.fitting.lines import fit_lines
 from hartree_sim.experiments.fitting.result import Fit
+from hartree_sim.experiments.fitting.selection import Selection, TrainingSet, select_model
 from hartree_sim.experiments.order_tables import measured_order
 from hartree_sim.experiments.site_tables import describe_sites, in_units
 from hartree_sim.formats.charges.reading import DFTResult
-from hartree_sim.kernels.threads import serial_blas
-from hartree_sim.solvers.fitted import solve_charges
-from hartree_sim.solvers.krylov import NotPositiveDefinite
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.recognition import lattice_arguments
-from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, Terms
+from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters
 from hartree_sim.units import UNITS
 
-_EXACT = 1e-6  # electrons; lines that err by less leave nothing to explain
-
-Predictions = dict[str, np.ndarray]  # of every atom, for each way of leaving it out
+_REPORTED_SHELLS = 2  # of short-range order; a DFT cell is too small to say much of further ones
+_ORDER_COLUMNS = ["cell", "shell", "species", "neighbour", "alpha", "distance", "coordination"]
 
 
 def fit(
@@ -41,62 +35,85 @@ def fit(
     """Fit one DFT cell or several: each species' line φ = −a δn + b, and neighbour terms.
 
     Slopes come from the scatter within each cell, and later cells get a potential zero of their
-    own. Neighbour terms need every cell's structure, and are kept only if they predict better
-    than the lines; ``neighbours=False`` never tries them. Cross-validation leaves out an eighth of
-    the atoms at a time, and each of several cells, and predicts their charges from positions
-    alone, or from their DFT potentials where there is no structure. ``cutoff`` is where the first
-    shell ends, in Å, and ``cutoffs`` where each of several does.
+    own. Cross-validation leaves out an eighth of the atoms at a time, and each of several cells,
+    and predicts their charges from positions alone, or from their DFT potentials where there is no
+    structure. Neighbour terms are kept only if they predict better than the lines.
+
+    Parameters
+    ----------
+    results : DFTResult or sequence of DFTResult
+        From `read_dft`. The parameters record the lattice and the composition of the first.
+    neighbours : bool, default True
+        Whether to try the terms of `NeighbourTerms`. They need every cell's structure.
+    cutoff : float, optional
+        Where the first shell of neighbours ends, in Å. By default it is inferred.
+    cutoffs : sequence of float, optional
+        Where each of several shells ends, in Å, in place of `cutoff`.
+    units : {"eV", "Ry"}, default "eV"
+        Of the energies in the tables. The parameters are always in eV.
+
+    Returns
+    -------
+    Fit
+        With ``parameters``, ``cross_validated_rms`` and ``geometry``, and the tables ``lines``,
+        ``statistics``, ``sites``, ``errors`` and ``short_range_order``.
+
+    Raises
+    ------
+    InputError
+        If a result is a KKR-CPA run or has no potentials; if the charges do not vary within any
+        species, as in an ordered cell; if some cells share no species with the rest; or if the
+        cutoffs do not suit a structure.
+    UnstableError
+        If the lines would form a charge-density wave, and no neighbour terms explain the charges.
+
+    Warns
+    -----
+    HartreeWarning
+        If the end of the first shell had to be guessed, or if the lines are unstable without the
+        neighbour terms.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> fit = hs.fit(hs.read_dft("CuZn_54"), neighbours=False)
+    >>> {name: round(a, 1) for name, a in sorted(fit.parameters.a.items())}
+    {'Cu': 23.2, 'Zn': 21.8}
+    >>> round(fit.cross_validated_rms, 3)
+    0.001
     """
     cells = list(results) if isinstance(results, Sequence) else [results]
     if not cells or not all(isinstance(cell, DFTResult) for cell in cells):
         raise InputError("fit takes one or more results of hartree_sim.read_dft(path).")
-    system = UNITS[checks.choice("units", units, UNITS)]
+    table_units = UNITS[checks.choice("units", units, UNITS)]
     sites = _joined_sites(cells)
-    lines, _ = fit_lines(sites)
-    ends = stated_cutoffs(cutoff, cutoffs)
-    neighbourhoods = {
-        number: Neighbourhood(cell.structure, ends)
-        for number, cell in enumerate(cells)
-        if cell.structure is not None
-    }
-    for number, neighbourhood in neighbourhoods.items():
-        if guess := neighbourhood.warning():
-            warnings.warn(f"{cells[number].source}: {guess}", HartreeWarning, stacklevel=2)
-    known = list(neighbourhoods.values())
-    terms, predictions = _cross_validated(sites, cells, lines, neighbours, known)
-    chosen = "neighbours" if terms else "lines"
-    sites["predicted"] = predictions[chosen]["atoms"]
-    errors = pd.DataFrame(
-        {"model": model}
-        | {f"{name}_left_out": _rms(values - sites.delta_n) for name, values in by.items()}
-        | {"chosen": model == chosen}
-        for model, by in predictions.items()
-    )
-    error = _rms(sites.predicted - sites.delta_n)
-    parameters = _parameters(cells, known, lines, terms, error)
-    tables = (lines.reset_index(), _statistics(sites, lines), sites)
-    lines, statistics, sites = (in_units(table, system) for table in tables)
-    geometries = tuple(
+    lines = fit_lines(sites).lines
+    neighbourhoods = _neighbourhoods(cells, stated_cutoffs(cutoff, cutoffs))
+    data = TrainingSet(cells, sites, neighbourhoods)
+
+    selection = select_model(data, lines, try_neighbours=neighbours)
+    sites["predicted"] = selection.predictions[selection.chosen]["atoms"]
+    error = rms(sites.predicted - sites.delta_n)
+    geometries = [
         neighbourhoods[number].geometry() if number in neighbourhoods else None
         for number in range(len(cells))
-    )
-    order = _order(cells, neighbourhoods)
-    return Fit(parameters, lines, statistics, sites, error, errors, order, geometries)
-
-
-def _order(cells: list[DFTResult], neighbourhoods: dict[int, Neighbourhood]) -> pd.DataFrame:
-    tables = [
-        measured_order(neighbourhood, cells[number].sites.species, 2).assign(cell=number)
-        for number, neighbourhood in neighbourhoods.items()
     ]
-    columns = ["cell", "shell", "species", "neighbour", "alpha", "distance", "coordination"]
-    return (pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()).reindex(
-        columns=columns
+    return Fit(
+        parameters=_parameters(data, lines, selection.neighbour_terms, error),
+        lines=in_units(lines.reset_index(), table_units),
+        statistics=in_units(_statistics_table(sites, lines), table_units),
+        sites=in_units(sites, table_units),
+        cross_validated_rms=error,
+        errors=_error_table(sites, selection),
+        short_range_order=_order_table(data),
+        geometry=tuple(geometries),
     )
 
 
 def _joined_sites(cells: list[DFTResult]) -> pd.DataFrame:
-    for cell in cells:
+    """The atoms of all cells in one table: cell, site, species, delta_n, phi."""
+    parts = []
+    for number, cell in enumerate(cells):
         if cell.is_cpa:
             raise InputError(
                 f"{cell.source} is from a KKR-CPA run. Its rows are species and not atoms, so they "
@@ -106,138 +123,49 @@ def _joined_sites(cells: list[DFTResult]) -> pd.DataFrame:
             raise InputError(
                 f"{cell.source} holds no potentials. Give its structure, from which they follow."
             )
-    parts = [cell.sites.assign(cell=i, site=range(len(cell.sites))) for i, cell in enumerate(cells)]
+        parts.append(cell.sites.assign(cell=number, site=range(len(cell.sites))))
     return pd.concat(parts, ignore_index=True)[["cell", "site", "species", "delta_n", "phi"]]
 
 
-def _rms(errors: pd.Series) -> float:
-    return float(np.sqrt((errors**2).mean()))
-
-
-def _cross_validated(
-    sites: pd.DataFrame,
-    cells: list[DFTResult],
-    lines: pd.DataFrame,
-    neighbours: bool,
-    neighbourhoods: list[Neighbourhood],
-) -> tuple[NeighbourTerms | None, dict[str, Predictions]]:
-    """The neighbour terms if they win, and what each model that was tried predicts."""
-    partitions = partitions_of(sites)
-    predicted: Predictions = {}
-    with suppress(UnstableError):
-        for name, partition in partitions.items() if lines.a.min() > 0 else ():
-            predicted[name] = predict_by_lines(sites, cells, lines, partition)
-    by_lines = {name: np.full(len(sites), np.nan) for name in partitions} | predicted
-    # Lines that fail only when a whole cell is left out still stand.
-    refusal = (
-        None if "atoms" in predicted else refusal_of(lines, cells, _has_surfaces(neighbourhoods))
-    )
-    terms, predictions = None, {"lines": by_lines}
-    is_exact = _rms(by_lines["atoms"] - sites.delta_n) < _EXACT
-    if neighbours and not is_exact and all(cell.structure is not None for cell in cells):
-        with suppress(NotPositiveDefinite):
-            tried, by_terms = _fit_neighbours(
-                sites, cells, lines, partitions, by_lines, neighbourhoods
-            )
-            predictions["neighbours"] = by_terms
-            wins = _explains(sites, by_terms) if refusal else _beats(sites, by_terms, by_lines)
-            terms = tried if wins else None
-    if refusal and not terms:
-        raise refusal
-    if refusal:
-        warnings.warn(
-            "The qV lines alone are unstable here, so only the neighbour terms give charges. "
-            "Do not export the lines or use them alone.",
-            HartreeWarning,
-            stacklevel=3,
-        )
-    return terms, predictions
-
-
-def _has_surfaces(neighbourhoods: list[Neighbourhood]) -> bool:
-    return any(neighbourhood.lacks_neighbours.any() for neighbourhood in neighbourhoods)
-
-
-def _beats(sites: pd.DataFrame, one: Predictions, other: Predictions) -> bool:
-    charges = sites.delta_n.to_numpy()
-    gains = np.nan_to_num([(other[k] - charges) ** 2 - (one[k] - charges) ** 2 for k in one])
-    return gains.sum(axis=1).min() >= 0 and is_clear_gain(gains.sum(axis=0))
-
-
-def _explains(sites: pd.DataFrame, predictions: Predictions) -> bool:
-    """Whether the predictions leave under a tenth of the variance within the species."""
-    scatter = sites.delta_n - sites.groupby(["cell", "species"]).delta_n.transform("mean")
-    return _rms(predictions["atoms"] - sites.delta_n) ** 2 < 0.1 * _rms(scatter) ** 2
-
-
-def _fit_neighbours(
-    sites: pd.DataFrame,
-    cells: list[DFTResult],
-    lines: pd.DataFrame,
-    partitions: dict[str, Partition],
-    by_lines: Predictions,
-    neighbourhoods: list[Neighbourhood],
-) -> tuple[NeighbourTerms, Predictions]:
-    import scipy.optimize  # noqa: F401  # loads SciPy's own BLAS, so that the limit below holds it
-
-    next_shell = min(neighbourhood.bonds.next_shell for neighbourhood in neighbourhoods)
-    fitted = [
-        FittedCell(
-            cell, around, lines.index.get_indexer(cell.sites.species), len(lines), next_shell
-        )
-        for cell, around in zip(cells, neighbourhoods, strict=True)
-    ]
-    to_beat = [
-        ((by_lines[name] - sites.delta_n.to_numpy())[counted] ** 2).sum()
-        for name, (_, counted) in partitions.items()
-    ]
-    with serial_blas:
-        start = Terms.of_lines(lines.a.to_numpy(), lines.b.to_numpy())
-        problem = NeighbourFit(
-            fitted, sites.delta_n.to_numpy(), start, _has_surfaces(neighbourhoods)
-        )
-        best = problem.best(list(partitions.values()), np.array(to_beat))
-        predictions = {
-            name: np.where(counted, problem.predict_left_out(best, folds), np.nan)
-            for name, (folds, counted) in partitions.items()
-        }
-    terms = problem.terms(best.steps)
-    # Charges leave the zero of b open; it is set so that φ averages 0 in the first cell.
-    zero = solve_charges(fitted[0].coulomb, terms, fitted[0].species).phi.mean()
-    a, b, *rows = (
-        dict(zip(lines.index, values, strict=True))
-        for values in (terms.a, terms.b - zero, *terms.s)
-    )
-    s = dict(zip(lines.index, rows, strict=True))
-    return NeighbourTerms(a, b, terms.K, s, next_shell), predictions
+def _neighbourhoods(cells: list[DFTResult], cutoffs: list[float]) -> dict[int, Neighbourhood]:
+    """By number, of the cells that have a structure; with a warning for each guessed shell."""
+    neighbourhoods = {
+        number: Neighbourhood(cell.structure, cutoffs)
+        for number, cell in enumerate(cells)
+        if cell.structure is not None
+    }
+    for number, neighbourhood in neighbourhoods.items():
+        if message := neighbourhood.warning():
+            warnings.warn(f"{cells[number].source}: {message}", HartreeWarning, stacklevel=3)
+    return neighbourhoods
 
 
 def _parameters(
-    cells: list[DFTResult],
-    neighbourhoods: list[Neighbourhood],
-    lines: pd.DataFrame,
-    terms: NeighbourTerms | None,
-    error: float,
+    data: TrainingSet, lines: pd.DataFrame, terms: NeighbourTerms | None, error: float
 ) -> Parameters:
-    first = cells[0]
-    seen = [
-        int(around.coordination[around.lacks_neighbours].min())
-        for around in neighbourhoods
-        if around.lacks_neighbours.any()
-    ]
+    """The fitted values, with a record of the first cell and of any cell's surfaces."""
+    first = data.cells[0]
+    ideal_lattice = None if first.structure is None else first.structure.ideal_lattice
     potentials = first.sites.groupby("species", sort=False).phi
+    has_every_species = potentials.ngroups == len(lines)
+    neighbourhoods = list(data.neighbourhoods.values())
+    surface_coordinations = [
+        int(each.coordination[each.lacks_neighbours].min())
+        for each in neighbourhoods
+        if each.lacks_neighbours.any()
+    ]
     return Parameters(
-        lines.a.to_dict(),
-        lines.b.to_dict(),
+        a=lines.a.to_dict(),
+        b=lines.b.to_dict(),
         neighbours=terms,
-        **lattice_arguments(None if first.structure is None else first.structure.ideal_lattice),
+        **lattice_arguments(ideal_lattice),
         concentrations=(potentials.size() / len(first.sites)).to_dict(),
         potential_offset=first.potential_offset,
-        mean_phi=potentials.mean().to_dict() if potentials.ngroups == len(lines) else None,
+        mean_phi=potentials.mean().to_dict() if has_every_species else None,
         bond_length=neighbourhoods[0].bond_length if neighbourhoods else None,
-        least_coordination=min(seen, default=None),
+        least_coordination=min(surface_coordinations, default=None),
         notes={
-            "source": [cell.source for cell in cells],
+            "source": [cell.source for cell in data.cells],
             "cross_validated_rms": error,
             "pooled": lines.index[lines.pooled].tolist(),
             "a_se": lines.a_se.to_dict(),
@@ -246,9 +174,34 @@ def _parameters(
     )
 
 
-def _statistics(sites: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+def _statistics_table(sites: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    """``Fit.statistics`` in eV. A species' site energy is ε = −b."""
     tables = []
-    for number, part in sites.groupby("cell"):
-        table = describe_sites(part, -lines.b).assign(delta=lambda t: np.ptp(t.mean_delta_n))
-        tables.append(table.join(lines.drop(columns="count"), on="species").assign(cell=number))
+    for number, atoms in sites.groupby("cell"):
+        table = describe_sites(atoms, energies=-lines.b)
+        table["delta"] = np.ptp(table.mean_delta_n)
+        table = table.join(lines.drop(columns="count"), on="species")
+        tables.append(table.assign(cell=number))
     return pd.concat(tables, ignore_index=True)
+
+
+def _error_table(sites: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """``Fit.errors``: a row for each model, and a column for each partition."""
+    rows = []
+    for model, predictions in selection.predictions.items():
+        errors = {
+            f"{partition}_left_out": rms(predicted - sites.delta_n)
+            for partition, predicted in predictions.items()
+        }
+        rows.append({"model": model, **errors, "chosen": model == selection.chosen})
+    return pd.DataFrame(rows)
+
+
+def _order_table(data: TrainingSet) -> pd.DataFrame:
+    """``Fit.short_range_order``, which has its columns even if no cell has a structure."""
+    tables = []
+    for number, neighbourhood in data.neighbourhoods.items():
+        table = measured_order(neighbourhood, data.cells[number].sites.species, _REPORTED_SHELLS)
+        tables.append(table.assign(cell=number))
+    joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return joined.reindex(columns=_ORDER_COLUMNS)

@@ -17,24 +17,46 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Summarised):
-    """Fitted ``parameters`` (always eV), with tables in the units that were asked for.
+    """What `fit` returns: the parameters, and how well they predict the DFT charges.
 
-    lines
-        A row per species: a, b, their standard errors, and whether the slope is ``pooled``.
-    statistics
-        The paper's analysis, a row per cell and species. ``delta`` is the spread of the species'
-        mean charges within a cell: for a binary, their difference.
-    sites
-        Every atom's DFT values, and ``predicted``: its charge by a fit that did not see it.
-    cross_validated_rms
-        The rms of predicted − delta_n, in electrons.
-    errors
-        That error for the ``"lines"`` alone and with ``"neighbours"``, as atoms are left out and
-        as whole cells are, and which of the two is ``chosen``.
-    short_range_order
-        The table of ``short_range_order`` for two shells of each cell that has a structure.
-    geometry
-        For each cell, its boundaries, lattice, cutoff and mean coordination.
+    Charges are in electrons. Energies in the tables are in the unit that was asked for, which their
+    column ``energy_unit`` names.
+
+    Attributes
+    ----------
+    parameters : Parameters
+        For `predict` and `FittedModel`, always in eV.
+    lines : pandas.DataFrame
+        A row per species: ``species``, ``count``, the line's ``a`` and ``b``, their standard errors
+        ``a_se`` and ``b_se``, and whether the slope is ``pooled`` over all species.
+    statistics : pandas.DataFrame
+        The paper's analysis, a row per ``cell`` and species: the columns of `closed_form`, those of
+        `lines`, and ``delta``, the largest mean charge of a species in that cell minus the
+        smallest.
+    sites : pandas.DataFrame
+        A row per atom: ``cell``, ``site``, ``species``, DFT's ``delta_n`` and ``phi``, and
+        ``predicted``, its charge by a fit that did not see it (NaN if the rest cannot tell).
+    cross_validated_rms : float
+        The rms of ``predicted - delta_n``.
+    errors : pandas.DataFrame
+        That error for each ``model`` that was tried, ``"lines"`` or ``"neighbours"``:
+        ``atoms_left_out``, ``cells_left_out`` (for several cells), and whether it is ``chosen``.
+    short_range_order : pandas.DataFrame
+        The table of `short_range_order` for each ``cell`` that has a structure: of two shells, or
+        of those whose cutoffs were given.
+    geometry : tuple
+        For each cell, its boundaries, lattice, cutoff (Å) and mean coordination; None for one
+        without a structure.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> fit = hs.fit(hs.read_dft("CuZn_54"), neighbours=False)
+    >>> list(fit.lines)
+    ['species', 'count', 'a', 'a_se', 'b', 'b_se', 'pooled', 'energy_unit']
+    >>> fit.errors.round(3)
+       model  atoms_left_out  chosen
+    0  lines           0.001    True
     """
 
     parameters: Parameters
@@ -47,19 +69,44 @@ class Fit(Summarised):
     geometry: tuple[Geometry | None, ...] = ()
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
+        """The cross-validated error, and the lines."""
         error = f"{self.cross_validated_rms:.2g} e rms, cross-validated"
         terms = "qV lines and neighbour terms" if self.parameters.neighbours else "qV lines"
         return f"Fit of {terms} to {len(self.sites):,} atoms: {error}", self.lines
 
     def plot(self, kind: str = "qv") -> "Figure":
-        """The first cell's ``"qv"`` points and the fitted lines, or the ``"trends"`` of several."""
+        """Draw the DFT points with the fitted lines, or compare several cells.
+
+        Parameters
+        ----------
+        kind : {"qv", "trends"}, default "qv"
+            ``"qv"`` shows δn against φ in the first cell. ``"trends"`` shows the statistics of
+            several cells against their composition.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook displays it, and ``.savefig("name.pdf")`` writes it.
+
+        Raises
+        ------
+        InputError
+            If `kind` is unknown, or is ``"trends"`` for a fit of one cell.
+
+        Examples
+        --------
+        >>> import hartree_sim as hs
+        >>> figure = hs.fit(hs.read_dft("CuZn_54"), neighbours=False).plot()
+        """
         from hartree_sim.plots import qv, style, trends
 
-        if checks.choice("kind of plot", kind, ("qv", "trends")) == "trends":
+        kind = checks.choice("kind of plot", kind, ("qv", "trends"))
+        if kind == "trends":
             if self.statistics.cell.max() == 0:
                 raise InputError("One cell has no trends. Fit several compositions together.")
             return trends.plot_compositions(self.statistics)
         first = self.statistics[self.statistics.cell == 0]
+        # The figure has δn against φ, so φ = −a δn + b is turned round.
         lines = first.assign(slope=-1 / first.a, intercept=first.b / first.a)
-        title = f"{style.plain(self.parameters.notes['source'][0])}; lines: fitted"
-        return qv.plot_qv(self.sites[self.sites.cell == 0], lines, title=title)
+        source = style.plain(self.parameters.notes["source"][0])
+        return qv.plot_qv(self.sites[self.sites.cell == 0], lines, title=f"{source}; lines: fitted")
