@@ -18,13 +18,14 @@ from hartree_sim.structures.neighbours.shell_pairs import warren_cowley
 from hartree_sim.structures.neighbours.shells import MOST_SHELLS
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.structures.structure import Structure, as_structure
-from hartree_sim.theory.alloy import SpeciesTable
+from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.order.requests import targets_of
 
 if TYPE_CHECKING:
     from ase import Atoms
 
 _ENOUGH_CELLS = 8  # for a standard error to be judged by
+_STANDARD_ERRORS = 4  # that a mean α may miss by, so that chance seldom draws a warning
 
 
 def short_range_order(
@@ -34,15 +35,45 @@ def short_range_order(
     cutoffs: Sequence[float] | None = None,
     periodic: str | None = None,
 ) -> pd.DataFrame:
-    """α = 1 − P(neighbour | species) / p_neighbour in each of the first ``shells``.
+    """Measure the Warren–Cowley parameters α = 1 − P(neighbour | species) / p_neighbour.
 
-    Columns: shell, from 1; species; neighbour; alpha; and the shell's mean distance and
-    coordination. Below 0, the pair is commoner than at random. The structure may be ideal or
-    relaxed and of any size, and its boundaries are followed as in ``predict``. ``cutoffs`` are the
-    ends of the shells in Å, in place of those that are inferred.
+    Below 0, a pair is commoner than at random. The structure may be ideal or relaxed, and of any
+    size, even smaller than a shell.
 
+    Parameters
+    ----------
+    structure : Structure or ase.Atoms
+        With one species on each site.
+    shells : int, default 3
+        How many shells of neighbours to measure, up to 8.
+    cutoffs : sequence of float, optional
+        The end of each shell in Å, in place of `shells`. By default the ends are inferred.
+    periodic : {"xyz", "xy", "xz", "yz", "none"}, optional
+        The cell vectors that are periodic, as in `predict`. By default, the structure's own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per shell and ordered pair: ``shell``, from 1; ``species``; ``neighbour``; ``alpha``;
+        and the shell's mean ``distance`` in Å and mean ``coordination``.
+
+    Raises
+    ------
+    InputError
+        If the structure has partial occupancies, overlapping atoms or only one periodic direction;
+        or if `shells` or `cutoffs` are not usable.
+
+    Warns
+    -----
+    HartreeWarning
+        If the end of the first shell or the boundaries had to be guessed, or if fewer shells can be
+        told apart than were asked for.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
     >>> from ase.build import bulk
-    >>> table = short_range_order(bulk("CuZn", "cesiumchloride", a=2.95))
+    >>> table = hs.short_range_order(bulk("CuZn", "cesiumchloride", a=2.95))
     >>> table.query("species == 'Cu' and neighbour == 'Zn'").alpha.tolist()
     [-1.0, 1.0, 1.0]
     """
@@ -52,13 +83,14 @@ def short_range_order(
     refuse_impossible(structure)
     neighbourhood = Neighbourhood(structure, stated_cutoffs(None, cutoffs))
     table = measured_order(neighbourhood, structure.species, shells)
-    if guess := neighbourhood.warning():
-        warnings.warn(guess.replace("cutoff", "cutoffs"), HartreeWarning, stacklevel=2)
-    found = table.shell.nunique()
-    if cutoffs is None and found < shells:
+    if message := neighbourhood.warning():
+        # Its remedy is the argument cutoff, which this function has only in the plural.
+        warnings.warn(message.replace("cutoff", "cutoffs"), HartreeWarning, stacklevel=2)
+    n_found = table.shell.nunique()
+    if cutoffs is None and n_found < shells:
         warnings.warn(
-            f"Only {found} of {shells} shells can be told apart in this structure. For more, give "
-            "their ends as cutoffs.",
+            f"Only {n_found} of {shells} shells can be told apart in this structure. For more, "
+            "give their ends as cutoffs.",
             HartreeWarning,
             stacklevel=2,
         )
@@ -66,33 +98,44 @@ def short_range_order(
 
 
 def measured_order(neighbourhood: Neighbourhood, species: ArrayLike, count: int) -> pd.DataFrame:
-    """The table of ``short_range_order``, for sites that hold ``species``."""
+    """The table of ``short_range_order`` for up to ``count`` shells, given ``species`` (N,)."""
     codes, names = pd.factorize(species)
-    counts, radii = neighbourhood.pair_counts(codes, len(names), count)
-    shares = np.bincount(codes, minlength=len(names)) / len(codes)
-    table = pair_rows(list(names), len(counts))
+    n_atoms = len(codes)
+    pair_counts, radii = neighbourhood.pair_counts(codes, len(names), count)
+    shares = np.bincount(codes, minlength=len(names)) / n_atoms
+    table = _pair_labels(list(names), n_shells=len(pair_counts))
+    shell_index = table.shell - 1
     return table.assign(
-        alpha=warren_cowley(counts, shares).ravel(),
-        distance=radii[table.shell - 1],
-        coordination=counts.sum(axis=(1, 2))[table.shell - 1] / len(codes),
+        alpha=warren_cowley(pair_counts, shares).ravel(),
+        distance=radii[shell_index],
+        coordination=pair_counts.sum(axis=(1, 2))[shell_index] / n_atoms,
     )
 
 
 def reached_order(species: SpeciesTable, moments: Moments) -> pd.DataFrame:
-    """An ensemble's mean α for every pair, out to the last shell that was asked for."""
-    parts: list[pd.DataFrame] = []
+    """An ensemble's mean α for every pair, out to the last shell that was asked for.
+
+    ``moments`` are those of α[shell, species, neighbour], flattened, one sublattice after another.
+    """
     sublattices = species.cell.crystal.sublattices
+    parts = []
     for sublattice, alloy, order in zip(sublattices, species.alloys, species.orders, strict=True):
-        asked = np.full((order.n_shells, len(order.names), len(order.names)), np.nan)
-        for shell, a, b, alpha in targets_of(alloy.short_range_order, order.names):
-            asked[shell : shell + 1, [a, b], [b, a]] = alpha
-        is_held = np.resize(np.outer(order.counts, order.counts) > 0, asked.size)
-        rows = pair_rows(order.names, order.n_shells)
-        parts.append(rows.assign(sublattice=sublattice, requested=asked.ravel(), is_held=is_held))
-    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
-    table = table.assign(alpha=moments.mean, alpha_se=moments.standard_errors)[table.is_held]
+        requested = _requested_alphas(alloy, order.names, order.n_shells)
+        is_present = np.outer(order.counts, order.counts) > 0  # both species have atoms
+        part = _pair_labels(order.names, order.n_shells).assign(
+            sublattice=sublattice,
+            requested=requested.ravel(),
+            is_present=np.tile(is_present.ravel(), order.n_shells),
+        )
+        if len(part):
+            parts.append(part)
+    table = pd.concat(parts, ignore_index=True)
+    table = table.assign(alpha=moments.mean, alpha_se=moments.standard_errors)
+    table = table[table.is_present]
+
     miss = (table.alpha - table.requested).abs()
-    if moments.count >= _ENOUGH_CELLS and (miss > TOLERANCE + 4 * table.alpha_se).any():
+    allowed = TOLERANCE + _STANDARD_ERRORS * table.alpha_se
+    if moments.count >= _ENOUGH_CELLS and (miss > allowed).any():
         warnings.warn(
             f"The cells fall {miss.max():.2g} short of the short-range order that was asked for. "
             "The run's short_range_order says what they reached.",
@@ -100,10 +143,22 @@ def reached_order(species: SpeciesTable, moments: Moments) -> pd.DataFrame:
             stacklevel=4,
         )
     columns = ["shell", "species", "neighbour", "requested", "alpha", "alpha_se"]
-    return table[["sublattice"] * (len(parts) > 1) + columns].reset_index(drop=True)
+    if len(sublattices) > 1:
+        columns.insert(0, "sublattice")
+    return table[columns].reset_index(drop=True)
 
 
-def pair_rows(names: Sequence[str], shells: int) -> pd.DataFrame:
-    """The labels of an array [shell, species, neighbour], flattened."""
-    axes = {"shell": np.arange(shells) + 1, "species": names, "neighbour": names}
+def _requested_alphas(alloy: Alloy, names: Sequence[str], n_shells: int) -> np.ndarray:
+    """α[shell, species, neighbour] as it was asked for, with NaN for what was left free."""
+    requested = np.full((n_shells, len(names), len(names)), np.nan)
+    for shell, first, second, alpha in targets_of(alloy.short_range_order, names):
+        if shell < n_shells:  # a request that had to be dropped adds no shell
+            requested[shell, first, second] = alpha
+            requested[shell, second, first] = alpha
+    return requested
+
+
+def _pair_labels(names: Sequence[str], n_shells: int) -> pd.DataFrame:
+    """The labels of an array [shell, species, neighbour], flattened. Shells count from 1."""
+    axes = {"shell": np.arange(n_shells) + 1, "species": names, "neighbour": names}
     return pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)

@@ -8,42 +8,69 @@ import pandas as pd
 from hartree_sim.theory.statistics import line_statistics
 from hartree_sim.units import Units
 
+# The power of energy in each column that has one.
 _ENERGY_POWERS = {
     **dict.fromkeys(["energy", "phi", "mean_phi", "covariance", "a", "a_se", "b", "b_se"], 1),
     "var_phi": 2,
     "slope": -1,
 }
+_LENGTH_COLUMNS = ("x", "y", "z")
+_SOLVER_NOISE = 1e-8  # relative to the largest value; well above the solver's default tolerance
 
 
 def describe_sites(sites: pd.DataFrame, energies: Mapping[str, float]) -> pd.DataFrame:
-    """The columns of ``closed_form`` and ``count``, measured on the atoms of one cell."""
+    """The columns of ``closed_form`` and ``count``, measured on the atoms of one cell.
+
+    ``sites`` has species, delta_n and phi. ``energies`` only fill the column energy.
+    """
     rows = []
-    for name, part in sites.groupby("species", sort=False, observed=True):
-        points = part[["phi", "delta_n"]].to_numpy()
-        covariance = np.cov(points.T) if len(part) > 1 else np.full((2, 2), np.nan)
-        # Symmetry-equivalent atoms differ by the solver's tolerance alone, and have no line.
-        covariance[np.abs(covariance) < (1e-8 * np.abs(points).max()) ** 2] = 0
-        statistics = line_statistics(points.mean(axis=0), covariance)
-        labels = {
-            "species": name,
-            "concentration": len(part) / len(sites),
-            "energy": energies[name],
-        }
-        rows.append(labels | {k: float(v) for k, v in statistics.items()} | {"count": len(part)})
+    for name, atoms in sites.groupby("species", sort=False, observed=True):
+        points = atoms[["phi", "delta_n"]].to_numpy()
+        statistics = line_statistics(points.mean(axis=0), _covariance(points))
+        rows.append(
+            {
+                "species": name,
+                "concentration": len(atoms) / len(sites),
+                "energy": energies[name],
+                **{quantity: float(value) for quantity, value in statistics.items()},
+                "count": len(atoms),
+            }
+        )
     return pd.DataFrame(rows)
+
+
+def _covariance(points: np.ndarray) -> np.ndarray:
+    """(2, 2), of the (φ, δn) in ``points`` (atoms, 2); NaN for a lone atom."""
+    if len(points) < 2:
+        return np.full((2, 2), np.nan)
+    covariance = np.cov(points.T)
+    # Symmetry-equivalent atoms differ by the solver's tolerance alone, and have no line.
+    noise = _SOLVER_NOISE * np.abs(points).max()
+    covariance[np.abs(covariance) < noise**2] = 0
+    return covariance
 
 
 def in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
     """A table in eV and Å, converted to ``units`` and with columns that name them."""
-    scales = {name: units.energy**power for name, power in _ENERGY_POWERS.items()}
-    scales |= dict.fromkeys("xyz", units.length)
-    table = table.assign(**{k: table[k] / v for k, v in scales.items() if k in table and v != 1})
+    sizes = {column: units.energy**power for column, power in _ENERGY_POWERS.items()}
+    sizes |= dict.fromkeys(_LENGTH_COLUMNS, units.length)
+    converted = {
+        column: table[column] / size
+        for column, size in sizes.items()
+        if column in table and size != 1
+    }
+    table = table.assign(**converted)
     if "var_along" in table:  # a rotation mixes φ with δn, so it does not simply scale
         mean = table[["mean_phi", "mean_delta_n"]].to_numpy()
         covariance = table[["var_phi", "covariance", "covariance", "var_delta_n"]].to_numpy()
         table = table.assign(**line_statistics(mean, covariance.reshape(-1, 2, 2)))
-    names = {"energy_unit": units.energy_name}
+
+    unit_columns = {"energy_unit": _constant_column(units.energy_name, len(table))}
     if "x" in table:
-        names["length_unit"] = units.length_name
-    codes = np.zeros(len(table), np.int8)
-    return table.assign(**{k: pd.Categorical.from_codes(codes, [v]) for k, v in names.items()})
+        unit_columns["length_unit"] = _constant_column(units.length_name, len(table))
+    return table.assign(**unit_columns)
+
+
+def _constant_column(text: str, n_rows: int) -> pd.Categorical:
+    """The same text in every row, at one byte each."""
+    return pd.Categorical.from_codes(np.zeros(n_rows, np.int8), [text])
