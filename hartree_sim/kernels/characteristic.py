@@ -6,6 +6,8 @@ import numpy as np
 
 from hartree_sim.kernels.compiler import kernel
 
+_NEGLIGIBLE = 1e-18  # below the rounding of the function's value at 0, which is 1
+
 
 @kernel
 def multiply_characteristic(
@@ -15,10 +17,14 @@ def multiply_characteristic(
     concentrations: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Multiply out[s] by Π_j (Σ_β p_β exp(i s values[j, β]))^multiplicity_j."""
+    """Multiply ``out`` by Π_j (Σ_β p_β exp(i s values[j, β]))^multiplicities[j].
+
+    ``out`` is complex, with an entry for each s of ``frequencies``. Each site of orbit j adds
+    values[j, β] if it holds the species β, whose concentration is p_β.
+    """
     for i in range(len(frequencies)):
         for j in range(len(values)):
-            if abs(out[i]) < 1e-18:  # no factor can make it grow again
+            if abs(out[i]) < _NEGLIGIBLE:  # no factor can make it grow again
                 break
             factor = 0j
             for species in range(len(concentrations)):

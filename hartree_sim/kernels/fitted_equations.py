@@ -1,11 +1,20 @@
 """A fitted alloy's equations for eight configurations at once, one to a lane.
 
-Write a_i = ā + d_i. With X the inverse of the uniform medium ā + V + K W, the charges are δn = X τ
-for the effective source τ = drive − d δn. Conjugate gradients preconditioned by X need the medium's
-product with each direction; that obeys the same recurrence as the direction itself, so X is an
-iteration's only convolution. The step lengths follow Chronopoulos and Gear (1989).
+Write a_i = ā + d_i, with d the contrast to a uniform medium H₀ = ā + V + K W. On neutral charges
 
-``work`` is a stack of padded fields, indexed by the names below.
+    (H₀ + d) δn = drive,    drive_i = b_i + Σ_j W_ij s_ij
+
+With X the inverse of H₀, the charges are δn = X τ for the effective source τ = drive − d δn, which
+is what is solved for. Conjugate gradients preconditioned by X, with the residual r, are
+
+    z = X r,    p ← z + β p,    δn ← δn + α p,    r ← r − α (H₀ p + d p)
+
+As H₀ z = r, the products H₀ p and d p obey the recurrence of p itself. So neither p nor δn is kept,
+and X r is an iteration's only convolution. α and β follow Chronopoulos and Gear, J. Comput. Appl.
+Math. 25, 153 (1989).
+
+``work`` is a lane array (N_FIELDS, atoms, nx, rows, pitch, WIDTH), padded as in ``fourier.py``.
+``lines`` gives the vector at which each of a field's rows of ``nz`` sites starts.
 """
 
 import numpy as np
@@ -14,9 +23,17 @@ from hartree_sim.kernels.compiler import kernel
 from hartree_sim.kernels.fourier import Plan, convolve_spectral
 from hartree_sim.kernels.lanes import WIDTH, fma, load, splat, store, where_bits
 
-# Field 0 is what gets convolved. The last two are the products of the direction.
-SOURCE, RESIDUAL, CONTRAST, IN_MEDIUM, BY_CONTRAST = range(1, 6)
+# The fields of ``work``. Field 0 is what gets convolved: r before, and z after.
+SOURCE = 1  # τ, which starts as the drive
+RESIDUAL = 2  # r
+CONTRAST = 3  # d
+MEDIUM_PRODUCT = 4  # H₀ p
+CONTRAST_PRODUCT = 5  # d p
 N_FIELDS = 6
+
+# The rows of ``overlaps`` and of ``steps``, each (3, WIDTH).
+_R_Z, _Z_D_Z, _SUM_D_Z = range(3)
+_MINUS_ALPHA, _BETA, _SHIFT = range(3)
 
 
 @kernel
@@ -29,155 +46,178 @@ def fill_drives(
     grid: tuple[int, int, int],
     work: np.ndarray,
 ) -> None:
-    """Write d and the drive b + Σ W s for the block's ``group``-th eight realizations.
+    """Write d and the drive b + Σ W s into ``work``, for the ``group``-th eight of a block.
 
-    ``coefficients`` are d, b and s by row of the species table. Of ``bonds``, the first holds the
-    [atom, slot, cell] → cell of each neighbour, and the second its [atom, slot] → (atom, weight).
+    ``masks`` are those of ``draws.py``, and ``species_range`` (atoms, 2) gives the first species of
+    each atom and the one after its last. ``coefficients`` are d (species,), b (species,) and
+    s (species, neighbour's species). ``bonds`` are each neighbour's cell (atoms, slots, cells), and
+    its atom and W (atoms, slots, 2).
     """
-    contrast, level, by_neighbour = coefficients
-    cells, partners = bonds
+    contrast, b, s = coefficients
+    neighbour_cells, neighbour_atoms = bonds
     _, atoms, nx, rows, pitch, _ = work.shape
-    field, shift = atoms * nx * rows * pitch, np.uint64(WIDTH * group)
-    shares = np.empty((len(level), WIDTH))  # Σ_j W_ij, over the neighbours of each species
+    field_size = atoms * nx * rows * pitch
+    shift = np.uint64(WIDTH * group)
+    n_species = len(b)
+    counts = np.empty((n_species, WIDTH))  # Σ_j W_ij, over the neighbours of each species
     for atom in range(atoms):
         for cell in range(masks.shape[2]):
-            for row in range(len(level)):
-                store(shares, row, splat(0.0))
-            for slot in range(partners.shape[1]):
-                other, weight = np.int64(partners[atom, slot, 0]), splat(partners[atom, slot, 1])
-                row, last = species_range[other, 0], species_range[other, 1] - 1
-                beyond = weight
-                for rank in range(last - row):
-                    further = where_bits(
-                        masks[rank, other, cells[atom, slot, cell]] >> shift, weight
-                    )
-                    store(shares, row + rank, load(shares, row + rank) + beyond - further)
-                    beyond = further
-                store(shares, last, load(shares, last) + beyond)
-            first, d, drive = species_range[atom, 0], splat(0.0), splat(0.0)
-            for own in range(first, species_range[atom, 1]):
-                value = splat(level[own])
-                for row in range(len(level)):
-                    value = fma(load(shares, row), splat(by_neighbour[own, row]), value)
-                # A species replaces the one before it in the lanes that reach its level.
-                bits = (
-                    masks[own - first - 1, atom, cell] >> shift if own > first else np.uint64(255)
-                )
-                d = d + where_bits(bits, splat(contrast[own]) - d)
-                drive = drive + where_bits(bits, value - drive)
+            for species in range(n_species):
+                store(counts, species, splat(0.0))
+            for slot in range(neighbour_atoms.shape[1]):
+                other = np.int64(neighbour_atoms[atom, slot, 0])
+                weight = splat(neighbour_atoms[atom, slot, 1])
+                first = species_range[other, 0]
+                last = species_range[other, 1] - 1
+                # W in the lanes whose neighbour is at least of a species, less those above it.
+                at_least = weight
+                for level in range(last - first):
+                    word = masks[level, other, neighbour_cells[atom, slot, cell]]
+                    above = where_bits(word >> shift, weight)
+                    store(counts, first + level, load(counts, first + level) + at_least - above)
+                    at_least = above
+                store(counts, last, load(counts, last) + at_least)
+
+            first_species = species_range[atom, 0]
+            d = drive = splat(0.0)
+            for species in range(first_species, species_range[atom, 1]):
+                its_drive = splat(b[species])
+                for neighbour in range(n_species):
+                    count = load(counts, neighbour)
+                    its_drive = fma(count, splat(s[species, neighbour]), its_drive)
+                # The first species fills all lanes, and each later one those of its level.
+                if species > first_species:
+                    lanes = masks[species - first_species - 1, atom, cell] >> shift
+                else:
+                    lanes = np.uint64(255)
+                d = d + where_bits(lanes, splat(contrast[species]) - d)
+                drive = drive + where_bits(lanes, its_drive - drive)
+
             line, z = divmod(cell, grid[2])
             x, y = divmod(line, grid[1])
             at = ((atom * nx + x) * rows + y) * pitch + z
-            store(work, CONTRAST * field + at, d)
-            store(work, SOURCE * field + at, drive)
+            store(work, CONTRAST * field_size + at, d)
+            store(work, SOURCE * field_size + at, drive)
 
 
 @kernel
 def _begin(work: np.ndarray, lines: np.ndarray, nz: int, squares: np.ndarray) -> None:
-    """From δn = 0, with the neutral part of the drive as the residual r. Fills Σ r²."""
-    field = work.size // (N_FIELDS * WIDTH)
-    first = load(work, SOURCE * field)  # measured from it, equal drives give exact zeros
-    total = mean = zero = splat(0.0)
+    """Start from δn = 0, where r is the drive less its mean. ``squares`` (WIDTH,) gets r·r."""
+    field_size = work.size // (N_FIELDS * WIDTH)
+    reference = load(work, SOURCE * field_size)  # measured from it, equal drives give exact zeros
+    r_r = mean = zero = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
-            mean = mean + (load(work, SOURCE * field + at) - first)
+            mean = mean + (load(work, SOURCE * field_size + at) - reference)
     mean = mean / splat(len(lines) * nz)
     for line in lines:
         for at in range(line, line + nz):
-            r = load(work, SOURCE * field + at) - first - mean
-            store(work, RESIDUAL * field + at, r)
+            r = load(work, SOURCE * field_size + at) - reference - mean
+            store(work, RESIDUAL * field_size + at, r)
             store(work, at, r)
-            store(work, IN_MEDIUM * field + at, zero)
-            store(work, BY_CONTRAST * field + at, zero)
-            total = fma(r, r, total)
-    store(squares, 0, total)
+            store(work, MEDIUM_PRODUCT * field_size + at, zero)
+            store(work, CONTRAST_PRODUCT * field_size + at, zero)
+            r_r = fma(r, r, r_r)
+    store(squares, 0, r_r)
 
 
 @kernel
-def _overlaps(work: np.ndarray, lines: np.ndarray, nz: int, out: np.ndarray) -> None:
-    """r·z, z·dz and Σ dz, where z = X r."""
-    field = work.size // (N_FIELDS * WIDTH)
-    plain = weighted = total = splat(0.0)
+def _overlaps(work: np.ndarray, lines: np.ndarray, nz: int, overlaps: np.ndarray) -> None:
+    """Fill in r·z, z·d z and Σ d z, once field 0 holds z = X r."""
+    field_size = work.size // (N_FIELDS * WIDTH)
+    r_z = z_d_z = sum_d_z = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
             z = load(work, at)
-            dz = z * load(work, CONTRAST * field + at)
-            plain = fma(z, load(work, RESIDUAL * field + at), plain)
-            weighted, total = fma(z, dz, weighted), total + dz
-    store(out, 0, plain)
-    store(out, 1, weighted)
-    store(out, 2, total)
+            d_z = z * load(work, CONTRAST * field_size + at)
+            r_z = fma(z, load(work, RESIDUAL * field_size + at), r_z)
+            z_d_z = fma(z, d_z, z_d_z)
+            sum_d_z = sum_d_z + d_z
+    store(overlaps, _R_Z, r_z)
+    store(overlaps, _Z_D_Z, z_d_z)
+    store(overlaps, _SUM_D_Z, sum_d_z)
 
 
 @kernel
 def _advance(
-    work: np.ndarray, lines: np.ndarray, nz: int, lengths: np.ndarray, squares: np.ndarray
+    work: np.ndarray, lines: np.ndarray, nz: int, steps: np.ndarray, squares: np.ndarray
 ) -> None:
-    """Turn the direction by lengths[1] and step back along it by lengths[0]. Fills Σ r².
+    """One step of the recurrences, which leaves the new r in field 0 and r·r in ``squares``.
 
-    lengths[2] is the change of the shift c that keeps r neutral.
+        H₀ p ← r + shift + β H₀ p,    d p ← d z + β d p,    r ← r − α (H₀ p + d p),    τ ← τ − α d p
+
+    The shift, −mean(d z), is the change of the constant c that keeps r neutral.
     """
-    field = work.size // (N_FIELDS * WIDTH)
-    back, turn, shift = load(lengths, 0), load(lengths, 1), load(lengths, 2)
-    total = splat(0.0)
+    field_size = work.size // (N_FIELDS * WIDTH)
+    minus_alpha = load(steps, _MINUS_ALPHA)
+    beta = load(steps, _BETA)
+    shift = load(steps, _SHIFT)
+    r_r = splat(0.0)
     for line in lines:
         for at in range(line, line + nz):
-            r = load(work, RESIDUAL * field + at)
-            in_medium = fma(turn, load(work, IN_MEDIUM * field + at), r + shift)
-            by_contrast = load(work, CONTRAST * field + at) * load(work, at)
-            by_contrast = fma(turn, load(work, BY_CONTRAST * field + at), by_contrast)
-            r = fma(back, in_medium + by_contrast, r)
-            store(work, IN_MEDIUM * field + at, in_medium)
-            store(work, BY_CONTRAST * field + at, by_contrast)
-            store(
-                work, SOURCE * field + at, fma(back, by_contrast, load(work, SOURCE * field + at))
-            )
-            store(work, RESIDUAL * field + at, r)
+            r = load(work, RESIDUAL * field_size + at)
+            h_p = fma(beta, load(work, MEDIUM_PRODUCT * field_size + at), r + shift)
+            d_z = load(work, CONTRAST * field_size + at) * load(work, at)
+            d_p = fma(beta, load(work, CONTRAST_PRODUCT * field_size + at), d_z)
+            r = fma(minus_alpha, h_p + d_p, r)
+            store(work, MEDIUM_PRODUCT * field_size + at, h_p)
+            store(work, CONTRAST_PRODUCT * field_size + at, d_p)
+            source = fma(minus_alpha, d_p, load(work, SOURCE * field_size + at))
+            store(work, SOURCE * field_size + at, source)
+            store(work, RESIDUAL * field_size + at, r)
             store(work, at, r)
-            total = fma(r, r, total)
-    store(squares, 0, total)
+            r_r = fma(r, r, r_r)
+    store(squares, 0, r_r)
 
 
 @kernel
-def solve_sources(
-    work: np.ndarray,
-    medium: Plan,
-    tol: float,
-    max_iterations: int,
-) -> bool:
-    """Leave τ in work[0], and say whether every lane's neutral residual fell by ``tol``."""
-    (_, ny, nz), field = medium[0], work.size // (N_FIELDS * WIDTH)
+def solve_sources(work: np.ndarray, medium: Plan, tol: float, max_iterations: int) -> bool:
+    """After ``fill_drives``, leave τ in work[0]; False unless every lane's |r| fell by ``tol``.
+
+    ``medium`` is the convolution with X. The step lengths are
+
+        β = r·z / (r·z)_previous,    α = r·z / (r·z + z·d z − β r·z / α_previous)
+    """
+    _, ny, nz = medium[0]
+    field_size = work.size // (N_FIELDS * WIDTH)
     _, atoms, nx, rows, pitch, _ = work.shape
-    lines = np.empty(atoms * nx * ny, np.int64)  # where each row along z starts in a field
+    lines = np.empty(atoms * nx * ny, np.int64)
     for i in range(len(lines)):
         lines[i] = (i // ny * rows + i % ny) * pitch
     n_sites = len(lines) * nz
-    squares, overlaps, lengths = np.empty(WIDTH), np.empty((3, WIDTH)), np.empty((3, WIDTH))
-    goal, previous = np.empty(WIDTH), np.empty(WIDTH)
+    squares = np.empty(WIDTH)
+    overlaps = np.empty((3, WIDTH))
+    steps = np.empty((3, WIDTH))
+    goal = np.empty(WIDTH)
+    previous_r_z = np.empty(WIDTH)
+
     _begin(work, lines, nz, squares)
     for lane in range(WIDTH):
         goal[lane] = tol**2 * squares[lane]
     for iteration in range(max_iterations + 1):
-        remaining = 0
+        n_unconverged = 0
         for lane in range(WIDTH):
-            remaining += not squares[lane] <= goal[lane]
-        if remaining == 0:
+            n_unconverged += not squares[lane] <= goal[lane]  # so written, it counts a NaN too
+        if n_unconverged == 0:
             for line in lines:
                 for at in range(line, line + nz):
-                    store(work, at, load(work, SOURCE * field + at))
+                    store(work, at, load(work, SOURCE * field_size + at))
             return True
+
         convolve_spectral(work, medium)
         _overlaps(work, lines, nz, overlaps)
         for lane in range(WIDTH):
-            back = turn = 0.0
-            if squares[lane] > goal[lane]:  # a finished lane stands still
-                overlap = overlaps[0, lane]
-                curvature = overlap + overlaps[1, lane]
+            minus_alpha = beta = 0.0  # a finished lane stands still
+            if squares[lane] > goal[lane]:
+                r_z = overlaps[_R_Z, lane]
+                curvature = r_z + overlaps[_Z_D_Z, lane]  # p·(H₀ + d) p
                 if iteration:
-                    turn = overlap / previous[lane]
-                    curvature += turn * overlap / lengths[0, lane]
-                back, previous[lane] = -overlap / curvature, overlap
-            lengths[0, lane], lengths[1, lane] = back, turn
-            lengths[2, lane] = -overlaps[2, lane] / n_sites
-        _advance(work, lines, nz, lengths, squares)
+                    beta = r_z / previous_r_z[lane]
+                    curvature += beta * r_z / steps[_MINUS_ALPHA, lane]
+                minus_alpha = -r_z / curvature
+                previous_r_z[lane] = r_z
+            steps[_MINUS_ALPHA, lane] = minus_alpha
+            steps[_BETA, lane] = beta
+            steps[_SHIFT, lane] = -overlaps[_SUM_D_Z, lane] / n_sites
+        _advance(work, lines, nz, steps, squares)
     return False

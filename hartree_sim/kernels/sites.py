@@ -1,13 +1,19 @@
-"""Site positions, lattice points and minimum images."""
+"""Site positions and minimum images."""
 
 import numpy as np
 
 from hartree_sim.kernels.compiler import kernel
 
+_TIE = 1e-12  # relative, on squared lengths; rounding must not choose between mirror images
+
 
 @kernel
 def fill_positions(vectors: np.ndarray, basis: np.ndarray, out: np.ndarray) -> None:
-    """out[x, y, z, atom] is the Cartesian position of that atom of that cell."""
+    """out[x, y, z, atom] = (x, y, z) @ vectors + basis[atom].
+
+    ``vectors`` (3, 3) and ``basis`` (atoms, 3) are Cartesian, and ``out`` is (nx, ny, nz, atoms,
+    3).
+    """
     nx, ny, nz, atoms, _ = out.shape
     for x in range(nx):
         for y in range(ny):
@@ -20,13 +26,22 @@ def fill_positions(vectors: np.ndarray, basis: np.ndarray, out: np.ndarray) -> N
 
 @kernel
 def shorten(displacements: np.ndarray, translations: np.ndarray) -> None:
-    """Replace each displacement by its shortest translate; a tie keeps the earlier one."""
+    """Replace each of ``displacements`` (n, 3) by its shortest sum with ``translations`` (m, 3).
+
+    A tie keeps the earlier one, and the displacement itself comes first.
+    """
     for i in range(len(displacements)):
-        x, y, z = displacements[i, 0], displacements[i, 1], displacements[i, 2]
+        x = displacements[i, 0]
+        y = displacements[i, 1]
+        z = displacements[i, 2]
         least = x * x + y * y + z * z
-        for t in range(len(translations)):
-            u, v, w = x + translations[t, 0], y + translations[t, 1], z + translations[t, 2]
-            squared = u * u + v * v + w * w
-            if squared < least * (1 - 1e-12):
+        for image in range(len(translations)):
+            image_x = x + translations[image, 0]
+            image_y = y + translations[image, 1]
+            image_z = z + translations[image, 2]
+            squared = image_x * image_x + image_y * image_y + image_z * image_z
+            if squared < least * (1 - _TIE):
                 least = squared
-                displacements[i, 0], displacements[i, 1], displacements[i, 2] = u, v, w
+                displacements[i, 0] = image_x
+                displacements[i, 1] = image_y
+                displacements[i, 2] = image_z
