@@ -1,7 +1,7 @@
 """The unknowns of the neighbour fit: steps away from the qV lines, along fixed directions.
 
-    log a = log a₀ + Σ_n x_n (log a)_n,    b = b₀ + Σ_n x_n b_n,    K = Σ_n x_n K_n,    s = Σ_n x_n
-    s_n
+    log a = log a₀ + Σ_n x_n (log a)_n,    b = b₀ + Σ_n x_n b_n
+    K = Σ_n x_n K_n,    s = Σ_n x_n s_n
 
 Each direction has the size that is plausible for it, so every step x_n is of order 1 and the
 penalty is their plain sum of squares.

@@ -36,5 +36,6 @@ def read_lsms(lines: list[Line]) -> Charges:
 
 
 def _row(line: Line) -> _Row:
+    """The fields that follow these are not looked at."""
     atomic_number, site, *position, electrons = line.reals(LSMS_FIELDS, "a field of this row")
     return _Row(atomic_number, site, position, electrons, line)

@@ -105,7 +105,7 @@ def _mean_potentials(parameters: Parameters) -> Mapping[str, float]:
     """Each species' mean φ, in eV about the cell average: as fitted, or by the closed form."""
     if parameters.mean_phi:
         return parameters.mean_phi
-    concentrations = parameters.concentrations or {}
+    concentrations: Mapping[str, float] = parameters.concentrations or {}
     if parameters.lattice is None or set(concentrations) != set(parameters.species):
         raise InputError(
             "Zero slopes need each species' mean potential, which these parameters do not fix. "
