@@ -227,7 +227,12 @@ class ScipyGradients:
         self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
         self.n_sites, self.random = model.cell.n_sites, np.random.default_rng(0)
         medium, _ = lattice.spectra(np.full(self.atoms, self.terms.a.mean()))
-        spectra = (lattice.coulomb.spectrum, lattice.interaction.spectrum, lattice.bonds, medium)
+        spectra = (
+            lattice.coulomb.spectrum,
+            lattice.interaction.spectrum,
+            lattice.bond_spectrum,
+            medium,
+        )
         self.coulomb, self.interaction, self.bonds, self.medium = (
             np.ascontiguousarray(np.moveaxis(spectrum, (3, 4), (0, 1))) for spectrum in spectra
         )

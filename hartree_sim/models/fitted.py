@@ -153,7 +153,7 @@ class FittedEngine(Engine):
     def lattice(self) -> FittedLattice:
         """V and W on the cell, which every alloy of these parameters shares."""
         terms = terms_of(self.parameters, self.parameters.species)
-        return FittedLattice(self.cell, terms.K, terms.bonds)
+        return FittedLattice(self.cell, terms.K, terms.bond_range)
 
     def _mean_medium(self, species: SpeciesTable) -> MeanMedium:
         """The converged mean medium, which may be unstable."""

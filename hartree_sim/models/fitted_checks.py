@@ -121,8 +121,8 @@ def _dense_solve(cell: Supercell, terms: Terms, configuration: np.ndarray) -> Fi
     """
     coulomb = E_SQUARED * coulomb_matrix(cell.vectors, cell.positions)
     bonds = np.zeros_like(coulomb)
-    if terms.bonds:
-        bonds = bond_matrix(cell.vectors, cell.positions, terms.bonds).toarray()
+    if terms.bond_range:
+        bonds = bond_matrix(cell.vectors, cell.positions, terms.bond_range).toarray()
     stiffness = np.diag(terms.a[configuration]) + coulomb + terms.K * bonds
     from_neighbours = (bonds * terms.s[np.ix_(configuration, configuration)]).sum(axis=1)
     levels = terms.b[configuration] + from_neighbours
@@ -151,7 +151,7 @@ def _with_equal_hardness(
     equal_terms = terms._replace(
         a=np.full_like(terms.a, hardness), b=levels, s=np.zeros_like(terms.s)
     )
-    chi_spectrum = -periodic.inverse(hardness * np.eye(n_atoms) + terms.K * lattice.bonds)
+    chi_spectrum = -periodic.inverse(hardness * np.eye(n_atoms) + terms.K * lattice.bond_spectrum)
     chi = periodic.to_kernel(chi_spectrum, cell.size)
     screening = Screening(cell, chi, E_SQUARED, np.zeros(n_atoms), width=hardness)
     return equal_terms, ResponseKernels(cell, chi, screening.response_spectra(), screening.margin)

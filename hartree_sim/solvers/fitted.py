@@ -30,7 +30,7 @@ def solve_charges(
     """
     hardness = terms.a[species]
     drive = _right_hand_side(coulomb, terms, species)
-    interaction = coulomb.with_bonds(terms.K, terms.bonds) if terms.bonds else coulomb
+    interaction = coulomb.with_bonds(terms.K, terms.bond_range) if terms.bond_range else coulomb
     try:
         _require_definite(interaction, hardness)
         delta_n, history = neutral_solver(interaction, hardness, tol, start)(drive)
@@ -41,7 +41,7 @@ def solve_charges(
             "Check that a is in eV and lengths in Å, or fit to a cell with this spacing."
         ) from None
     potential = coulomb(delta_n)
-    coupling = interaction(delta_n) if terms.bonds else potential
+    coupling = interaction(delta_n) if terms.bond_range else potential
     c = (drive - hardness * delta_n - coupling).mean()
     return Solution(delta_n, potential + c, np.array(history))
 
@@ -68,8 +68,8 @@ def neutral_solver(
 def _right_hand_side(coulomb: Coulomb, terms: Terms, species: np.ndarray) -> np.ndarray:
     """b_i + Σ_j W_ij s_ij."""
     drive = terms.b[species]
-    if terms.bonds:
-        bonds = coulomb.bonds(terms.bonds)
+    if terms.bond_range:
+        bonds = coulomb.bonds(terms.bond_range)
         for neighbour, shifts in enumerate(terms.s.T):
             drive += shifts[species] * bonds((species == neighbour).astype(float))
     return drive

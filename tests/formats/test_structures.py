@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.formats.structures.reading import FORMATS
 from hartree_sim.lattice import geometry
+from hartree_sim.storage.options import options_of
 from hartree_sim.structures.structure import as_structure
 from tests.savings import damaged_copies
 from tests.systems import assert_close, brass, noise
@@ -144,3 +146,11 @@ def test_a_damaged_file_is_read_or_refused(name, tmp_path):
             # These formats do not state their count of atoms.
             if text.startswith(damaged) and not name.endswith((".dat", ".cif", ".out")):
                 assert len(structure) == len(whole)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_is_listed_wherever_users_look(name):
+    page = Path(__file__).parents[2] / "docs" / "reference" / "formats.md"
+    assert f"| `{name}` |" in page.read_text(encoding="utf-8")
+    assert f'"{name}"' in hs.read_structure.__doc__
+    assert f" {name}," in options_of("predict")["format"].help_in("predict")

@@ -51,7 +51,7 @@ class ConjugateGradientSampler(LaneSampler):
         self._response = SpectralConvolution(charge_kernel, potential_kernel)
         self._preconditioner = SpectralConvolution(charge_kernel).plan
         self._coefficients = (terms.a - mean_hardness, terms.b, terms.s)
-        self._bonds = _neighbour_tables(self.cell, terms.bonds)
+        self._bonds = _neighbour_tables(self.cell, terms.bond_range)
 
     def _new_fields(self) -> np.ndarray:
         """With room for the vectors of the iteration."""

@@ -126,9 +126,11 @@ def _cholesky_solver(dense: _DenseMatrices, hardness: np.ndarray, K: float) -> _
 
     matrix = dense.coulomb + K * dense.bonds
     matrix[np.diag_indices_from(matrix)] += hardness
+    # (P H P)_ij = H_ij − m_j − m_i + m̄ for the row means m, and ā (1 − P) adds ā/N everywhere.
     means = matrix.mean(axis=0)
+    uniform_stiffness = hardness.mean() / len(means)
     matrix -= means
-    matrix -= (means - means.mean() - hardness.mean() / len(means))[:, None]
+    matrix -= (means - means.mean() - uniform_stiffness)[:, None]
     try:
         factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
     except np.linalg.LinAlgError:

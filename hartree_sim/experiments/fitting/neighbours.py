@@ -57,7 +57,7 @@ class NeighbourFit:
         # Strong neighbour terms can bend the lines so far that they are unstable themselves.
         least_hardness = max(_SOFTEST, *(cell.least_hardness(K=0) for cell in cells))
         stable_a = np.maximum(lines.a, _START_MARGIN * least_hardness)
-        self._start = lines._replace(a=stable_a, bonds=cells[0].bond_range)
+        self._start = lines._replace(a=stable_a, bond_range=cells[0].bond_range)
         shares = np.concatenate([cell.occupancy for cell in cells]).mean(axis=0)
         self._directions = list(directions_from(self._start, shares, charges.std(), has_surfaces))
 
@@ -153,7 +153,8 @@ class NeighbourFit:
             return np.vstack([evaluate(x.tobytes()).jacobian[atoms] / noise, np.eye(len(x))])
 
         bounds = np.full(is_free.sum(), np.inf)
-        bounds[0] = math.log(_LARGEST_HARDENING) / COMMON_LOG_A
+        common_factor = 0  # the first unknown, which scales every hardness alike
+        bounds[common_factor] = math.log(_LARGEST_HARDENING) / COMMON_LOG_A
         result = least_squares(
             residuals,
             start[is_free],

@@ -37,7 +37,7 @@ class Direction(NamedTuple):
 
     def derivative(self, terms: Terms) -> Terms:
         """The change of a, b, K and s per unit step, at ``terms``."""
-        return Terms(a=terms.a * self.log_a, b=self.b, K=self.K, s=self.s, bonds=None)
+        return Terms(a=terms.a * self.log_a, b=self.b, K=self.K, s=self.s, bond_range=None)
 
 
 def stepped(start: Terms, directions: list[Direction], steps: np.ndarray) -> Terms:
@@ -52,7 +52,7 @@ def stepped(start: Terms, directions: list[Direction], steps: np.ndarray) -> Ter
         b=start.b + total("b"),
         K=float(total("K")),
         s=total("s"),
-        bonds=start.bonds,
+        bond_range=start.bond_range,
     )
 
 

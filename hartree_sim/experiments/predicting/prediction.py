@@ -235,8 +235,8 @@ class _Predictor:
         )
 
         terms = terms_of(parameters, names)
-        if terms.bonds:
-            terms = terms._replace(bonds=neighbourhood.bond_range(terms.bonds.next_shell))
+        if terms.bond_range:
+            terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
         coulomb = coulomb_of(cell, self.method)
         start = self._last_charges if len(self._last_charges) == n_sites else None
         solution = solve_charges(coulomb, terms, codes, self.tol, start)

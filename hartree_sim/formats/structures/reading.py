@@ -34,7 +34,8 @@ class Format(NamedTuple):
     takes_types: bool = False  # whether the user may name its species
 
 
-# The first whose signature is found is taken, so the more telling signatures come first.
+# The first whose signature is found is taken, so the more telling signatures come first. That of
+# "must" is little more than three vectors and rows of atoms, so put a new format before it.
 FORMATS = {
     "cif": Format(is_cif, read_cif),
     "lammps-dump": Format(is_lammps_dump, read_lammps_dump, takes_types=True),
@@ -47,7 +48,7 @@ FORMATS = {
 # ASE's other names for formats that we read ourselves.
 _ALIASES = {"xyz": "extxyz", "vasp-xdatcar": "vasp", "lammps-dump-text": "lammps-dump"}
 _KNOWN_FORMATS = (
-    f"Structures are read from {', '.join(FORMATS)} (position.dat) and whatever ASE identifies. "
+    f"Structures are read from {', '.join(FORMATS)} and whatever ASE identifies. "
     "Is it whole? Else name its format."
 )
 

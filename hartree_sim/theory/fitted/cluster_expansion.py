@@ -76,11 +76,11 @@ class ClusterExpansion:
         charge, potential = medium.spectra
         spectra = (potential, charge)
         self.kernels = [periodic.to_kernel(spectrum, self.grid) for spectrum in spectra]
-        self.bonds = periodic.to_kernel(medium.lattice.bonds, self.grid)
-        neighbour_terms, self.pair_terms = _split_neighbour_terms(medium)
+        self.bonds = periodic.to_kernel(medium.lattice.bond_spectrum, self.grid)
+        from_neighbour, self.pair_terms = _split_neighbour_terms(medium)
 
         # Φ is built in two steps, because u depends on its part (F W) t.
-        self.one_site = [self._bond_response(spectrum, neighbour_terms) for spectrum in spectra]
+        self.one_site = [self._bond_response(spectrum, from_neighbour) for spectrum in spectra]
         atoms = np.arange(len(medium.shares))
         from_bonds = self.one_site[_DELTA_N][0, 0, 0, atoms, atoms]  # (X W)_ii t_α, as [atom, α]
 
@@ -97,9 +97,9 @@ class ClusterExpansion:
         for one_site, kernel in zip(self.one_site, self.kernels, strict=True):
             one_site += kernel[..., None] * excess_source
 
-    def _bond_response(self, spectrum: np.ndarray, neighbour_terms: np.ndarray) -> np.ndarray:
+    def _bond_response(self, spectrum: np.ndarray, from_neighbour: np.ndarray) -> np.ndarray:
         """(F W)_ij t_γ as [x, y, z, atom of i, atom of j, γ], from F_k and t[atom, atom, γ]."""
-        sources = self.medium.lattice.bonds[..., None] * neighbour_terms
+        sources = self.medium.lattice.bond_spectrum[..., None] * from_neighbour
         columns = sources.reshape(*sources.shape[:4], -1)  # one for each (atom of j, γ)
         return periodic.to_kernel(spectrum @ columns, self.grid).reshape(*self.bonds.shape, -1)
 
@@ -258,5 +258,5 @@ def _split_neighbour_terms(medium: MeanMedium) -> tuple[np.ndarray, np.ndarray]:
     s = medium.terms.s
     mean_terms = s @ medium.shares.T  # s̄[α, neighbour's atom]
     centred = s[:, None] - mean_terms[..., None]  # [α, neighbour's atom, β]
-    neighbour_terms = np.tensordot(medium.shares * medium.gain, centred, 1)
-    return neighbour_terms, centred - neighbour_terms[:, None]
+    from_neighbour = np.tensordot(medium.shares * medium.gain, centred, 1)
+    return from_neighbour, centred - from_neighbour[:, None]

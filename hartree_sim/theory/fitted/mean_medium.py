@@ -132,5 +132,5 @@ class MeanMedium:
     def response(self) -> ResponseKernels:
         """The response to a site energy ε = −b: M = −X and M̃ = −Y, with χ⁻¹ = −(ā + K W)."""
         spectra = [-spectrum for spectrum in self.spectra]
-        chi = -periodic.inverse(np.diag(self.hardness) + self.terms.K * self.lattice.bonds)
+        chi = -periodic.inverse(np.diag(self.hardness) + self.terms.K * self.lattice.bond_spectrum)
         return ResponseKernels(self.cell, periodic.to_kernel(chi, self.grid), spectra, self.margin)

@@ -218,18 +218,18 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
 
 
 class Terms(NamedTuple):
-    """The coefficients of the equations, as arrays by species. Without ``bonds``, W is 0."""
+    """The coefficients of the equations, as arrays by species. Without ``bond_range``, W is 0."""
 
     a: np.ndarray  # (species,)
     b: np.ndarray  # (species,)
     K: float
     s: np.ndarray  # (species, neighbour)
-    bonds: BondRange | None
+    bond_range: BondRange | None
 
     @classmethod
     def of_lines(cls, a: np.ndarray, b: np.ndarray) -> "Terms":
         """The equations with no neighbour terms."""
-        return cls(a=a, b=b, K=0.0, s=np.zeros((len(a), len(a))), bonds=None)
+        return cls(a=a, b=b, K=0.0, s=np.zeros((len(a), len(a))), bond_range=None)
 
 
 def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
@@ -243,7 +243,7 @@ def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
         b=np.array([neighbours.b[name] for name in names]),
         K=neighbours.K,
         s=np.array([[neighbours.s[name][neighbour] for neighbour in names] for name in names]),
-        bonds=BondRange(neighbours.next_shell),
+        bond_range=BondRange(neighbours.next_shell),
     )
 
 

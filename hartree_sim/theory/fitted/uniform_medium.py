@@ -16,7 +16,7 @@ from hartree_sim.structures.neighbours.bonds import BondRange
 class FittedLattice:
     """What all media on one supercell share, whatever their hardness.
 
-    ``coulomb`` is V and ``interaction`` is V + K W, both in eV. ``bonds`` is the spectrum of W,
+    ``coulomb`` is V and ``interaction`` is V + K W, both in eV. ``bond_spectrum`` is W_k,
     which is 0 without a ``bond_range``.
     """
 
@@ -24,10 +24,10 @@ class FittedLattice:
         self.cell = cell
         self.coulomb = TransformCoulomb(cell)
         self.interaction: PeriodicInteraction = self.coulomb
-        self.bonds = np.zeros_like(self.coulomb.spectrum)
+        self.bond_spectrum = np.zeros_like(self.coulomb.spectrum)
         if bond_range:
             self.interaction = self.coulomb.with_bonds(K, bond_range)
-            self.bonds = self.coulomb.bonds(bond_range).spectrum
+            self.bond_spectrum = self.coulomb.bonds(bond_range).spectrum
 
     def charge_spectrum(self, hardness: np.ndarray) -> np.ndarray:
         """X_k of (F3), in 1/eV, for the hardness ā[atom]."""

@@ -34,7 +34,7 @@ def _within_species(expansion: ClusterExpansion, factor: np.ndarray) -> np.ndarr
     """The first three terms of (S13), as [field, field], for the structure factor ``factor``."""
     species = expansion.species
     sources = np.array([periodic.to_spectrum(kernel) for kernel in expansion.one_site])
-    shuffled_factor = ornstein_zernike_factor(species, is_ordered=False)
+    shuffled_factor = ornstein_zernike_factor(species, with_order=False)
     one_site_ordered = linear_moments(sources, factor, species).within(species)
     one_site_shuffled = linear_moments(sources, shuffled_factor, species).within(species)
     # All atoms of sc, bcc, fcc or hcp are alike, so one of them is enough.

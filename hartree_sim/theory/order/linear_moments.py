@@ -44,13 +44,13 @@ def between(species: SpeciesTable, means: np.ndarray) -> np.ndarray:
     return (deviations.T * species.site_shares) @ deviations
 
 
-def ornstein_zernike_factor(species: SpeciesTable, is_ordered: bool = True) -> np.ndarray:
+def ornstein_zernike_factor(species: SpeciesTable, with_order: bool = True) -> np.ndarray:
     """The Ornstein–Zernike S[kx, ky, kz, atom, species, atom, species] of all sublattices.
 
-    Sublattices are uncorrelated. Unless ``is_ordered``, it is the S⁰ of a plain shuffle.
+    Sublattices are uncorrelated. Unless ``with_order``, it is the S⁰ of a plain shuffle.
     """
     orders = species.orders
-    if not is_ordered:
+    if not with_order:
         orders = [replace(order, targets=()) for order in orders]
     factors = [structure_factor(order) for order in orders]
     if len(factors) == 1:
