@@ -29,6 +29,7 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: cubic(approximation="classical"), "Set temperature"),
         (lambda: cubic(mu=-50, temperature=0.01).response(), "no states"),
         (lambda: hs.Alloy({"A": 0.6, "B": 0.6}), "sum to 1.2"),
+        (lambda: hs.Alloy({"A": 30, "B": 60}), "sum to 90"),
         (lambda: hs.Alloy({"A": -0.5, "B": 1.5}), "0 or more"),
         (lambda: hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1}), "B has no energy"),
         (lambda: hs.closed_form(cubic(), hs.Alloy({"A": 0.5, "B": 0.5})), "no energies"),

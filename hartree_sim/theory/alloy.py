@@ -17,6 +17,7 @@ from hartree_sim.theory.order.bounds import SiteOrder, site_order
 from hartree_sim.theory.order.requests import Order, checked_order
 
 COMPOSITIONS = ("random", "exact")  # sites drawn independently, or fixed counts shuffled
+_PERCENTAGE_SLIP = 20  # a sum this close to 100 was meant to be 100
 _NEGLIGIBLE = 1e-6  # the error in a concentration that is always accepted
 
 
@@ -29,8 +30,8 @@ class Alloy(checks.Frozen):
     Parameters
     ----------
     concentrations : mapping of str to float
-        p_α by species, as fractions or percentages. They may be rounded, as 0.333 three times is. A
-        species at 0 is a dilute impurity in the closed forms.
+        p_α by species, as fractions, percentages or a ratio such as 1, 1 and 0.5. They may be
+        rounded, as 0.333 three times is. A species at 0 is a dilute impurity in the closed forms.
     energies : mapping of str to float, optional
         ε_α by species, in the model's energy unit. Only differences matter: tables hold them
         shifted to Σ p ε = 0. They may be left out for a pure species, or where fitted parameters
@@ -148,9 +149,10 @@ def _as_dict(table: Mapping[str, Any] | None) -> dict[str, Any] | None:
 
 
 def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
-    """Percentages and rounded fractions, such as 0.333 three times, rescaled.
+    """Percentages and rounded fractions, such as 0.333 three times, rescaled; and ratios.
 
-    The sum may miss by what rounding to the digits given explains, and by no more.
+    The sum may miss by what rounding to the digits given explains, and by no more. Amounts are a
+    ratio if one of them is 1 or more, unless they look like percentages with a slip.
     """
     total = math.fsum(shares.values())
     if abs(total - 1) <= _NEGLIGIBLE * len(shares):
@@ -159,10 +161,12 @@ def _summing_to_one(shares: dict[str, float]) -> dict[str, float]:
     decimals = max(_decimals(share / intended_total) for share in shares.values())
     # Just under half of the last digit. 0.3 counts as 0.30, or three of them would pass.
     rounding = max(0.4999 * 10.0 ** -max(decimals, 2), _NEGLIGIBLE)
-    if abs(total / intended_total - 1) > rounding * len(shares):
+    is_rounded = abs(total / intended_total - 1) <= rounding * len(shares)
+    is_ratio = max(shares.values()) >= 1 and abs(total - 100) > _PERCENTAGE_SLIP
+    if not (is_rounded or is_ratio):
         raise InputError(
-            f"The concentrations {shares} sum to {total:.9g}. Give fractions that sum to 1, or "
-            "percentages that sum to 100."
+            f"The concentrations {shares} sum to {total:.9g}. Give fractions that sum to 1, "
+            "percentages that sum to 100, or a ratio in small numbers, such as 1, 1 and 0.5."
         )
     return {name: share / total for name, share in shares.items()}
 

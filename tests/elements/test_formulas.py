@@ -55,3 +55,16 @@ def test_formulas_as_people_write_them(formula, amounts):
 def test_what_is_no_formula_is_refused_with_its_cause(formula, cause):
     with pytest.raises(hs.InputError, match=cause):
         parse_formula(formula)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "shares"),
+    [
+        ((1, 1, 1), [1 / 3] * 3),
+        ((0.5, 1, 1), [0.2, 0.4, 0.4]),
+        ((14, 40, 0), [14 / 54, 40 / 54, 0]),
+    ],
+)
+def test_concentrations_may_be_a_ratio(amounts, shares):
+    alloy = hs.Alloy(dict(zip("ABC", amounts, strict=True)))
+    assert list(alloy.concentrations.values()) == pytest.approx(shares)
