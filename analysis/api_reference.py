@@ -17,10 +17,10 @@ SUBJECTS = {
     "impurity_profile friedel effective_medium medium_green_function",
     "Solvers": "solve solve_nonlinear Solution",
     "Experiments": "simulate simulate_to load_run Run realization validate scan reproduce Study",
-    "Real alloys": "fit Fit predict predict_frames Prediction short_range_order",
+    "Real alloys": "estimate screen fit Fit predict predict_frames Prediction short_range_order",
     "Files": "read_dft DFTResult read_structure Structure read_wannier90 load_parameters "
     "save_parameters must_qv_block",
-    "Figures": "plot_qv plot_scan plot_validation plot_dos",
+    "Figures": "plot_qv plot_scan plot_screen plot_validation plot_dos",
     "Errors": "HartreeError InputError TooLargeError UnstableError ConvergenceError HartreeWarning",
 }
 _INTRODUCTION = """\

@@ -1,3 +1,4 @@
+from hartree_sim.elements.estimates import estimate as estimate
 from hartree_sim.errors import ConvergenceError as ConvergenceError
 from hartree_sim.errors import HartreeError as HartreeError
 from hartree_sim.errors import HartreeWarning as HartreeWarning
@@ -26,6 +27,7 @@ from hartree_sim.experiments.sampling.simulation import simulate as simulate
 from hartree_sim.experiments.sampling.streaming import load_run as load_run
 from hartree_sim.experiments.sampling.streaming import simulate_to as simulate_to
 from hartree_sim.experiments.scanning.scans import scan as scan
+from hartree_sim.experiments.screening import screen as screen
 from hartree_sim.experiments.single_cells import solve as solve
 from hartree_sim.experiments.single_cells import solve_nonlinear as solve_nonlinear
 from hartree_sim.experiments.validating.validation import validate as validate
@@ -44,6 +46,7 @@ from hartree_sim.models.response import Response as Response
 from hartree_sim.paper.studies import Study as Study
 from hartree_sim.paper.studies import reproduce as reproduce
 from hartree_sim.plots.qv import plot_qv as plot_qv
+from hartree_sim.plots.screen import plot_screen as plot_screen
 from hartree_sim.plots.trends import plot_dos as plot_dos
 from hartree_sim.plots.trends import plot_scan as plot_scan
 from hartree_sim.plots.validation import plot_validation as plot_validation

@@ -12,19 +12,27 @@ _PACKAGE = Path(__file__).parent
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 
 
-def locate(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
+def find(name: str | os.PathLike[str], folder: Path = Path()) -> Path | None:
     """The file at ``name``, relative to ``folder``; else the example or preset of that name."""
     path = folder / Path(name).expanduser()
-    if path.is_file():
-        return path
-    shipped = sorted(DATA.glob("*.toml"))
-    found = _find_shipped(name, shipped)
+    return path if path.is_file() else _find_shipped(name, DATA.glob("*.toml"))
+
+
+def locate(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """As ``find``, but it refuses a name that is neither."""
+    found = find(name, folder)
     if found is None:
-        raise InputError(
-            f"There is no file {path}, and no example or preset of that name. "
-            + checks.suggestion(name, (file.stem for file in shipped))
-        )
+        raise not_found(name, folder)
     return found
+
+
+def not_found(name: str | os.PathLike[str], folder: Path = Path()) -> InputError:
+    """The refusal of a name that is no file, example or preset."""
+    shipped = sorted(file.stem for file in DATA.glob("*.toml"))
+    return InputError(
+        f"There is no file {folder / Path(name).expanduser()}, and no example or preset of that "
+        f"name. {checks.suggestion(name, shipped)}"
+    )
 
 
 def locate_cell(name: str | os.PathLike[str], folder: Path = Path()) -> Path:

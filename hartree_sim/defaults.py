@@ -22,7 +22,8 @@ COMPOSITION = "random"
 METHOD = "auto"
 KEEP_SITES = True
 
-# Effective media, fits and output
+# Screens, effective media, fits and output
+N_SPECIES = 5  # in each alloy of a screen
 MEDIUM = "edmft"
 NEIGHBOURS = True  # a fit tries neighbour terms
 POTENTIAL = "check"  # a DFT file's φ is checked against our Ewald sum

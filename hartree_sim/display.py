@@ -13,6 +13,7 @@ _BRIEF_COLUMNS = (
     "species",
     "concentration",
     "mean_delta_n",
+    "uncertainty",
     "mean_phi",
     "var_delta_n",
     "slope",

@@ -89,6 +89,12 @@ def _import_predict() -> Handler:
     return predict_command
 
 
+def _import_screen() -> Handler:
+    from hartree_sim.cli.screen import screen_command
+
+    return screen_command
+
+
 def _import_export() -> Handler:
     from hartree_sim.cli.export import export_command
 
@@ -112,9 +118,12 @@ COMMANDS = {
         positional=("dft_output",),
     ),
     "predict": Command(
-        "Predict charges and potentials from fitted parameters.",
+        "Predict the charges of an alloy, from its formula or from a fit.",
         _import_predict,
         positional=("parameters", "structure"),
+    ),
+    "screen": Command(
+        "Estimate every equimolar alloy of some elements.", _import_screen, positional=("elements",)
     ),
     "export": Command(
         "Write the qV block for MuST's KKR-CPA input.", _import_export, positional=("parameters",)

@@ -19,10 +19,18 @@ INTERRUPTED = 130  # the shell's 128 + SIGINT
 def reporting_failures(can_resume: bool) -> Iterator[None]:
     """Turn refusals into a message and an exit status, and warnings into one line each."""
     hint = " Run it again with --resume to finish." if can_resume else ""
+    shown = set()
+
+    def show_once(message: object, *_: object, **__: object) -> None:
+        # An estimate and the prediction from it may find the same fault with a structure.
+        if str(message) not in shown:
+            shown.add(str(message))
+            note(f"Warning: {message}")
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", HartreeWarning)
-            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            warnings.showwarning = show_once
             yield
     except HartreeError as error:
         _exit(BAD_INPUT, f"Error: {error}")

@@ -4,8 +4,8 @@ import typer
 
 from hartree_sim.cli.printing import note
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
 from hartree_sim.formats.output.must_qv import must_qv_block
-from hartree_sim.storage.builders import build_parameters
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.units import UNITS
 
@@ -13,7 +13,8 @@ from hartree_sim.units import UNITS
 def export_command(request: Request) -> None:
     """Write the block to ``must_qv.txt``, and print it with advice on its use."""
     settings = request.settings
-    parameters = build_parameters(settings)
+    parameters = announced_parameters(settings, say=note)  # standard output is the block alone
+    warn_of_unused_lattice(settings, parameters)
     zero_slopes = settings.get("zero_slopes", False)
     block = must_qv_block(
         parameters,

@@ -13,14 +13,16 @@ from hartree_sim.cli.figures import figure_name, save_figure
 from hartree_sim.cli.printing import note, show_order, show_statistics
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.predicting.prediction import Prediction, predict, predict_frames
 from hartree_sim.formats.output.extxyz import write_extxyz
 from hartree_sim.formats.output.spreadsheets import write_csv
-from hartree_sim.formats.structures.reading import read_structure
+from hartree_sim.formats.structures.reading import read_frames, read_structure
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
-from hartree_sim.storage.builders import Settings, build_parameters
+from hartree_sim.storage.builders import Settings
 from hartree_sim.storage.parameter_files import parameter_table
+from hartree_sim.storage.parameter_sources import is_structure_file
 from hartree_sim.storage.site_rows import RowWriter
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.bands.effective_media import MEDIA
@@ -34,13 +36,17 @@ _METHODS_OF_OTHER_COMMANDS = {*LINEAR_METHODS, *NONLINEAR_METHODS, *MEDIA}
 def predict_command(request: Request) -> None:
     """Write the sites, statistics and structure of every frame; all else is of the last frame."""
     settings = request.settings
-    parameters = build_parameters(settings)
+    if "structure" not in settings and is_structure_file(settings.get("parameters")):
+        settings["structure"] = [settings["parameters"]]  # as in: predict POSCAR
     path = _structure_path(settings)
     has_frames = settings.get("frames", False)
     has_lammps_data = settings.get("lammps_data", False)
     if settings.get("method", "").lower() in _METHODS_OF_OTHER_COMMANDS:
         del settings["method"]  # one run file may serve several commands
 
+    structure = None if path is None else _read_one_frame(path, settings)
+    parameters = announced_parameters(settings, structure)
+    warn_of_unused_lattice(settings, parameters)
     inputs = _recorded_inputs(request, parameters)
     sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
     figure = figure_name("qv", settings)
@@ -51,9 +57,6 @@ def predict_command(request: Request) -> None:
         names.append("charges.data")
     folder = request.claim_folder(inputs, names)
 
-    structure = None
-    if path is not None and not has_frames:
-        structure = read_structure(path, types=settings.get("types"), format=settings.get("format"))
     units = UNITS[checks.choice("units", settings.get("units", defaults.UNITS), UNITS)]
     results: dict[str, object] = {}  # filled below; run.json is written as the block ends
     with (
@@ -90,6 +93,14 @@ def _structure_path(settings: Settings) -> str | None:
     if settings.get("frames") and not paths:
         raise InputError("frames needs a trajectory. Name an extxyz, XDATCAR or LAMMPS dump.")
     return paths[0] if paths else None
+
+
+def _read_one_frame(path: str, settings: Settings) -> Structure:
+    """The structure to solve; or of a trajectory the first, for which any estimate is made."""
+    if not settings.get("frames"):
+        return read_structure(path, types=settings.get("types"), format=settings.get("format"))
+    frames = read_frames(path, types=settings.get("types"), format=settings.get("format"))
+    return next(frames)
 
 
 def _recorded_inputs(request: Request, parameters: Parameters) -> dict[str, Any]:

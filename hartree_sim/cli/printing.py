@@ -1,6 +1,7 @@
 """What commands print: tables on standard output, and remarks on standard error."""
 
 import sys
+from collections.abc import Mapping
 
 import pandas as pd
 import typer
@@ -11,6 +12,7 @@ _STATISTICS_COLUMNS = (
     "species",
     "concentration",
     "mean_delta_n",
+    "uncertainty",
     "mean_phi",
     "var_delta_n",
     "var_phi",
@@ -46,3 +48,9 @@ def show_order(table: pd.DataFrame) -> None:
     if is_shown.any():
         typer.echo("\nShort-range order (Warren-Cowley):")
         show(table[is_shown].dropna(axis=1, how="all").round(5))
+
+
+def explain_statuses(statuses: pd.Series, meanings: Mapping[str, str]) -> None:
+    """A line for each status other than "ok", in place of the warnings that a table holds back."""
+    for status, count in statuses[statuses != "ok"].value_counts().items():
+        note(f"{count:,} rows are {status!r}: {meanings[status]}.")

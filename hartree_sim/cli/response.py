@@ -5,6 +5,7 @@ import pandas as pd
 from hartree_sim.cli.figures import figure_name, save_figure
 from hartree_sim.cli.printing import show
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import parameters_if_given
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.storage.builders import build_medium
 from hartree_sim.storage.descriptions import describe, units_of
@@ -12,7 +13,7 @@ from hartree_sim.storage.descriptions import describe, units_of
 
 def response_command(request: Request) -> None:
     """Write the summary and the table of the response, about a site of each sublattice."""
-    model, alloy = build_medium(request.settings)
+    model, alloy = build_medium(request.settings, parameters_if_given(request.settings))
     figure = figure_name("response", request.settings)
     folder = request.claim_folder(describe(model, alloy), ["summary.csv", "response.csv", figure])
 

@@ -1,13 +1,12 @@
 """``hartree-sim scan``: the statistics over a grid of parameters."""
 
-import pandas as pd
-
 from hartree_sim import defaults
 from hartree_sim.cli.cluster import dask_client
 from hartree_sim.cli.figures import figure_name, save_figure
-from hartree_sim.cli.printing import note, show_statistics
+from hartree_sim.cli.printing import explain_statuses, note, show_statistics
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import parameters_if_given
 from hartree_sim.experiments.scanning.alloy_changes import ORDER_KEY
 from hartree_sim.experiments.scanning.grid import Scan
 from hartree_sim.experiments.scanning.points import STATUSES
@@ -21,7 +20,7 @@ from hartree_sim.storage.descriptions import describe, units_of
 def scan_command(request: Request) -> None:
     """Write ``scan.csv`` and its figure. Finished points are kept, for ``--resume``."""
     settings = request.settings
-    model, alloy = build_system(settings)
+    model, alloy = build_system(settings, parameters_if_given(settings))
     vary = settings.get("vary", {})
     default_sites = "all" if _simulates_whole_cells(settings) else defaults.SITES
     scan = Scan(
@@ -64,7 +63,7 @@ def scan_command(request: Request) -> None:
     show_statistics(table.drop(columns=["var_delta_n"]), *varied_columns, "status")
     if model.engine.tolerance and "realizations" not in settings:
         note("The closed form is approximate; validate measures its error.")
-    _explain_statuses(table.status)
+    explain_statuses(table.status, STATUSES)
     request.report_written()
 
 
@@ -76,9 +75,3 @@ def _simulates_whole_cells(settings: Settings) -> bool:
     has_order = any(ORDER_KEY.fullmatch(key) for key in keys)
     is_nonlinear = settings.get("method", "").lower() in NONLINEAR_METHODS
     return has_order or is_nonlinear
-
-
-def _explain_statuses(statuses: pd.Series) -> None:
-    """A line for each status other than "ok", in place of the warnings that a scan holds back."""
-    for status, count in statuses[statuses != "ok"].value_counts().items():
-        note(f"{count} rows are {status!r}: {STATUSES[status]}.")

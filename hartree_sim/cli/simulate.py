@@ -10,6 +10,7 @@ from hartree_sim.cli.figures import figure_name, save_figure
 from hartree_sim.cli.printing import note, show, show_order, show_statistics
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import parameters_if_given
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.sampling import streaming
@@ -31,7 +32,7 @@ _APPROXIMATE = "The closed form is approximate, so z grows with the run; see val
 def simulate_command(request: Request) -> None:
     """Write the ensemble's tables, its sites and its qV figure; print it beside the closed form."""
     settings = request.settings
-    model, alloy = build_system(settings)
+    model, alloy = build_system(settings, parameters_if_given(settings))
     sites, default_realizations = _sites_and_default_realizations(settings, model)
     sampling = Sampling(
         realizations=settings.get("realizations", default_realizations),

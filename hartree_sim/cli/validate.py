@@ -8,6 +8,7 @@ from hartree_sim.cli.figures import figure_name, save_figure
 from hartree_sim.cli.printing import show
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.sources import parameters_if_given
 from hartree_sim.experiments.validating.validation import validate
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.storage.builders import build_system
@@ -17,7 +18,7 @@ from hartree_sim.storage.descriptions import describe, units_of
 def validate_command(request: Request) -> None:
     """Write and print the table of checks; then exit with 1 if any of them failed."""
     settings = request.settings
-    model, alloy = build_system(settings)
+    model, alloy = build_system(settings, parameters_if_given(settings))
     inputs = describe(model, alloy)
     inputs |= request.given("realizations", "seed", "composition", "nonlinear", "radius")
     figure = figure_name("validation", settings)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from hartree_sim.errors import InputError
 
 
@@ -70,6 +72,10 @@ def mean_valence(concentrations: Mapping[str, float]) -> float:
 
 
 def likely_lattice(concentrations: Mapping[str, float]) -> str:
-    """bcc or fcc by the rule of Guo et al.; where they find both, the nearer of the two."""
-    midpoint = (BCC_BELOW + FCC_FROM) / 2
-    return "bcc" if mean_valence(concentrations) < midpoint else "fcc"
+    """bcc or fcc, by the rule of Guo et al."""
+    return "bcc" if is_likely_bcc(mean_valence(concentrations)) else "fcc"
+
+
+def is_likely_bcc(valence: float | np.ndarray) -> np.ndarray:
+    """Where that rule finds both lattices, the nearer of the two is taken."""
+    return np.less(valence, (BCC_BELOW + FCC_FROM) / 2)

@@ -37,9 +37,9 @@ from hartree_sim.structures.neighbours.shells import crystal_bond_length
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
-from hartree_sim.theory.fitted.coverage import spacing_warning
+from hartree_sim.theory.fitted.coverage import composition_warning, lattice_warning, spacing_warning
 from hartree_sim.theory.fitted.mean_medium import MeanMedium
-from hartree_sim.theory.fitted.parameters import Parameters, lines_of, terms_of
+from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 from hartree_sim.theory.order.fitted_moments import correlated_moments
 from hartree_sim.theory.order.linear_moments import CorrelatedMoments
@@ -197,9 +197,9 @@ class FittedEngine(Engine):
         return {"stability_margin": self._mean_medium(species).margin}
 
     def warning_texts(self, species: SpeciesTable, method: str | None = None) -> dict[str, str]:
-        """A result may also be "extrapolated" to another spacing, and a closed form "marginal"."""
+        """A result may also be "extrapolated" from the parameters, and a closed form "marginal"."""
         texts = {}
-        extrapolated = spacing_warning(self.parameters, crystal_bond_length(self.cell.crystal))
+        extrapolated = self._extrapolation_warning(species)
         if extrapolated:
             texts["extrapolated"] = extrapolated
         if not method:  # a simulation does not rest on the mean medium
@@ -207,6 +207,17 @@ class FittedEngine(Engine):
             if marginal:
                 texts["marginal"] = marginal
         return texts | super().warning_texts(species)
+
+    def _extrapolation_warning(self, species: SpeciesTable) -> str | None:
+        """The first way in which the cell or the alloy is not that of the parameters."""
+        shares = dict.fromkeys(species.names, 0.0)
+        for name, share in zip(species.names, species.site_shares, strict=True):
+            shares[name] += share
+        texts = [spacing_warning(self.parameters, crystal_bond_length(self.cell.crystal))]
+        if isinstance(self.cell.lattice, str):
+            texts.append(lattice_warning(self.parameters, self.cell.lattice))
+        texts.append(composition_warning(self.parameters, shares))
+        return next((text for text in texts if text), None)
 
     def response(self, alloy: Alloys | None) -> Response:
         """That of the mean medium, by default at the fitted composition."""
@@ -248,7 +259,11 @@ class FittedEngine(Engine):
         average_phi = np.nansum(species.site_shares * phi)
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
         alpha = (average_phi - phi) * wigner_seitz_radius / (E_SQUARED * charge)
-        return {"screening_constant": alpha}
+        columns = {"screening_constant": alpha}
+        if self.parameters.uncertainty is not None:
+            names = known_species(self.parameters, species.names)
+            columns["uncertainty"] = np.array([self.parameters.uncertainty[n] for n in names])
+        return columns
 
     def environments(
         self, species: SpeciesTable, atom: int, quantity: str

@@ -11,7 +11,6 @@ from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
 from hartree_sim.models.band import MODEL_KEYS, Model
 from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
-from hartree_sim.storage.parameter_files import load_parameters, parameters_from
 from hartree_sim.theory.alloy import Alloy, Alloys
 from hartree_sim.theory.fitted.parameters import Parameters, arguments_of
 from hartree_sim.theory.order.requests import orders_by_group
@@ -24,14 +23,13 @@ def pick(settings: Settings, keys: Iterable[str]) -> dict[str, Any]:
     return {key: settings[key] for key in keys if key in settings}
 
 
-def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
-    """A band model and its alloy; or, if ``parameters`` are given, a fitted model and its alloy."""
-    if "parameters" not in settings:
+def build_system(settings: Settings, parameters: Parameters | None) -> tuple[AlloyModel, Alloys]:
+    """A band model and its alloy; or, with ``parameters``, a fitted model and its alloy."""
+    if parameters is None:
         return build_model(settings), build_alloy(settings)
     unused = pick(settings, (*MODEL_KEYS, "energies"))
     if unused:
         raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
-    parameters = build_parameters(settings)
     concentrations = settings.get("concentrations") or parameters.concentrations
     if not concentrations:
         concentrations = _equal_concentrations(parameters.a)
@@ -39,11 +37,13 @@ def build_system(settings: Settings) -> tuple[AlloyModel, Alloys]:
     return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
 
 
-def build_medium(settings: Settings) -> tuple[AlloyModel, Alloys | None]:
+def build_medium(
+    settings: Settings, parameters: Parameters | None
+) -> tuple[AlloyModel, Alloys | None]:
     """A model, and its alloy only if the response depends on that, as a mean medium's does."""
-    if "parameters" in settings:
-        return build_system(settings)
-    return build_model(settings), None
+    if parameters is None:
+        return build_model(settings), None
+    return build_system(settings, parameters)
 
 
 def build_model(settings: Settings) -> Model:
@@ -95,18 +95,6 @@ def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
             "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
         )
     return build_cell(settings)
-
-
-def build_parameters(settings: Settings) -> Parameters:
-    """Fitted parameters from a file, from a preset, or from the table that a stored run holds."""
-    source = settings.get("parameters")
-    if isinstance(source, dict):
-        return parameters_from(source, "parameters")
-    if not isinstance(source, str):
-        raise InputError(
-            "No parameters are given. Name a parameters.toml, or a preset such as CuZn."
-        )
-    return load_parameters(source)
 
 
 def build_alloy(settings: Settings) -> Alloys:

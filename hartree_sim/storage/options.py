@@ -66,8 +66,10 @@ OPTIONS = (
         "fit": "extxyz with charges, o_n*, MadelungShiftTable, info_evec_out, ACF.dat, a plain "
         "table, or a shipped cell such as CuZn_54."}),
     Option("parameters", Kind(notation.name_or_table, "FILE"), {
-        "predict export": f"A parameters.toml from fit, or a preset: {_PRESETS}.",
-        f"{_DRAWS} response": f"Instead of a band model: a parameters.toml, or {_PRESETS}."}),
+        "predict export": f"A parameters.toml from fit; else a preset ({_PRESETS}); else a formula "
+        "such as NbMoTaW, or a structure file, to estimate them.",
+        f"{_DRAWS} response": "Instead of a band model: a parameters.toml; else a preset "
+        f"({_PRESETS}); else a formula."}),
     Option("structure", FILES, {
         "fit": "The run's structure; one for each DFT output.",
         "predict": "POSCAR, CIF, extxyz, a LAMMPS file and others. Default: a random cell."}),
@@ -89,6 +91,13 @@ OPTIONS = (
     Option("neighbours", SWITCH, {
         "fit": _default("Try neighbour terms beside the qV lines.", defaults.NEIGHBOURS)}),
 
+    # Screens
+    Option("elements", NAMES, {
+        "screen": _default("Those to choose from: Ti,V,Nb,Mo,Ta,W or TiVNbMoTaW.", "all 24")}),
+    Option("n_species", COUNT, {"screen": _default("Elements in each alloy.", defaults.N_SPECIES)}),
+    Option("including", NAMES, {"screen": "Elements that every alloy must hold: Al,Ni."}),
+    Option("by_species", SWITCH, {"screen": "Write a row for each species of each alloy."}),
+
     # Scans
     Option("vary", Kind(notation.scan_grid, "NAME=VALUES", repeats=True), {
         "scan": "A parameter and its values: filling=0.1:0.9:9 (first:last:count), size=8,12, "
@@ -100,12 +109,16 @@ OPTIONS = (
         "scan": "Fillings at concentration 0 and 1, with mu linear between."}),
 
     # The cell
-    Option("lattice", NAME, {_MODEL: _default("sc, bcc, fcc or hcp.", defaults.LATTICE)}),
+    Option("lattice", NAME, {
+        _MODEL: _default("sc, bcc, fcc or hcp.", f"{defaults.LATTICE}, or the parameters' own"),
+        "predict export": _default("Of an estimate: fcc, bcc or hcp.", "by valence electrons"),
+        "screen": _default("fcc or bcc.", "each alloy's, by its valence electrons")}),
     Option("size", Kind(notation.size, "N"), {
         _MODEL: _default("Cubes along each axis: 15, or 15x15x16.", defaults.SIZE),
         "predict": "Repeat the structure, or the parameters' cube: 20, or 20x20x40."}),
     Option("lattice_constant", NUMBER, {
-        _MODEL: _default("Edge of a cube, or a of hcp.", defaults.LATTICE_CONSTANT)}),
+        _MODEL: _default("Edge of a cube, or a of hcp.", defaults.LATTICE_CONSTANT),
+        "predict export": _default("Of an estimate, in angstrom.", "by Vegard's law")}),
     Option("c_over_a", NUMBER, {_MODEL: _default("Axial ratio of hcp.", "the ideal 1.633")}),
     Option("primitive", SWITCH, {_MODEL: "Count primitive cells instead of cubes."}),
     Option("spins", COUNT, {_MODEL: "Electrons in a Wannier orbital, if the files do not tell."}),
@@ -129,7 +142,7 @@ OPTIONS = (
 
     # The alloy
     Option("concentrations", BY_NAME, {
-        _ALLOY: _default("Share of each species: A=0.3,B=0.7.", "equal"),
+        _ALLOY: _default("Shares, as in A=0.3,B=0.7, or a ratio: A=1,B=2.", "equal"),
         "response": "With --parameters: another composition, as in Cu=0.7,Zn=0.3.",
         "predict": "Without a structure: another composition, as in Cu=0.7,Zn=0.3."}),
     Option("energies", BY_NAME, {_ALLOY: _default("Site energy of each species.", _ENERGIES)}),
@@ -174,7 +187,8 @@ OPTIONS = (
     Option("figures", NAMES, {
         "reproduce": _default("Only these, such as qv,response,claims.", "all")}),
     Option("figure_format", NAME, {
-        f"{_MODEL} reproduce fit predict": _default("png, pdf or svg.", defaults.FIGURE_FORMAT)}),
+        f"{_MODEL} reproduce fit predict screen": _default(
+            "png, pdf or svg.", defaults.FIGURE_FORMAT)}),
     Option("units", NAME, {
         "fit predict": _default(
             "Of the results: eV (with angstrom) or Ry (with bohr).", defaults.UNITS)}),

@@ -6,7 +6,9 @@ from typing import Any
 import tomli_w
 
 from hartree_sim import checks, defaults
-from hartree_sim.bundled import locate
+from hartree_sim.bundled import find, not_found
+from hartree_sim.elements.estimates import estimate
+from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.storage.atomic import atomic
@@ -28,13 +30,14 @@ _SUBTABLES = ("neighbours", "unit_cell", "notes")
 
 
 def load_parameters(source: PathLike) -> Parameters:
-    """Read fitted parameters from a file, or take a preset.
+    """Read parameters from a file; else take a preset; else estimate them from a formula.
 
     Parameters
     ----------
     source : str or path
         A ``parameters.toml``, as ``fit`` and ``save_parameters`` write it. If there is no such
-        file, the name of a preset, in any letter case: AuPd, CoCrFeNi, CoNi, CuAu or CuZn.
+        file, the name of a preset, in any letter case: AuPd, CoCrFeNi, CoNi, CuAu or CuZn. Any
+        other text is a formula for ``estimate``.
 
     Returns
     -------
@@ -44,7 +47,7 @@ def load_parameters(source: PathLike) -> Parameters:
     Raises
     ------
     InputError
-        If ``source`` is neither a file nor a preset, if a key is missing, unknown or unusable, or
+        If ``source`` is none of the three, if a key is missing, unknown or unusable, or
         if the file is in the format of a later release.
 
     Examples
@@ -53,8 +56,20 @@ def load_parameters(source: PathLike) -> Parameters:
     >>> hs.load_parameters("AuPd").lattice
     'fcc'
     """
-    path = locate(source)
+    path = find(source)
+    if path is None:
+        return estimate(formula_in(source))
     return parameters_from(read_document(path), path)
+
+
+def formula_in(source: PathLike) -> dict[str, float]:
+    """The composition that ``source`` spells, given that it names no file and no preset."""
+    try:
+        return parse_formula(str(source))
+    except InputError as not_a_formula:
+        if not isinstance(source, str) or Path(source).suffix.lower() == ".toml":
+            raise not_found(source) from None
+        raise InputError(f"{not_found(source)} {not_a_formula}") from None
 
 
 def save_parameters(parameters: Parameters, path: PathLike, *, units: str = defaults.UNITS) -> None:

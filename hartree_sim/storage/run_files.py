@@ -44,7 +44,9 @@ def read_run_file(name: PathLike) -> dict[str, Any]:
     if "wannier" in settings:
         settings["wannier"] = str(path.parent / Path(settings["wannier"]).expanduser())
     if isinstance(settings.get("parameters"), str):
-        settings["parameters"] = str(locate(settings["parameters"], path.parent))
+        beside = path.parent / Path(settings["parameters"]).expanduser()
+        if beside.is_file() or beside.suffix.lower() == ".toml":  # and so no formula
+            settings["parameters"] = str(locate(settings["parameters"], path.parent))
     return settings
 
 

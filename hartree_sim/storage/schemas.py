@@ -75,6 +75,7 @@ class ParameterFile(Document):
     potential_offset: Number | None = None
     mean_phi: ByName | None = None
     bond_length: Number | None = None
+    uncertainty: ByName | None = None
     least_coordination: Count | None = None
     neighbours: _NeighbourTable | None = None
     notes: dict[str, Any] | None = None

@@ -1,7 +1,6 @@
 """Explicit atoms in a periodic cell, in Å and in the user's own order."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -113,13 +112,8 @@ class Structure(Summarised):
         return len(self.positions)
 
     def _summary(self) -> tuple[str, pd.DataFrame]:
-        sites: defaultdict[str, float] = defaultdict(float)
-        for count, occupancy in zip(np.bincount(self.kinds), self.occupancies, strict=True):
-            for name, share in occupancy.items():
-                sites[name] += count * share
-        table = pd.DataFrame(
-            {"species": list(sites), "concentration": np.divide([*sites.values()], len(self))}
-        )
+        shares = self.concentrations
+        table = pd.DataFrame({"species": list(shares), "concentration": list(shares.values())})
         edges = " × ".join(f"{edge:.5g}" for edge in np.linalg.norm(self.vectors, axis=1))
         return f"Structure of {len(self):,} sites in a cell of {edges} Å", table
 
@@ -132,6 +126,15 @@ class Structure(Summarised):
     def is_ordered(self) -> bool:
         """Whether every site holds one species."""
         return all(len(occupancy) == 1 for occupancy in self.occupancies)
+
+    @property
+    def concentrations(self) -> dict[str, float]:
+        """Each species' share of the sites, in order of appearance."""
+        shares = dict.fromkeys(self.species_names, 0.0)
+        for count, occupancy in zip(np.bincount(self.kinds), self.occupancies, strict=True):
+            for name, share in occupancy.items():
+                shares[name] += int(count) * share / len(self)
+        return shares
 
     @property
     def species_names(self) -> list[str]:
@@ -209,11 +212,16 @@ def _filled(occupancy: dict[str, float]) -> dict[str, float]:
     return {name: share / total for name, share in occupancy.items() if share > 0}
 
 
+def is_structure(value: object) -> bool:
+    """Whether ``as_structure`` takes it."""
+    return isinstance(value, Structure) or hasattr(value, "get_chemical_symbols")
+
+
 def as_structure(structure: "Structure | Atoms") -> Structure:
     """A ``Structure`` as it is, or that of an ``ase.Atoms`` with any partial occupancies."""
     if isinstance(structure, Structure):
         return structure
-    if not hasattr(structure, "get_chemical_symbols"):
+    if not is_structure(structure):
         raise InputError(
             f"structure is a {type(structure).__name__}. "
             "Pass an ase.Atoms, or the result of hartree_sim.read_structure(path)."

@@ -10,7 +10,7 @@ from hartree_sim.cli import figures
 from hartree_sim.cli.app import COMMANDS
 from hartree_sim.lattice.supercell import CELL_KEYS
 from hartree_sim.models.band import MODEL_KEYS
-from hartree_sim.storage import builders
+from hartree_sim.storage import builders, parameter_sources
 from hartree_sim.storage.options import options_of
 
 # These change how fast a result comes or how it is written, but none of its numbers.
@@ -39,8 +39,8 @@ def test_every_option_that_a_command_offers_is_read(command):
     read = keys_read_by(module)
     if "figure_name" in called:
         read |= keys_read_by(figures)
-    if "build_parameters" in called:
-        read.add("parameters")
+    if called & {"announced_parameters", "parameters_if_given"}:
+        read |= keys_read_by(parameter_sources)
     if called & {"build_system", "build_medium", "build_model"}:
         read |= {*CELL_KEYS, *MODEL_KEYS, "wannier", *keys_read_by(builders)}
     assert set(options_of(command)) <= read
@@ -61,11 +61,12 @@ def test_a_public_function_is_passed_every_option_that_it_takes(command):
         assert set(taken) & set(options_of(command)) <= passed, name
 
 
-@pytest.mark.parametrize("command", ["validate", "scan", "fit", "predict", "export"])
+@pytest.mark.parametrize("command", ["validate", "scan", "fit", "predict", "screen", "export"])
 def test_every_option_that_a_handler_passes_on_is_recorded(command):
     """The other commands record whole objects, not the options that were given."""
     module = handler_module(command)
     recorded = {"units", "neighbours"} if command == "fit" else set()  # even if not given
+    recorded.add("parameters")  # whole, with all that went into an estimate
     for call in calls_in(module):
         if ast.unparse(call.func) in ("request.given", "request.input_files"):
             recorded |= {ast.literal_eval(argument) for argument in call.args}

@@ -25,7 +25,7 @@ from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.structures.structure import Structure
-from hartree_sim.theory.fitted.coverage import amorphous_warning, spacing_warning, surface_warning
+from hartree_sim.theory.fitted.coverage import structure_warnings
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
@@ -58,7 +58,7 @@ def predict(
     Parameters
     ----------
     parameters : Parameters
-        From ``fit`` or ``load_parameters``.
+        From ``estimate``, ``fit`` or ``load_parameters``.
     structure : Structure or ase.Atoms, optional
         Its partial occupancies are filled at random, at exact composition. By default, the
         parameters' own lattice is filled.
@@ -147,7 +147,7 @@ def predict_frames(
     Parameters
     ----------
     parameters : Parameters
-        From ``fit`` or ``load_parameters``.
+        From ``estimate``, ``fit`` or ``load_parameters``.
     frames : str, Path or iterable of structures
         A file with several frames, or the frames themselves.
     types, format : optional
@@ -227,9 +227,7 @@ class _Predictor:
         is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
         self._warn_once(
             shells=neighbourhood.warning(),
-            spacing=spacing_warning(parameters, neighbourhood.bond_length),
-            surface=surface_warning(parameters, neighbourhood),
-            amorphous=amorphous_warning(parameters, neighbourhood),
+            **structure_warnings(parameters, neighbourhood),
             ordering=ordering,
             layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
         )
@@ -271,6 +269,9 @@ class _Predictor:
         _, b = lines_of(self.parameters, names)
         statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
         statistics = statistics.set_index("species").loc[names].reset_index()
+        if self.parameters.uncertainty is not None:
+            species = known_species(self.parameters, names)
+            statistics["uncertainty"] = [self.parameters.uncertainty[name] for name in species]
         units = UNITS[self.units]
         targets = targets_of(self.short_range_order, names)
         return Prediction(

@@ -14,6 +14,7 @@ from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood
 from hartree_sim.structures.structure import VACANCY, Structure
+from hartree_sim.theory.fitted.parameters import CAVEAT
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -30,7 +31,8 @@ class Prediction(Summarised):
         A row per atom, in the given order: site, species, x, y, z, delta_n, phi, energy_unit,
         length_unit and coordination.
     statistics : DataFrame
-        A row per species, with its count and the statistics of δn and φ.
+        A row per species, with its count and the statistics of δn and φ. An estimate adds the
+        uncertainty of mean_delta_n.
     electrostatic_energy : float
         ½ Σ δn_i V_ij δn_j for the whole cell, in ``units``.
     method : str
@@ -82,6 +84,8 @@ class Prediction(Summarised):
     def _summary(self) -> tuple[str, pd.DataFrame]:
         energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
         headline = f"Prediction for {len(self.sites):,} sites: {energy}\nGeometry: {self.geometry}"
+        if "uncertainty" in self.statistics:
+            headline += f"\nThis is an estimate. {CAVEAT}"
         return headline, brief(self.statistics)
 
     def plot(self) -> "Figure":

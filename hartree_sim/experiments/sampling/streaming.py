@@ -19,6 +19,7 @@ from hartree_sim.storage.builders import build_system
 from hartree_sim.storage.checkpoints import Checkpoint
 from hartree_sim.storage.descriptions import describe, units_of
 from hartree_sim.storage.output_folders import WORK, OutputFolder, output_folder
+from hartree_sim.storage.parameter_sources import find_parameters
 from hartree_sim.storage.records import RECORD, read_record
 from hartree_sim.storage.run_files import parse_settings
 from hartree_sim.storage.site_rows import copy_to_csv, read_stored
@@ -164,7 +165,8 @@ def load_run(folder: PathLike) -> Run:
         )
 
     settings = parse_settings(record["inputs"], path / RECORD)
-    model, alloy = build_system(settings)
+    parameters = find_parameters(settings).parameters if "parameters" in settings else None
+    model, alloy = build_system(settings, parameters)
     species = SpeciesTable(model.cell, alloy, "random")  # only to tell if there is order
     return Run(
         model,

@@ -18,6 +18,8 @@ from hartree_sim.experiments.scanning.alloy_changes import changed_alloy, order_
 from hartree_sim.experiments.scanning.model_changes import (
     changed_model,
     chemical_potential_range,
+    estimated_model,
+    follower_of,
     model_changes,
 )
 from hartree_sim.experiments.scanning.points import Point, Route, Task, point_tables
@@ -79,6 +81,7 @@ class Scan:
             raise InputError("method and radius apply to simulated points. Give realizations too.")
 
         self.n_points = _count_points(axes)
+        self._follower = follower_of(model)
         self._route = Route(composition, sampling)
         self._by_model: dict[str, Task] = {}  # keyed by text, since a change may be a list
         for number, combination in enumerate(itertools.product(*axes.values())):
@@ -92,8 +95,14 @@ class Scan:
     def _add(self, point: Point, model: AlloyModel, changes: dict[str, Any]) -> None:
         """Check a point, and file it with those that make the same ``changes`` to the model."""
         key = repr(changes)
+        if self._follower is not None:  # an estimate is another model at each composition
+            (alloy,) = point.alloys.values()
+            key += repr(alloy.concentrations)
         if key not in self._by_model:
-            self._by_model[key] = Task(changed_model(model, changes), [])
+            changed = changed_model(model, changes)
+            if self._follower is not None:
+                changed = estimated_model(self._follower, changed.cell, alloy, changes)
+            self._by_model[key] = Task(changed, [])
         task = self._by_model[key]
         if "lattice" in changes:  # a named lattice has one sublattice, named after it
             alloy = point.alloys[model.cell.crystal.sublattices[0]]

@@ -11,8 +11,10 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import ConvergenceError, UnreachableError, UnstableError
 from hartree_sim.experiments.analytic.closed_forms import closed_form
 from hartree_sim.experiments.sampling.simulation import simulate
+from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
+from hartree_sim.theory.fitted.coverage import estimate_warnings
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
@@ -20,7 +22,7 @@ from hartree_sim.theory.statistics import QUANTITIES
 STATUSES = {
     "marginal": "close to a charge-density wave, or beyond what the closed form does well",
     "overfilled": "the linear theory fills or empties sites past their capacity",
-    "extrapolated": "the spacing is not that of the fit",
+    "extrapolated": "outside what the fit, or the table of elements, has seen",
     "layered": "the cell is one layer thick, so its layers are identical",
     "ordered": "the cells develop long-range order or separate into phases",
     "unreachable": "no cell has this short-range order; simulate one such point to see the range",
@@ -74,8 +76,19 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
     if statistics is None:
         labels = species.labels(engine.energies(species))
         statistics = labels.assign(**dict.fromkeys(QUANTITIES, np.nan), **engine.unit_columns)
+    if isinstance(model, FittedModel) and model.parameters.uncertainty is not None:
+        statistics = statistics.assign(**_estimate_columns(model, point))
+        if status == "ok" and estimate_warnings(model.parameters):
+            status = "extrapolated"
     leading_columns = point.values | of_model | {"status": status}
     return pd.DataFrame([leading_columns] * len(statistics)).join(statistics)
+
+
+def _estimate_columns(model: FittedModel, point: Point) -> dict[str, float]:
+    """The lattice constant to which the volume has followed, unless it is a column already."""
+    if "lattice_constant" in point.values:
+        return {}
+    return {"lattice_constant": model.cell.lattice_constant}
 
 
 def _status_and_statistics(

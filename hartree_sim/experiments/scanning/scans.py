@@ -39,6 +39,10 @@ def scan(
     Every point is checked before any is computed. Where a single call would warn, or would refuse
     for a physical reason, the point gets a ``status`` instead and the scan goes on.
 
+    Parameters from ``estimate`` are estimated anew at each point. The volume then follows the
+    composition by Vegard's law, unless a lattice constant was given or is varied, and the table
+    gains the column lattice_constant. The lattice stays as it is.
+
     Parameters
     ----------
     model : Model or FittedModel

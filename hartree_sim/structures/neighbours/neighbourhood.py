@@ -70,6 +70,22 @@ class Neighbourhood:
         return not self._is_lone_atom and self._finder.is_amorphous
 
     @property
+    def lattice(self) -> str:
+        """sc, bcc, fcc, hcp, amorphous or other."""
+        if self._is_lone_atom:
+            return "other"
+        if self.is_amorphous:
+            return "amorphous"
+        return self._finder.first_shell.lattice or "other"
+
+    @property
+    def displacement(self) -> float:
+        """The rms distance of a crystal's atoms from their mean positions, in bond lengths."""
+        if self._is_lone_atom or self.structure.ideal_lattice:
+            return 0.0
+        return self._finder.displacement / self.bond_length
+
+    @property
     def cubic_lattice(self) -> str | None:
         """sc, bcc or fcc, if the first sphere of neighbours resembles theirs."""
         return self._finder.cubic_lattice
@@ -124,16 +140,14 @@ class Neighbourhood:
 
     def geometry(self) -> Geometry:
         """What was stated or inferred, to show to the user."""
-        lattice = "other"
         cutoff = math.nan
         if not self._is_lone_atom:
-            lattice = self._finder.first_shell.lattice or "other"
             cutoff = self._ruler(1).unit * self._ruler(1).ends[0]
         return Geometry(
             periodic=boundary_name(self.structure.pbc),
             is_periodic_stated=self.structure.is_pbc_stated,
             unwrapped_atoms=self.structure.unwrapped_atoms,
-            lattice="amorphous" if self.is_amorphous else lattice,
+            lattice=self.lattice,
             cutoff=float(cutoff),
             is_cutoff_stated=bool(len(self.cutoffs)),
             coordination=float(self.coordination.mean()),

@@ -59,6 +59,12 @@ class ShellFinder:
         self._mean_positions = positions if without_noise is None else without_noise
         self._is_unit_cell = len(positions) <= _LARGEST_UNIT_CELL and not self.has_vacuum
 
+    @property
+    def displacement(self) -> float:
+        """The rms distance from the mean positions; 0 where there are none."""
+        moves = self.positions - self._mean_positions
+        return math.sqrt(np.einsum("ij,ij", moves, moves) / len(moves))
+
     @cached_property
     def _resemblance(self) -> tuple[str | None, float]:
         """The cubic lattice that the first sphere resembles, and the ratio across its gap."""

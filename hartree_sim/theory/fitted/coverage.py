@@ -1,12 +1,40 @@
-"""Whether fitted parameters speak for a structure. Each function gives a warning, or None."""
+"""Whether fitted parameters speak for a structure. Each check gives a warning, or None."""
+
+from collections.abc import Mapping
 
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.structures.neighbours.shells import crystal_bond_length
-from hartree_sim.theory.fitted.parameters import Parameters
+from hartree_sim.theory.fitted.parameters import Parameters, known_species
 from hartree_sim.units import BOHR
 
 _SPACING_TOLERANCE = 0.04  # thermal expansion up to the melting point stays below this
 _LIKE_A_UNIT = 0.06  # a spacing this close to a bohr's factor is blamed on the units
+# An estimate is made for one alloy, and costs nothing to repeat for another.
+_COMPOSITION_TOLERANCE = 0.1
+# In bond lengths, rms. Muffin-tin charges then move by about 0.008 e, as much as the table errs.
+_LARGEST_DISPLACEMENT = 0.03
+
+
+def structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) -> dict[str, str]:
+    """Every reason why the parameters may not speak for these atoms, by its kind."""
+    texts = {
+        "spacing": spacing_warning(parameters, neighbourhood.bond_length),
+        "surface": _surface_warning(parameters, neighbourhood),
+        "amorphous": _amorphous_warning(parameters, neighbourhood),
+    }
+    if parameters.uncertainty is not None:
+        texts["lattice"] = lattice_warning(parameters, neighbourhood.lattice)
+        texts["displacement"] = _displacement_warning(neighbourhood)
+        texts["composition"] = composition_warning(
+            parameters, neighbourhood.structure.concentrations
+        )
+    return {kind: text for kind, text in texts.items() if text}
+
+
+def estimate_warnings(parameters: Parameters) -> list[str]:
+    """How an estimate itself lies outside the table's data, as its notes record."""
+    record = parameters.notes.get("estimate")
+    return list(record.get("warnings", ())) if isinstance(record, Mapping) else []
 
 
 def spacing_warning(parameters: Parameters, bond_length: float) -> str | None:
@@ -28,7 +56,7 @@ def spacing_warning(parameters: Parameters, bond_length: float) -> str | None:
     )
 
 
-def surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
+def _surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
     """For atoms with fewer neighbours than any that the fit saw."""
     least = parameters.least_coordination
     unseen = neighbourhood.lacks_neighbours
@@ -43,13 +71,55 @@ def surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str
     )
 
 
-def amorphous_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
+def _amorphous_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> str | None:
     """For a liquid or a glass, with the parameters of a crystal."""
     if not (neighbourhood.is_amorphous and _is_of_a_crystal(parameters)):
         return None
     return (
         "These atoms form a liquid or a glass, and the parameters come from a crystal, so the "
         "charges are an extrapolation. Fit a cell of this structure."
+    )
+
+
+def lattice_warning(parameters: Parameters, lattice: str) -> str | None:
+    """For an estimate on another lattice than its own. A liquid has a warning of its own."""
+    if parameters.uncertainty is None or lattice in (parameters.lattice, "amorphous"):
+        return None
+    if lattice in ("fcc", "bcc", "hcp"):
+        return (
+            f"The estimate is for {parameters.lattice}, and these atoms form {lattice}. Estimate "
+            "from the structure itself, or give that lattice."
+        )
+    return (
+        "These atoms form none of fcc, bcc and hcp, so the estimate is an extrapolation. Fit a DFT "
+        "cell of this structure."
+    )
+
+
+def composition_warning(parameters: Parameters, concentrations: Mapping[str, float]) -> str | None:
+    """For an estimate at another composition, which would have other terms."""
+    if parameters.uncertainty is None or parameters.concentrations is None:
+        return None
+    names = known_species(parameters, concentrations)
+    shares = dict(zip(names, concentrations.values(), strict=True))
+    for name, estimated in parameters.concentrations.items():
+        share = shares.get(name, 0.0)
+        if abs(share - estimated) > _COMPOSITION_TOLERANCE:
+            return (
+                f"The estimate is for {estimated:.0%} of {name}, and this alloy has {share:.0%}. "
+                "Estimate this composition itself."
+            )
+    return None
+
+
+def _displacement_warning(neighbourhood: Neighbourhood) -> str | None:
+    """For an estimate, whose table saw ideal sites alone."""
+    displacement = neighbourhood.displacement
+    if displacement <= _LARGEST_DISPLACEMENT:
+        return None
+    return (
+        f"The atoms are displaced by about {displacement * neighbourhood.bond_length:.2g} Å rms, "
+        "and the table's cells are ideal, so the error bars do not hold. Fit Bader charges."
     )
 
 

@@ -15,6 +15,8 @@ from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.structures.neighbours.bonds import BondRange
 from hartree_sim.theory.alloy import Alloy
 
+CAVEAT = "Charges are non-magnetic and in Voronoi cells; Bader's can differ, even in sign."
+
 
 class NeighbourTerms(checks.Frozen):
     """The equations of a real alloy in which nearest neighbours act on an atom directly.
@@ -102,6 +104,8 @@ class Parameters(checks.Frozen):
         The cell's mean distance between nearest neighbours, in Å.
     least_coordination : int, optional
         Of any atom that lacked neighbours, as at a surface. None if all were in the bulk.
+    uncertainty : mapping of species to float, optional
+        Of an estimate: one standard error of each species' mean δn, in electrons. None for a fit.
     notes : mapping, optional
         Anything else, such as errors and credit.
 
@@ -139,6 +143,7 @@ class Parameters(checks.Frozen):
         bond_length: float | None = None,
         least_coordination: int | None = None,
         notes: Mapping[str, Any] | None = None,
+        uncertainty: Mapping[str, float] | None = None,
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
         self.species = tuple(self.a)
@@ -147,6 +152,7 @@ class Parameters(checks.Frozen):
             checks.instance("neighbours", neighbours, NeighbourTerms)
             _require_species("neighbours", neighbours.a, self.species)
         self.mean_phi = _by_species("mean_phi", mean_phi, self.species)
+        self.uncertainty = _by_species("uncertainty", uncertainty, self.species)
 
         if (lattice is None) != (lattice_constant is None):
             raise InputError("lattice and lattice_constant go together. Give both or neither.")
@@ -167,6 +173,8 @@ class Parameters(checks.Frozen):
         self.notes = MappingProxyType(dict(notes or {}))
 
     def __repr__(self) -> str:
+        if self.uncertainty is not None:
+            return describe_estimate(self)
         terms = f", neighbours=<K = {self.neighbours.K:.3g} eV>" if self.neighbours else ""
         return f"Parameters(a={dict(self.a)}, b={dict(self.b)}{terms})"
 
@@ -217,6 +225,23 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None and value != {}}
 
 
+def describe_estimate(parameters: Parameters) -> str:
+    """What an estimate is of, what was assumed, and how far it may be trusted."""
+    shares = (parameters.concentrations or {}).items()
+    composition = ", ".join(f"{name} {share:.1%}" for name, share in shares)
+    lines = [f"An estimate from the table of elements, for {composition}."]
+    origins = parameters.notes.get("estimate")
+    if isinstance(origins, Mapping) and parameters.lattice:
+        lines.append(f"Lattice: {parameters.lattice}, {origins.get('lattice')}.")
+        lines.append(
+            f"Lattice constant: {parameters.lattice_constant:.4g} Å, {origins.get('volume')}."
+        )
+    errors = [f"{name} ±{error:.3f}" for name, error in (parameters.uncertainty or {}).items()]
+    lines.append(f"Error bars of the mean δn: {', '.join(errors)}.")
+    lines.append(CAVEAT)
+    return "\n".join(lines)
+
+
 class Terms(NamedTuple):
     """The coefficients of the equations, as arrays by species. Without ``bond_range``, W is 0."""
 
@@ -262,9 +287,10 @@ def known_species(
     try:
         return [checks.choice("species", name, parameters.species) for name in species]
     except InputError as error:
+        remedy = "fit a cell" if parameters.uncertainty is None else "estimate an alloy"
         raise InputError(
             f"{place + ': ' if place else ''}{error} The parameters cover "
-            f"{', '.join(parameters.species)} only; fit a cell that holds every species."
+            f"{', '.join(parameters.species)} only; {remedy} that holds every species."
         ) from None
 
 

@@ -1,0 +1,117 @@
+"""The table's errors on cells that it was not fitted to, beside two rules of thumb."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from ase import Atoms
+from matplotlib.figure import Figure
+
+import hartree_sim as hs
+from hartree_sim.elements.estimates import estimate_from
+from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.specimens import specimen_of
+from hartree_sim.elements.table import Table
+from hartree_sim.plots import style
+
+# Pauling's scale, as revised by Allred, J. Inorg. Nucl. Chem. 17, 215 (1961), and as usually
+# tabulated for the elements that he did not treat.
+_ELECTRONEGATIVITY = {
+    "Al": 1.61, "Ti": 1.54, "V": 1.63, "Cr": 1.66, "Mn": 1.55, "Fe": 1.83, "Co": 1.88, "Ni": 1.91,
+    "Cu": 1.90, "Zn": 1.65, "Zr": 1.33, "Nb": 1.6, "Mo": 2.16, "Ru": 2.2, "Rh": 2.28, "Pd": 2.20,
+    "Ag": 1.93, "Hf": 1.3, "Ta": 1.5, "W": 2.36, "Re": 1.9, "Ir": 2.20, "Pt": 2.28, "Au": 2.54,
+}  # fmt: skip
+_DESCRIPTORS = {
+    "size mismatch": {name: np.log(metal.volume) for name, metal in METALS.items()},
+    "electronegativity": _ELECTRONEGATIVITY,
+}
+
+
+class Baselines(NamedTuple):
+    """δn in proportion to an element's descriptor, less the cell's mean of it."""
+
+    slopes: dict[str, float]
+
+    @classmethod
+    def fitted_to(cls, cells: Sequence[Atoms]) -> "Baselines":
+        """By least squares."""
+        charges = np.concatenate([cell.arrays["delta_n"] for cell in cells])
+        slopes = {}
+        for name, descriptor in _DESCRIPTORS.items():
+            values = np.concatenate([_centred(descriptor, cell) for cell in cells])
+            slopes[name] = float(values @ charges / (values @ values))
+        return cls(slopes)
+
+    def charges(self, cell: Atoms) -> dict[str, np.ndarray]:
+        """By each rule."""
+        return {name: k * _centred(_DESCRIPTORS[name], cell) for name, k in self.slopes.items()}
+
+
+def _centred(descriptor: Mapping[str, float], cell: Atoms) -> np.ndarray:
+    values = np.array([descriptor[symbol] for symbol in cell.symbols])
+    return values - values.mean()
+
+
+def compared(table: Table, baselines: Baselines, cells: Iterable[Atoms]) -> pd.DataFrame:
+    """A row for each atom, with its charge by DFT and by the product's own ``predict``."""
+    parts = []
+    for cell in cells:
+        parameters = estimate_from(table, specimen_of(cell, None, None))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", hs.HartreeWarning)  # the errors are measured here
+            sites = hs.predict(parameters, cell).sites
+        columns = {
+            "cell": cell.info["name"],
+            "family": cell.info.get("family", ""),
+            "species": list(cell.symbols),
+            "dft": cell.arrays["delta_n"],
+            "table": sites.delta_n.to_numpy(),
+            "uncertainty": [(parameters.uncertainty or {})[symbol] for symbol in cell.symbols],
+        }
+        parts.append(pd.DataFrame(columns | baselines.charges(cell)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def summary(atoms: pd.DataFrame) -> pd.Series:
+    """Rms values in electrons, and the share of species' means within two error bars."""
+    atoms = atoms.assign(error=atoms.table - atoms.dft)
+    by_species = atoms.groupby(["cell", "species"])
+    means = by_species[["error", "uncertainty"]].mean()
+    return pd.Series(
+        {
+            "cells": atoms.cell.nunique(),
+            "charges": rms(atoms.dft),
+            "table": rms(atoms.error),
+            "within a species": rms(atoms.error - by_species.error.transform("mean")),
+            "in two error bars": (means.error.abs() <= 2 * means.uncertainty).mean(),
+            **{name: rms(atoms[name] - atoms.dft) for name in _DESCRIPTORS},
+        }
+    )
+
+
+def rms(values: np.ndarray | pd.Series) -> float:
+    """The root of the mean square."""
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def plot_accuracy(atoms: pd.DataFrame, curve: pd.DataFrame) -> Figure:
+    """The parity plot of the test set, its errors enlarged, and the learning curve."""
+    colours = style.palette(atoms.family)
+    with style.themed():
+        figure, ((parity, errors, learning),) = style.grid(1, 3)
+        parity.axline((0, 0), slope=1, color="0.8", zorder=0)
+        errors.axhline(0, color="0.8", zorder=0)
+        for family, rows in atoms.groupby("family", sort=False):
+            marks = {"s": 9, "linewidths": 0, "color": colours[family], "label": family}
+            parity.scatter(rows.dft, rows.table, **marks)
+            errors.scatter(rows.dft, rows.table - rows.dft, **marks)
+        parity.set(xlabel="δn by DFT (electrons)", ylabel="δn by the table")
+        errors.set(xlabel="δn by DFT (electrons)", ylabel="table − DFT")
+        parity.legend(handletextpad=0, markerscale=2)
+        for column, name in (("table", "all"), ("within a species", "within a species")):
+            learning.plot(curve.index, curve[column], "o-", label=name)
+        learning.set(xlabel="training cells", ylabel="rms error (electrons)", ylim=(0, None))
+        learning.legend()
+    return figure

@@ -1,0 +1,120 @@
+"""A DFT cell as the fit sees it: its charges, and how the table's coefficients give them."""
+
+from pathlib import Path
+
+import ase.io
+import numpy as np
+import scipy.linalg
+from ase import Atoms
+
+from analysis.table.columns import ELEMENTS, Layout, is_by_pair
+from analysis.table.regression import Observation
+from hartree_sim.coulomb.ewald import coulomb_matrix
+from hartree_sim.elements.table import COORDINATION, Mixtures, monomial, variables_of
+from hartree_sim.structures.neighbours.bonds import NEXT_SHELL, BondRange, bond_matrix
+from hartree_sim.theory.fitted.many_alloys import coulomb_unit, wigner_seitz_radius
+
+_TYPICAL_CHARGE = 0.3  # electrons, rms; it only scales a part of the noise
+# Atoms of one species miss together, and each a little on its own. Both grow with the charges.
+CHARGE_NOISE = {
+    ("charges", "of a species"): 0.008,
+    ("charges", "of an atom"): 0.002,
+    ("charges", "of a species by charge"): 0.008,
+    ("charges", "of an atom by charge"): 0.003,
+}
+OFFSET_NOISE = {("offset", "of a cell"): 0.005}
+
+
+class Cell:
+    """One cell on fcc or bcc. Its species are numbered in the table's order."""
+
+    def __init__(self, atoms: Atoms) -> None:
+        self.family = atoms.info["family"]
+        self.delta_n = atoms.arrays["delta_n"]
+        rows = [ELEMENTS.index(symbol) for symbol in atoms.symbols]
+        members, self.species, counts = np.unique(rows, return_inverse=True, return_counts=True)
+        lattice = atoms.info["crystal"]
+        volume = atoms.get_volume() / len(atoms)
+        self.mixture = Mixtures(
+            lattice, members[None], counts[None] / len(atoms), np.array([volume])
+        )
+        self.variables = variables_of(ELEMENTS, self.mixture)
+        self.offset = atoms.arrays["phi"].mean() / coulomb_unit(volume)
+
+        vectors = atoms.cell.array
+        self.coulomb = wigner_seitz_radius(volume) * coulomb_matrix(vectors, atoms.positions)
+        bonds = bond_matrix(vectors, atoms.positions, BondRange(NEXT_SHELL[lattice]))
+        self.neighbour_mean = bonds.toarray() / COORDINATION[lattice]  # W/z
+        self.holds = np.eye(len(members))[self.species]  # (atoms, species): 1 or 0
+        self.neutral_basis = scipy.linalg.null_space(np.ones((1, len(atoms))))
+
+    def species_means(self, values: np.ndarray) -> np.ndarray:
+        """(atoms,) → (species,)."""
+        return values @ self.holds / self.holds.sum(axis=0)
+
+    def charge_observation(
+        self, layout: Layout, prior: np.ndarray, step: np.ndarray
+    ) -> Observation:
+        """The charges, linearised about the coefficients ``prior`` + ``step``."""
+        touched, derivatives = self._design(layout)
+        coefficients = (prior + step)[touched]
+        a = derivatives["a"] @ coefficients
+        K = (derivatives["K"] @ coefficients).mean()
+        of_drive = derivatives["b"] + derivatives["t"] + derivatives["s"]
+
+        basis = self.neutral_basis
+        stiffness = basis.T @ (np.diag(a) + self.coulomb + K * self.neighbour_mean) @ basis
+        response = np.linalg.solve(stiffness, basis.T)  # from a drive to the neutral components
+        components = response @ of_drive @ coefficients
+        delta_n = basis @ components
+        # A change of a or K acts as a change of the drive by minus its term in the equations.
+        of_source = of_drive - delta_n[:, None] * derivatives["a"]
+        of_source -= np.outer(self.neighbour_mean @ delta_n, derivatives["K"].mean(axis=0))
+        jacobian = response @ of_source
+
+        of_species = basis.T @ self.holds @ self.holds.T @ basis
+        of_atoms = np.eye(len(components))
+        size = np.mean(self.delta_n**2) / _TYPICAL_CHARGE**2
+        parts = (of_species, of_atoms, size * of_species, size * of_atoms)
+        return Observation(
+            touched=touched,
+            jacobian=jacobian,
+            values=basis.T @ self.delta_n - components + jacobian @ step[touched],
+            noise=dict(zip(CHARGE_NOISE, parts, strict=True)),
+        )
+
+    def offset_observation(self, layout: Layout) -> Observation:
+        """The cell average of MuST's potential, which is linear in its coefficients."""
+        touched, derivatives = self._design(layout)
+        return Observation(
+            touched=touched,
+            jacobian=derivatives["o"].mean(axis=0, keepdims=True),
+            values=np.array([self.offset]),
+            noise=dict.fromkeys(OFFSET_NOISE, np.eye(1)),
+        )
+
+    def _design(self, layout: Layout) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The unknowns that act here, and by term the derivatives (atoms, those unknowns)."""
+        members = self.mixture.members[0]
+        pairs = (len(ELEMENTS) * members[:, None] + members).ravel()
+        # The share of each species, (atoms, species): in the alloy, and among the neighbours.
+        shares = {"t": self.mixture.shares, "s": self.neighbour_mean @ self.holds}
+        indices = []
+        blocks = []
+        terms = []
+        for column, entries in layout.slices.items():
+            term = column[0]
+            block = self.holds * monomial(column, self.variables)
+            if is_by_pair(column):
+                block = (block[:, :, None] * shares[term][:, None, :]).reshape(len(block), -1)
+            indices.append(entries.start + (pairs if is_by_pair(column) else members))
+            blocks.append(block)
+            terms += [term] * block.shape[1]
+        whole = np.hstack(blocks)
+        derivatives = {term: whole * (np.array(terms) == term) for term in set(terms)}
+        return np.concatenate(indices), derivatives
+
+
+def read_cells(path: Path) -> list[Cell]:
+    """Every frame of a file of the data set."""
+    return [Cell(atoms) for atoms in ase.io.iread(path)]

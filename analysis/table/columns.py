@@ -1,0 +1,46 @@
+"""The table's columns, and where each one's coefficients lie in the vector of unknowns."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hartree_sim.elements.metals import METALS
+
+ELEMENTS = tuple(METALS)
+# Chosen by cross-validation on the training cells. elements/table.py defines the letters.
+CHARGE_COLUMNS = (
+    *("a_1", "a_v", "a_f", "a_n"),
+    *("b_1", "b_x", "b_xx", "b_xf", "b_v", "b_f", "b_xn"),
+    *("K_1", "K_f"),
+    *("t_1", "t_f"),
+    *("s_1", "s_f"),
+)
+OFFSET_COLUMNS = ("o_1", "o_x", "o_xx", "o_v", "o_f", "o_xf", "o_n", "o_y", "o_p")
+
+
+def is_by_pair(column: str) -> bool:
+    """Whether a column has an entry for each element and neighbour, or for each element."""
+    return column[0] in "ts"
+
+
+class Layout:
+    """One column after another. A column by pair runs over the neighbours fastest."""
+
+    def __init__(self, columns: Iterable[str]) -> None:
+        self.slices = {}
+        self.size = 0
+        for column in columns:
+            length = len(ELEMENTS) ** 2 if is_by_pair(column) else len(ELEMENTS)
+            self.slices[column] = slice(self.size, self.size + length)
+            self.size += length
+
+    def split(self, unknowns: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The columns by element and those by pair, as a ``Table`` holds them."""
+        by_element = {}
+        by_pair = {}
+        for column, entries in self.slices.items():
+            if is_by_pair(column):
+                by_pair[column] = unknowns[entries].reshape(len(ELEMENTS), -1)
+            else:
+                by_element[column] = unknowns[entries]
+        return by_element, by_pair

@@ -1,0 +1,119 @@
+"""Bayesian linear regression on cells that each touch few of the unknowns.
+
+The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning (2006),
+sections 2.1 and 5.4. With the prior covariance C = L Lᵀ and the noise N, the posterior covariance
+is Σ = L (1 + Lᵀ H L)⁻¹ Lᵀ, where H = Jᵀ N⁻¹ J. The data's own covariance is G = J C Jᵀ + N.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from analysis.table.columns import Layout
+from analysis.table.priors import Widths, correlation, covariance
+
+_LARGEST_CHANGE = 2.0  # of a width in one round of tuning
+_LEAST_WIDTH = 1e-4  # which keeps every prior covariance positive definite
+
+
+class Observation(NamedTuple):
+    """values ≈ jacobian @ unknowns[touched], with noise that is a sum of parts."""
+
+    touched: np.ndarray  # (some,): indices of unknowns
+    jacobian: np.ndarray  # (values, some)
+    values: np.ndarray
+    noise: dict[tuple[str, str], np.ndarray]  # (values, values) for a unit width, by its name
+
+
+class Posterior:
+    """Of unknowns with the prior mean 0."""
+
+    def __init__(self, layout: Layout, observations: Sequence[Observation], widths: Widths) -> None:
+        self.layout = layout
+        self.observations = observations
+        self.widths = widths
+        self._precisions = [  # N⁻¹ of each observation
+            np.linalg.inv(sum(widths[name] ** 2 * part for name, part in each.noise.items()))
+            for each in observations
+        ]
+        self._information = np.zeros((layout.size, layout.size))  # H
+        self._projected = np.zeros(layout.size)  # Jᵀ N⁻¹ y
+        for (touched, jacobian, values, _), precision in zip(
+            observations, self._precisions, strict=True
+        ):
+            self._information[np.ix_(touched, touched)] += jacobian.T @ precision @ jacobian
+            self._projected[touched] += jacobian.T @ precision @ values
+
+        self._roots = {name: np.linalg.cholesky(covariance(name, widths)) for name in layout.slices}
+        whitened = self._times_root(self._times_root(self._information).T)
+        whitened[np.diag_indices_from(whitened)] += 1
+        self._factor = scipy.linalg.cholesky(whitened, lower=True, overwrite_a=True)
+        solution = scipy.linalg.cho_solve((self._factor, True), self._times_root(self._projected))
+        self.mean = np.concatenate(
+            [self._roots[name] @ solution[entries] for name, entries in layout.slices.items()]
+        )
+
+    def _times_root(self, array: np.ndarray) -> np.ndarray:
+        """Lᵀ @ array. L has a block for each column of the table."""
+        slices = self.layout.slices
+        return np.concatenate([root.T @ array[slices[name]] for name, root in self._roots.items()])
+
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        """Σ."""
+        inverse, _ = scipy.linalg.lapack.dpotri(self._factor, lower=True)
+        inverse += np.tril(inverse, -1).T
+        for _ in range(2):  # from the left, and then from the right
+            blocks = self.layout.slices.items()
+            inverse = np.concatenate([self._roots[name] @ inverse[rows] for name, rows in blocks]).T
+        return inverse
+
+    @cached_property
+    def _by_observation(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each observation's part of G⁻¹ y, and its diagonal block of G⁻¹."""
+        parts = []
+        for (touched, jacobian, values, _), precision in zip(
+            self.observations, self._precisions, strict=True
+        ):
+            explained = jacobian @ self._covariance[np.ix_(touched, touched)] @ jacobian.T
+            weights = precision @ (values - jacobian @ self.mean[touched])
+            parts.append((weights, precision - precision @ explained @ precision))
+        return parts
+
+    def left_out_errors(self) -> list[np.ndarray]:
+        """Each observation's values, less what a fit to all the others predicts of them."""
+        return [np.linalg.solve(block, weights) for weights, block in self._by_observation]
+
+    def tuned_widths(self) -> Widths:
+        """One step towards the widths that make the data most likely.
+
+        For a part A of G, the likelihood is stationary where yᵀG⁻¹ A G⁻¹y equals tr(G⁻¹ A). Their
+        ratio scales its variance, as in MacKay, Neural Computation 4, 415 (1992).
+        """
+        found = dict.fromkeys(self.widths, 0.0)
+        expected = dict.fromkeys(self.widths, 0.0)
+        for observation, (weights, block) in zip(
+            self.observations, self._by_observation, strict=True
+        ):
+            for name, part in observation.noise.items():
+                found[name] += weights @ part @ weights
+                expected[name] += (block * part).sum()
+
+        gradient = self._projected - self._information @ self.mean  # Jᵀ G⁻¹ y
+        for column, entries in self.layout.slices.items():
+            rows = self._information[entries]
+            block = rows[:, entries] - rows @ self._covariance @ rows.T  # of Jᵀ G⁻¹ J
+            for name in [name for name in self.widths if name[0] == column]:
+                found[name] = gradient[entries] @ correlation(name[1]) @ gradient[entries]
+                expected[name] = (block * correlation(name[1])).sum()
+
+        tuned = {}
+        for name, width in self.widths.items():
+            # A part that the data cannot see, such as a constant in every b, keeps its width.
+            ratio = max(found[name], 0) / expected[name] if expected[name] * width**2 > 1e-6 else 1
+            change = np.clip(np.sqrt(ratio), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+            tuned[name] = max(float(change * width), _LEAST_WIDTH)
+        return tuned

@@ -1,0 +1,151 @@
+"""The parameters of any alloy of the table's metals, with no DFT from the user."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hartree_sim.elements.ranges import Extrapolation
+from hartree_sim.elements.specimens import Specimen, specimen_of
+from hartree_sim.elements.table import Mixtures, Table, read_table
+from hartree_sim.errors import HartreeWarning, UnstableError
+from hartree_sim.kernels.many_alloys import DELTA_N, PHI, Alloys, Moments
+from hartree_sim.structures.neighbours.bonds import NEXT_SHELL
+from hartree_sim.theory.fitted.coverage import estimate_warnings, structure_warnings
+from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of
+from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+    from hartree_sim.structures.structure import Structure
+
+_NO_SPREAD = 1e-20  # a variance of δn that is rounding, as in a pure metal
+_ON_HCP = (
+    "The table's cells are fcc and bcc. hcp takes the terms of fcc, so the estimate is an "
+    "extrapolation. Fit a DFT cell of this alloy."
+)
+
+
+def estimate(
+    alloy: "str | Mapping[str, float] | Structure | Atoms",
+    lattice: str | None = None,
+    lattice_constant: float | None = None,
+) -> Parameters:
+    """Estimate an alloy's parameters from its composition, with a table of 24 metals.
+
+    The table is fitted to DFT cells of Al, Ti, V, Cr, Mn, Fe, Co, Ni, Cu, Zn, Zr, Nb, Mo, Ru, Rh,
+    Pd, Ag, Hf, Ta, W, Re, Ir, Pt and Au. Its charges are non-magnetic and those of Voronoi cells,
+    which can differ from Bader's even in sign. Printing the result shows what was assumed.
+
+    Parameters
+    ----------
+    alloy : str, mapping of str to float, Structure or ase.Atoms
+        A formula such as ``"Al0.3CoCrFeNi"``, ``"(CoCrNi)94Al3Ti3"`` or ``"Nb-Mo-Ta-W"``; the
+        amount of each element; or a structure, which gives its own lattice and volume too.
+    lattice : {"fcc", "bcc", "hcp"}, optional
+        By default the structure's, or else that of the valence-electron rule of Guo et al.
+    lattice_constant : float, optional
+        In Å. By default the structure's, or else that of Vegard's law for the volume.
+
+    Returns
+    -------
+    Parameters
+        With qV lines and neighbour terms, and an ``uncertainty`` of each species' mean δn. They
+        hold for this composition, lattice and volume; ``scan`` estimates each of its points anew.
+
+    Raises
+    ------
+    InputError
+        If the formula is malformed, or has an element that the table lacks.
+    UnstableError
+        If the table gives a charge-density wave, as it may far outside its data.
+
+    Warns
+    -----
+    HartreeWarning
+        Outside the data: at another volume or lattice, among elements that no cell mixed, at a
+        surface, or with large displacements.
+
+    Examples
+    --------
+    >>> import hartree_sim as hs
+    >>> parameters = hs.estimate("NbMoTaW")
+    >>> parameters.lattice, round(parameters.lattice_constant, 2)
+    ('bcc', 3.23)
+    >>> len(hs.predict(parameters, size=4).sites)
+    128
+    """
+    specimen = specimen_of(alloy, lattice, lattice_constant)
+    parameters = estimate_from(read_table(), specimen)
+    texts = estimate_warnings(parameters)
+    if specimen.neighbourhood is not None:
+        texts += structure_warnings(parameters, specimen.neighbourhood).values()
+    for text in texts:
+        warnings.warn(text, HartreeWarning, stacklevel=2)
+    return parameters
+
+
+def estimate_from(table: Table, specimen: Specimen) -> Parameters:
+    """The parameters in eV. Their notes hold the warnings, and all that is needed to vary them."""
+    species = list(specimen.concentrations)
+    mixture = Mixtures(
+        lattice="bcc" if specimen.lattice == "bcc" else "fcc",
+        members=table.rows_of(species)[None],
+        shares=np.array([list(specimen.concentrations.values())]),
+        volume=np.array([specimen.volume]),
+    )
+    terms = table.terms(mixture)
+    moments = moments_of(mixture.lattice, terms)
+    texts = Extrapolation.of(table, mixture).warnings(0, species)
+    if not moments.margin[0] > 0:
+        raise UnstableError(
+            f"The table of elements gives no stable charges for {', '.join(species)} at "
+            f"{specimen.volume:.3g} Å³ an atom. Check that lengths are in Å, or fit a DFT cell."
+        )
+    if specimen.lattice == "hcp":
+        texts.append(_ON_HCP)
+
+    def by_species(values: np.ndarray) -> dict[str, Any]:
+        return dict(zip(species, values.tolist(), strict=True))
+
+    unit = float(coulomb_unit(specimen.volume))
+    # A constant added to every b adds to φ alone. It is chosen so that φ averages 0.
+    mean_phi = moments.mean[0, :, PHI]
+    average_phi = mixture.shares[0] @ mean_phi
+    a, b = _qv_lines(terms, moments)
+    neighbours = NeighbourTerms(
+        a=by_species(unit * terms.a[0]),
+        b=by_species(unit * (terms.b[0] - average_phi)),
+        K=unit * float(terms.K[0]),
+        s={name: by_species(unit * row) for name, row in zip(species, terms.s[0], strict=True)},
+        next_shell=NEXT_SHELL[specimen.lattice],
+    )
+    origins = {"lattice": specimen.lattice_origin, "volume": specimen.volume_origin}
+    return Parameters(
+        a=by_species(unit * a),
+        b=by_species(unit * (b - average_phi)),
+        neighbours=neighbours,
+        lattice=specimen.lattice,
+        lattice_constant=specimen.lattice_constant,
+        c_over_a=specimen.c_over_a,
+        concentrations=specimen.concentrations,
+        potential_offset=unit * float(table.potential_offset(mixture)[0]),
+        mean_phi=by_species(unit * (mean_phi - average_phi)),
+        bond_length=specimen.bond_length,
+        uncertainty=by_species(table.uncertainty(mixture)[0]),
+        notes={"estimate": {**origins, "warnings": texts, "table": table.excerpt(species)}},
+    )
+
+
+def _qv_lines(terms: Alloys, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+    """a and b of φ = b − a δn in the random alloy: least squares of φ on δn, as ``fit`` has them.
+
+    Without disorder there is no line, and the hardness stands in for its slope.
+    """
+    a = terms.a[0].copy()
+    for row, covariance in enumerate(moments.covariance[0]):
+        if covariance[DELTA_N, DELTA_N] > _NO_SPREAD:
+            a[row] = -covariance[PHI, DELTA_N] / covariance[DELTA_N, DELTA_N]
+    return a, moments.mean[0, :, PHI] + a * moments.mean[0, :, DELTA_N]

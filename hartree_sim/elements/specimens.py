@@ -1,0 +1,161 @@
+"""An alloy's composition, lattice and volume: as given, as a structure has them, or by rule."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hartree_sim import checks
+from hartree_sim.elements.formulas import parse_formula
+from hartree_sim.elements.metals import (
+    BCC_BELOW,
+    FCC_FROM,
+    likely_lattice,
+    mean_valence,
+    require_metals,
+    vegard_volume,
+)
+from hartree_sim.errors import InputError
+from hartree_sim.lattice import geometry
+from hartree_sim.lattice.crystal import IDEAL_C_OVER_A
+from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
+from hartree_sim.structures.recognition import lattice_arguments
+from hartree_sim.structures.sanity import refuse_impossible
+from hartree_sim.structures.structure import Structure, as_structure, is_structure
+from hartree_sim.theory.alloy import Alloy
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+# Where a lattice or a volume came from. Parameter files record these words.
+GIVEN = "given"
+OF_STRUCTURE = "from the structure"
+BY_VEGARD = "assumed from Vegard's law"
+
+# The volume per atom, over the cube of the lattice constant and over that of the bond length.
+_PER_CONSTANT = {"fcc": 1 / 4, "bcc": 1 / 2, "hcp": math.sqrt(3) / 4 * IDEAL_C_OVER_A}
+_PER_BOND = {"fcc": math.sqrt(0.5), "bcc": 4 / math.sqrt(27), "hcp": math.sqrt(0.5)}
+_CLOSE_PACKED = 10  # neighbours, from which another structure is nearer to fcc than to bcc
+_MOST_EMPTY = 1.1  # a cell with this many times the volume of its bonds holds vacuum or voids
+
+
+class Specimen(NamedTuple):
+    """All that the table needs to know of an alloy, and how it is known."""
+
+    concentrations: dict[str, float]
+    lattice: str  # fcc, bcc or hcp
+    volume: float  # Å³ per atom
+    lattice_origin: str
+    volume_origin: str
+    c_over_a: float | None = None  # of hcp, unless it is ideal
+    neighbourhood: Neighbourhood | None = None  # of a structure
+
+    @property
+    def lattice_constant(self) -> float:
+        """The cube's edge, or the a of hcp, in Å."""
+        return float(lattice_constant_of(self.lattice, self.volume / _stretch(self.c_over_a)))
+
+    @property
+    def bond_length(self) -> float:
+        """Between nearest neighbours of the ideal lattice, in Å."""
+        return (self.volume / _PER_BOND[self.lattice]) ** (1 / 3)
+
+    def with_lattice_constant(self, lattice_constant: float) -> "Specimen":
+        """At a spacing that the user has stated."""
+        volume = _PER_CONSTANT[self.lattice] * lattice_constant**3 * _stretch(self.c_over_a)
+        return self._replace(volume=volume, volume_origin=GIVEN)
+
+
+def specimen_of(
+    alloy: "str | Mapping[str, float] | Structure | Atoms",
+    lattice: str | None,
+    lattice_constant: float | None,
+) -> Specimen:
+    """The arguments are those of ``estimate``. What is given wins."""
+    if isinstance(alloy, str):
+        specimen = by_rule(parse_formula(alloy))
+    elif isinstance(alloy, Mapping):
+        specimen = by_rule(_shares_of(alloy))
+    elif not is_structure(alloy):
+        raise InputError(
+            f"alloy is a {type(alloy).__name__}. Give a formula, a mapping of elements to their "
+            "amounts, or a structure such as an ase.Atoms."
+        )
+    else:
+        specimen = _of_structure(with_boundaries(as_structure(alloy), None))
+    if lattice is not None:
+        lattice = checks.choice("lattice", lattice, _PER_CONSTANT)
+        c_over_a = specimen.c_over_a if lattice == "hcp" else None
+        specimen = specimen._replace(lattice=lattice, lattice_origin=GIVEN, c_over_a=c_over_a)
+    if lattice_constant is None:
+        return specimen
+    return specimen.with_lattice_constant(checks.positive("lattice_constant", lattice_constant))
+
+
+def by_rule(concentrations: dict[str, float]) -> Specimen:
+    """The lattice by the valence-electron rule of Guo et al., and the volume by Vegard's law."""
+    require_metals(concentrations)
+    valence = mean_valence(concentrations)
+    origin = f"assumed from {valence:.2f} valence electrons an atom"
+    if BCC_BELOW <= valence < FCC_FROM:
+        origin += ", at which fcc and bcc often coexist"
+    return Specimen(
+        concentrations=concentrations,
+        lattice=likely_lattice(concentrations),
+        volume=vegard_volume(concentrations),
+        lattice_origin=origin,
+        volume_origin=BY_VEGARD,
+    )
+
+
+def lattice_constant_of(lattice: str, volume: float | np.ndarray) -> float | np.ndarray:
+    """In Å, from the volume per atom. hcp has its ideal axial ratio."""
+    return (volume / _PER_CONSTANT[lattice]) ** (1 / 3)
+
+
+def _stretch(c_over_a: float | None) -> float:
+    """The volume of hcp over that at the ideal axial ratio."""
+    return 1.0 if c_over_a is None else c_over_a / IDEAL_C_OVER_A
+
+
+def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
+    """Fractions that sum to 1, under the elements' own symbols."""
+    shares = Alloy(amounts).concentrations
+    symbols = [name.strip().capitalize() for name in shares]
+    if len(set(symbols)) < len(symbols):
+        raise InputError(f"{dict(amounts)} names an element twice. Give each once.")
+    total = sum(shares.values())
+    return {symbol: share / total for symbol, share in zip(symbols, shares.values(), strict=True)}
+
+
+def _of_structure(structure: Structure) -> Specimen:
+    """A structure that is none of fcc, bcc and hcp stands for the nearer of the first two."""
+    concentrations = structure.concentrations
+    require_metals(concentrations)
+    refuse_impossible(structure)
+    neighbourhood = Neighbourhood(structure)
+    if math.isnan(neighbourhood.bond_length):
+        raise InputError("A lone atom has no lattice or volume. Give a formula.")
+
+    lattice = neighbourhood.lattice
+    lattice_origin = OF_STRUCTURE
+    if lattice not in _PER_BOND:
+        lattice = "fcc" if neighbourhood.coordination.max() >= _CLOSE_PACKED else "bcc"
+        lattice_origin = "assumed from the structure's coordination"
+
+    volume = _PER_BOND[lattice] * neighbourhood.bond_length**3
+    if all(structure.pbc):
+        of_cell = geometry.volume(structure.vectors) / len(structure)
+        if of_cell < _MOST_EMPTY * volume or not neighbourhood.lacks_neighbours.any():
+            volume = of_cell
+    return Specimen(
+        concentrations=concentrations,
+        lattice=lattice,
+        volume=volume,
+        lattice_origin=lattice_origin,
+        volume_origin=OF_STRUCTURE,
+        c_over_a=lattice_arguments(structure.ideal_lattice).get("c_over_a"),
+        neighbourhood=neighbourhood,
+    )

@@ -1,0 +1,183 @@
+"""The table of elements: coefficients that give the fitted equations of any alloy of its metals.
+
+docs/theory/table-of-elements.md has the model, and the equation numbers. Energies are in units of
+U = e²/S, with S the alloy's Wigner–Seitz radius.
+
+A column is named for a term and for the variables that it multiplies: ``b_xv`` adds its entry times
+x·v to b, and ``b_1`` is a constant. Stored estimates carry their columns, so the letters are part
+of the file format and keep their meaning.
+"""
+
+import csv
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hartree_sim.bundled import DATA
+from hartree_sim.elements.metals import METALS
+from hartree_sim.kernels.many_alloys import Alloys
+
+FOLDER = DATA / "metals"
+COORDINATION = {"fcc": 12, "bcc": 8}
+# These only centre and scale the variables.
+_TYPICAL_VOLUME = 15.0  # Å³
+_TYPICAL_VALENCE = 7.5
+_VALENCE_SPREAD = 4.0
+
+Variables = dict[str, np.ndarray]  # by letter: (alloys, species)
+
+
+class Mixtures(NamedTuple):
+    """Alloys on one lattice that have the same count of species."""
+
+    lattice: str  # fcc or bcc
+    members: np.ndarray  # (alloys, species): rows of the table
+    shares: np.ndarray  # (alloys, species)
+    volume: np.ndarray  # (alloys,): Å³ per atom
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Over each alloy's atoms: (alloys, species) → (alloys,)."""
+        return (self.shares * values).sum(axis=1)
+
+
+class Table(NamedTuple):
+    """Columns of numbers by element, and by pair of an element and its neighbour."""
+
+    elements: tuple[str, ...]
+    by_element: Mapping[str, np.ndarray]  # (elements,)
+    by_pair: Mapping[str, np.ndarray]  # (elements, neighbours)
+
+    def rows_of(self, species: Sequence[str]) -> np.ndarray:
+        """Where the table lists each of ``species``."""
+        return np.array([self.elements.index(name) for name in species])
+
+    def terms(self, mixtures: Mixtures) -> Alloys:
+        """a, b, K and s of (T2) to (T5), in units of U."""
+        variables = variables_of(self.elements, mixtures)
+        coordination = COORDINATION[mixtures.lattice]
+        by_neighbour = self.pair_term("t", mixtures, variables)
+        from_composition = (by_neighbour * mixtures.shares[:, None, :]).sum(axis=2)
+        return Alloys(
+            p=mixtures.shares,
+            a=self.element_term("a", mixtures, variables),
+            b=self.element_term("b", mixtures, variables) + from_composition,
+            K=mixtures.mean(self.element_term("K", mixtures, variables)) / coordination,
+            s=self.pair_term("s", mixtures, variables) / coordination,
+        )
+
+    def uncertainty(self, mixtures: Mixtures) -> np.ndarray:
+        """One standard error of each species' mean δn, (T7): (alloys, species).
+
+        An error in one element's charge is made up by all atoms, because the alloy is neutral.
+        """
+        variables = variables_of(self.elements, mixtures)
+        by_neighbour = self.pair_term("e", mixtures, variables)
+        variance = self.element_term("e", mixtures, variables)
+        variance += (by_neighbour * mixtures.shares[:, None, :]).sum(axis=2)
+        return np.sqrt(neutral_variance(variance, mixtures.shares))
+
+    def potential_offset(self, mixtures: Mixtures) -> np.ndarray:
+        """The cell average of MuST's Vmad, (T6), in units of U: (alloys,)."""
+        variables = variables_of(self.elements, mixtures)
+        return mixtures.mean(self.element_term("o", mixtures, variables))
+
+    def element_term(self, term: str, mixtures: Mixtures, variables: Variables) -> np.ndarray:
+        """The sum over a term's columns, (T1): (alloys, species)."""
+        total = np.zeros(mixtures.shares.shape)
+        for name, column in self.by_element.items():
+            if name.startswith(f"{term}_"):
+                total += column[mixtures.members] * monomial(name, variables)
+        return total
+
+    def pair_term(self, term: str, mixtures: Mixtures, variables: Variables) -> np.ndarray:
+        """Likewise (alloys, species, neighbour), with the variables of the first species."""
+        total = np.zeros((*mixtures.shares.shape, mixtures.shares.shape[1]))
+        for name in self.by_pair:
+            if name.startswith(f"{term}_"):
+                total += self.of_pairs(name, mixtures) * monomial(name, variables)[:, :, None]
+        return total
+
+    def of_pairs(self, name: str, mixtures: Mixtures) -> np.ndarray:
+        """One column's entry for each pair of each alloy: (alloys, species, neighbour)."""
+        return self.by_pair[name][mixtures.members[:, :, None], mixtures.members[:, None, :]]
+
+    def excerpt(self, species: Sequence[str]) -> dict[str, Any]:
+        """All that alloys of ``species`` need, as plain data that a parameter file can hold."""
+        rows = self.rows_of(species)
+        pairs = np.ix_(rows, rows)
+        return {
+            "elements": list(species),
+            "by_element": {name: column[rows].tolist() for name, column in self.by_element.items()},
+            "by_pair": {name: column[pairs].tolist() for name, column in self.by_pair.items()},
+        }
+
+    @classmethod
+    def from_excerpt(cls, excerpt: Mapping[str, Any]) -> "Table":
+        """The way back from ``excerpt``."""
+        return cls(
+            elements=tuple(excerpt["elements"]),
+            by_element={name: np.array(rows) for name, rows in excerpt["by_element"].items()},
+            by_pair={name: np.array(rows) for name, rows in excerpt["by_pair"].items()},
+        )
+
+
+def variables_of(elements: Sequence[str], mixtures: Mixtures) -> Variables:
+    """What the coefficients multiply. ``elements`` are those that ``members`` count."""
+    metals = [METALS[name] for name in elements]
+    pure_volume = np.array([metal.volume for metal in metals])[mixtures.members]
+    valence = np.array([metal.valence for metal in metals])[mixtures.members]
+    period = np.array([metal.period for metal in metals])[mixtures.members]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return mixtures.mean(values)[:, None]
+
+    volume = mixtures.volume[:, None]
+    misfit = np.log(volume / pure_volume)
+    variables = {
+        "1": 1.0,
+        "x": misfit,
+        "m": mean(misfit),
+        "y": misfit - mean(misfit),
+        "w": np.sqrt(mean((misfit - mean(misfit)) ** 2)),
+        "v": np.log(volume / _TYPICAL_VOLUME),
+        "f": 0.5 if mixtures.lattice == "fcc" else -0.5,
+        "n": (mean(valence) - valence) / _VALENCE_SPREAD,
+        "M": (mean(valence) - _TYPICAL_VALENCE) / _VALENCE_SPREAD,
+        "p": mean(period) - period,
+    }
+    return {letter: np.broadcast_to(values, misfit.shape) for letter, values in variables.items()}
+
+
+def neutral_variance(variance: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The variance of ε_α − Σ p ε, for independent ε. Arrays are (alloys, species)."""
+    of_mean = (shares**2 * variance).sum(axis=1, keepdims=True)
+    return np.maximum((1 - 2 * shares) * variance + of_mean, 0)
+
+
+def monomial(column: str, variables: Variables) -> np.ndarray:
+    """The product of the variables that a column's name ends with."""
+    _, letters = column.split("_")
+    return np.prod([variables[letter] for letter in letters], axis=0)
+
+
+@cache
+def read_table(folder: Path = FOLDER) -> Table:
+    """From elements.csv and pairs.csv, which has a row for every pair in the same order."""
+    by_element = _columns(folder / "elements.csv")
+    by_pair = _columns(folder / "pairs.csv")
+    elements = tuple(by_element.pop("element"))
+    del by_pair["element"], by_pair["neighbour"]
+    square = (len(elements), len(elements))
+    return Table(
+        elements=elements,
+        by_element={name: np.array(column, float) for name, column in by_element.items()},
+        by_pair={name: np.array(column, float).reshape(square) for name, column in by_pair.items()},
+    )
+
+
+def _columns(path: Path) -> dict[str, list[str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return {title: entries for title, *entries in zip(*csv.reader(file), strict=True)}

@@ -1,0 +1,101 @@
+"""What a command's ``parameters`` stand for: a file, a preset, a formula or a structure."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hartree_sim import checks
+from hartree_sim.bundled import find, locate_cell
+from hartree_sim.elements.estimates import estimate
+from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.storage.lenient_toml import read_document
+from hartree_sim.storage.parameter_files import formula_in, load_parameters, parameters_from
+from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.structure import Structure
+from hartree_sim.theory.fitted.coverage import estimate_warnings
+from hartree_sim.theory.fitted.parameters import Parameters
+
+_LARGEST_PARAMETER_FILE = 2**20  # bytes; a larger file is not parsed to see whether it is one
+
+
+class SourcedParameters(NamedTuple):
+    """Parameters, with a sentence or a few that tell the user where they came from."""
+
+    parameters: Parameters
+    origin: str
+
+
+def find_parameters(
+    settings: Mapping[str, Any], structure: Structure | None = None
+) -> SourcedParameters:
+    """An estimate is made for ``structure``, if the command has one, and for the settings' cell."""
+    source = settings.get("parameters")
+    if isinstance(source, dict):
+        return _described(parameters_from(source, "parameters"), "those of the run file")
+    if not isinstance(source, str):
+        raise InputError(
+            "No parameters are given. Name a formula such as NbMoTaW, a parameters.toml, or a "
+            "preset such as CuZn."
+        )
+    alloy: Mapping[str, float] | Structure
+    if is_structure_file(source):
+        from hartree_sim.formats.structures.reading import read_structure
+
+        alloy = structure or read_structure(source)
+    elif find(source) is not None:
+        kind = "file" if Path(source).expanduser().is_file() else "preset"
+        return _described(load_parameters(source), f"the {kind} {source}")
+    elif structure is not None:
+        _require_in_formula(structure.species_names, source)
+        alloy = structure
+    else:
+        alloy = _composition(source, settings.get("concentrations"))
+    if isinstance(alloy, Structure):
+        alloy = with_boundaries(alloy, settings.get("periodic"))
+    parameters = estimate(alloy, settings.get("lattice"), settings.get("lattice_constant"))
+    return SourcedParameters(parameters, repr(parameters))
+
+
+def is_structure_file(source: object) -> bool:
+    """Whether ``source`` names a file or a shipped cell, and not one of parameters."""
+    if not isinstance(source, str):
+        return False
+    path = locate_cell(source)
+    if not path.is_file() or path.suffix.lower() == ".toml":
+        return False
+    if path.stat().st_size > _LARGEST_PARAMETER_FILE:
+        return True
+    try:
+        keys = {key.lower() for key in read_document(path)}
+    except InputError:
+        return True
+    return not keys & {"a", "b", "units", "inputs"}
+
+
+def _described(parameters: Parameters, name: str) -> SourcedParameters:
+    """A stored estimate still says that it is one."""
+    origin = f"Parameters: {name}."
+    if parameters.uncertainty is not None:
+        origin += f"\n{parameters!r}"
+        for text in estimate_warnings(parameters):
+            warnings.warn(text, HartreeWarning, stacklevel=2)
+    return SourcedParameters(parameters, origin)
+
+
+def _composition(formula: str, concentrations: Mapping[str, Any] | None) -> Mapping[str, float]:
+    """The formula's own, unless ``concentrations`` give other amounts of its elements."""
+    shares = formula_in(formula)
+    if not concentrations or any(isinstance(part, Mapping) for part in concentrations.values()):
+        return shares  # sublattices are left to the model
+    names = _require_in_formula(list(concentrations), formula)
+    return dict(zip(names, concentrations.values(), strict=True))
+
+
+def _require_in_formula(species: list[str], formula: str) -> list[str]:
+    """The formula's spelling of ``species``."""
+    elements = formula_in(formula)
+    try:
+        return [checks.choice("species", name, elements) for name in species]
+    except InputError as error:
+        raise InputError(f"{error} Give a formula that holds every species.") from None

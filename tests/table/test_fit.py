@@ -1,0 +1,87 @@
+import ase.io
+import numpy as np
+import pytest
+
+from analysis.table.accuracy import Baselines, compared
+from analysis.table.cells import CHARGE_NOISE, read_cells
+from analysis.table.columns import CHARGE_COLUMNS, Layout
+from analysis.table.fit import fit_table, prior_mean, write_table
+from analysis.table.priors import covariance, first_widths, read_widths
+from analysis.table.regression import Posterior
+from hartree_sim.elements.table import FOLDER, read_table
+from tests.systems import assert_close
+
+
+@pytest.fixture(scope="module")
+def cells():
+    return read_cells(FOLDER / "training.xyz")
+
+
+def test_the_shipped_table_is_the_fit_to_the_training_cells(cells, tmp_path):
+    write_table(fit_table(cells, read_widths(FOLDER / "priors.csv")).table, tmp_path)
+    fitted = read_table(tmp_path)
+    shipped = read_table()
+    for part in ("by_element", "by_pair"):
+        assert list(getattr(fitted, part)) == list(getattr(shipped, part))
+        for name, column in getattr(shipped, part).items():
+            # The error bars come from a numerical minimum, and the rest have six digits.
+            tolerance = 1e-2 if name.startswith("e_") else 1e-5
+            assert_close(getattr(fitted, part)[name], column, tolerance * np.abs(column).max())
+
+
+def test_the_fit_and_the_product_give_the_same_charges(cells):
+    """One solves dense matrices from a design, and the other transforms from the table."""
+    table = read_table()
+    layout = Layout(CHARGE_COLUMNS)
+    columns = {**table.by_element, **table.by_pair}
+    coefficients = np.concatenate([columns[name].ravel() for name in CHARGE_COLUMNS])
+    frames = ase.io.read(FOLDER / "training.xyz", ":8")
+    for cell, atoms in zip(cells, frames, strict=False):
+        misfit = cell.charge_observation(layout, coefficients, 0 * coefficients).values
+        rows = compared(table, Baselines({}), [atoms])
+        assert_close(cell.neutral_basis @ misfit, rows.dft - rows.table, 1e-7)
+
+
+def test_the_jacobian_against_finite_differences(cells):
+    layout = Layout(CHARGE_COLUMNS)
+    rng = np.random.default_rng(0)
+    start = prior_mean(layout) + rng.normal(0, 0.03, layout.size)
+    direction = rng.normal(0, 1e-6, layout.size)
+    below, middle, above = (
+        cells[1].charge_observation(layout, start + sign * direction, 0 * start)
+        for sign in (-1, 0, 1)
+    )
+    change = middle.jacobian @ direction[middle.touched]
+    assert_close(change, (below.values - above.values) / 2, 1e-6 * np.abs(change).max())
+
+
+@pytest.fixture(scope="module")
+def small_problem(cells):
+    layout = Layout(["a_1", "b_1", "b_x", "K_1", "t_1", "s_1"])
+    zero = np.zeros(layout.size)
+    observations = [cell.charge_observation(layout, prior_mean(layout), zero) for cell in cells[:8]]
+    return layout, observations, first_widths(layout.slices) | CHARGE_NOISE
+
+
+def test_left_out_errors_are_those_of_a_fit_without_the_cell(small_problem):
+    layout, observations, widths = small_problem
+    without = Posterior(layout, observations[1:], widths).mean
+    touched, jacobian, values, _ = observations[0]
+    errors = Posterior(layout, observations, widths).left_out_errors()
+    assert_close(errors[0], values - jacobian @ without[touched], 1e-8)
+
+
+def test_tuning_makes_the_data_more_likely(small_problem):
+    from scipy.linalg import block_diag
+    from scipy.stats import multivariate_normal
+
+    layout, observations, widths = small_problem
+
+    def likelihood(widths):
+        jacobian = np.vstack([o.jacobian @ np.eye(layout.size)[o.touched] for o in observations])
+        prior = block_diag(*(covariance(name, widths) for name in layout.slices))
+        noise = [sum(widths[n] ** 2 * part for n, part in o.noise.items()) for o in observations]
+        law = multivariate_normal(cov=jacobian @ prior @ jacobian.T + block_diag(*noise))
+        return law.logpdf(np.concatenate([o.values for o in observations]))
+
+    assert likelihood(Posterior(layout, observations, widths).tuned_widths()) > likelihood(widths)
