@@ -202,6 +202,23 @@ def mesh() -> Iterator[list[str]]:
     )
 
 
+def screen() -> Iterator[list[str]]:
+    """The loop is timed on a sample of the alloys, on one thread as a user would write it."""
+    table = hs.screen()
+    sample = table.sample(100, random_state=0)
+
+    def std_delta_n(formula: str) -> float:
+        parameters = hs.estimate(formula)
+        model = hs.FittedModel(parameters.supercell(8), parameters)
+        overall = hs.closed_form(model, hs.Alloy(parameters.concentrations), overall=True)
+        return overall.var_delta_n[0] ** 0.5
+
+    np.testing.assert_allclose(sample.alloy.map(std_delta_n), sample.std_delta_n, rtol=1e-8)
+    times = medians(hs.screen, lambda: sample.alloy.map(std_delta_n), repeats=5)
+    times = np.divide(times, [len(table), len(sample)])
+    yield row(f"an alloy in a screen of {len(table):,}", "`closed_form`, 8³", times, "µs", 100)
+
+
 def swaps() -> Iterator[list[str]]:
     """Both try swaps of unlike atoms in bcc 8³; our tries of like atoms are not counted."""
     import icet
@@ -236,4 +253,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, swaps, threads)
+JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, screen, swaps, threads)
