@@ -17,7 +17,8 @@ SUBJECTS = {
     "impurity_profile friedel effective_medium medium_green_function",
     "Solvers": "solve solve_nonlinear Solution",
     "Experiments": "simulate simulate_to load_run Run realization validate scan reproduce Study",
-    "Real alloys": "estimate screen fit Fit predict predict_frames Prediction short_range_order",
+    "Real alloys": "estimate screen fit Fit predict predict_frames Prediction Calculator "
+    "short_range_order",
     "Files": "read_dft DFTResult read_structure Structure read_wannier90 load_parameters "
     "save_parameters must_qv_block",
     "Figures": "plot_qv plot_scan plot_screen plot_validation plot_dos",
@@ -56,7 +57,8 @@ def public_methods(member: Any) -> Iterator[tuple[str, Any]]:
     """A method is public if its docstring has sections, as no internal one's has."""
     if inspect.isclass(member):
         for name, method in inspect.getmembers(member, inspect.isfunction):
-            if not name.startswith("_") and len(sections_of(method)) > 1:
+            is_ours = method.__module__.startswith("hartree_sim")
+            if is_ours and not name.startswith("_") and len(sections_of(method)) > 1:
                 yield name, method
 
 

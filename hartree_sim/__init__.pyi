@@ -18,6 +18,7 @@ from hartree_sim.experiments.analytic.medium_tables import (
 from hartree_sim.experiments.fitting.fit import fit as fit
 from hartree_sim.experiments.fitting.result import Fit as Fit
 from hartree_sim.experiments.order_tables import short_range_order as short_range_order
+from hartree_sim.experiments.predicting.calculator import Calculator as Calculator
 from hartree_sim.experiments.predicting.prediction import predict as predict
 from hartree_sim.experiments.predicting.prediction import predict_frames as predict_frames
 from hartree_sim.experiments.predicting.result import Prediction as Prediction

@@ -22,6 +22,8 @@ COMPOSITION = "random"
 METHOD = "auto"
 KEEP_SITES = True
 
+TOLERANCE = 1e-10  # of the solver of one structure
+
 # Screens, effective media, fits and output
 N_SPECIES = 5  # in each alloy of a screen
 MEDIUM = "edmft"

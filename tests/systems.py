@@ -13,7 +13,7 @@ import pytest
 
 import hartree_sim as hs
 from hartree_sim.formats.charges.reading import DFTResult
-from hartree_sim.structures.structure import as_structure
+from hartree_sim.structures.other_libraries import as_structure
 
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
 TERNARY = hs.Alloy({"A": 0.2, "B": 0.3, "C": 0.5}, {"A": 2, "B": 0.5, "C": -1})

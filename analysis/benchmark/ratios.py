@@ -19,7 +19,7 @@ from hartree_sim.coulomb.mesh import MeshCoulomb
 from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
 from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.kernels.threads import as_worker
-from hartree_sim.structures.structure import as_structure
+from hartree_sim.structures.other_libraries import as_structure
 from hartree_sim.theory.alloy import SpeciesTable
 
 THREADS, REPEATS, SECONDS = 2, 7, 0.6

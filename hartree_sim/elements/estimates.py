@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,10 @@ from hartree_sim.elements.table import Mixtures, Table, read_table
 from hartree_sim.errors import HartreeWarning, UnstableError
 from hartree_sim.kernels.many_alloys import DELTA_N, PHI, Alloys, Moments
 from hartree_sim.structures.neighbours.bonds import NEXT_SHELL
+from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.theory.fitted.coverage import estimate_warnings, structure_warnings
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of
 from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters
-
-if TYPE_CHECKING:
-    from ase import Atoms
-
-    from hartree_sim.structures.structure import Structure
 
 _NO_SPREAD = 1e-20  # a variance of δn that is rounding, as in a pure metal
 _ON_HCP = (
@@ -29,7 +25,7 @@ _ON_HCP = (
 
 
 def estimate(
-    alloy: "str | Mapping[str, float] | Structure | Atoms",
+    alloy: "str | Mapping[str, float] | AnyStructure",
     lattice: str | None = None,
     lattice_constant: float | None = None,
 ) -> Parameters:
@@ -41,7 +37,7 @@ def estimate(
 
     Parameters
     ----------
-    alloy : str, mapping of str to float, Structure or ase.Atoms
+    alloy : str, mapping of str to float, Structure, ase.Atoms or pymatgen structure
         A formula such as ``"Al0.3CoCrFeNi"``, ``"(CoCrNi)94Al3Ti3"`` or ``"Nb-Mo-Ta-W"``; the
         amount of each element; or a structure, which gives its own lattice and volume too.
     lattice : {"fcc", "bcc", "hcp"}, optional

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,11 @@ from hartree_sim.lattice import geometry
 from hartree_sim.lattice.crystal import IDEAL_C_OVER_A
 from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
+from hartree_sim.structures.other_libraries import AnyStructure, as_structure, is_structure
 from hartree_sim.structures.recognition import lattice_arguments
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import Structure, as_structure, is_structure
+from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.alloy import Alloy
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 # Where a lattice or a volume came from. Parameter files record these words.
 GIVEN = "given"
@@ -69,7 +67,7 @@ class Specimen(NamedTuple):
 
 
 def specimen_of(
-    alloy: "str | Mapping[str, float] | Structure | Atoms",
+    alloy: "str | Mapping[str, float] | AnyStructure",
     lattice: str | None,
     lattice_constant: float | None,
 ) -> Specimen:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,20 +15,17 @@ from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.neighbours.shell_pairs import warren_cowley
 from hartree_sim.structures.neighbours.shells import MOST_SHELLS
+from hartree_sim.structures.other_libraries import AnyStructure, as_structure
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import Structure, as_structure
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.order.requests import targets_of
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 _ENOUGH_CELLS = 8  # for a standard error to be judged by
 _STANDARD_ERRORS = 4  # that a mean α may miss by, so that chance seldom draws a warning
 
 
 def short_range_order(
-    structure: "Structure | Atoms",
+    structure: AnyStructure,
     *,
     shells: int = 3,
     cutoffs: Sequence[float] | None = None,
@@ -42,7 +38,7 @@ def short_range_order(
 
     Parameters
     ----------
-    structure : Structure or ase.Atoms
+    structure : Structure, ase.Atoms, or a pymatgen Structure or Molecule
         With one species on each site.
     shells : int, default 3
         How many shells of neighbours to measure, up to 8.

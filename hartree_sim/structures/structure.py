@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,6 @@ from hartree_sim.errors import InputError
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.supercell import Grid, tile_positions
 from hartree_sim.structures.recognition import IdealLattice, recognise
-
-if TYPE_CHECKING:
-    from ase import Atoms
-
 
 VACANCY = "Va"
 Boundaries = tuple[bool, bool, bool]
@@ -210,57 +206,3 @@ def _filled(occupancy: dict[str, float]) -> dict[str, float]:
         occupancy = occupancy | {VACANCY: 1 - total + occupancy.get(VACANCY, 0)}
         total = 1.0
     return {name: share / total for name, share in occupancy.items() if share > 0}
-
-
-def is_structure(value: object) -> bool:
-    """Whether ``as_structure`` takes it."""
-    return isinstance(value, Structure) or hasattr(value, "get_chemical_symbols")
-
-
-def as_structure(structure: "Structure | Atoms") -> Structure:
-    """A ``Structure`` as it is, or that of an ``ase.Atoms`` with any partial occupancies."""
-    if isinstance(structure, Structure):
-        return structure
-    if not is_structure(structure):
-        raise InputError(
-            f"structure is a {type(structure).__name__}. "
-            "Pass an ase.Atoms, or the result of hartree_sim.read_structure(path)."
-        )
-    names = [VACANCY if name == "X" else name for name in structure.get_chemical_symbols()]
-    kinds = structure.arrays.get("spacegroup_kinds", structure.get_tags())
-    sites = sites_of(names, structure.arrays.get("label"), kinds, structure.info.get("occupancy"))
-    converted = Structure.of(structure.cell.array, structure.positions, sites, structure.pbc)
-    return allowing_for_ases_default(converted, structure.info)
-
-
-def allowing_for_ases_default(structure: Structure, info: Mapping[str, object]) -> Structure:
-    """ASE leaves pbc false unless it is set, so a cell with no periodic direction states nothing.
-
-    Our own clusters say in their ``info`` that they mean it.
-    """
-    is_default = structure.has_cell and not any(structure.pbc) and info.get("periodic") != "none"
-    return replace(structure, is_pbc_stated=False) if is_default else structure
-
-
-def sites_of(
-    names: list[str], labels: Iterable[str] | None, kinds: Iterable[object], occupancy: object
-) -> Sequence[str | Mapping[str, float]]:
-    """What each site holds, from ASE's symbols and from what ASE keeps beside them.
-
-    A dummy atom takes its label. ASE gives a mixed site its commonest species, and keeps
-    ``occupancy`` by kind; once any symbol differs from that, the user has filled the sites.
-    """
-    if labels is not None:
-        names = [
-            str(label) if name == VACANCY else name
-            for name, label in zip(names, labels, strict=True)
-        ]
-    if not isinstance(occupancy, Mapping):
-        return names
-    shares = [
-        occupancy.get(str(kind)) or {name: 1.0} for name, kind in zip(names, kinds, strict=True)
-    ]
-    is_current = all(
-        share.get(name, 0) == max(share.values()) for name, share in zip(names, shares, strict=True)
-    )
-    return shares if is_current else names

@@ -11,7 +11,7 @@ import hartree_sim as hs
 from hartree_sim.formats.structures.reading import FORMATS
 from hartree_sim.lattice import geometry
 from hartree_sim.storage.options import options_of
-from hartree_sim.structures.structure import as_structure
+from hartree_sim.structures.other_libraries import as_structure
 from tests.savings import damaged_copies
 from tests.systems import assert_close, brass, noise
 

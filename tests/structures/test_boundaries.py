@@ -10,7 +10,7 @@ from ase.cluster import Icosahedron, Octahedron
 
 import hartree_sim as hs
 from hartree_sim.structures.boundaries import with_boundaries
-from hartree_sim.structures.structure import as_structure
+from hartree_sim.structures.other_libraries import as_structure
 from tests.structures.lammps_fixtures import FOLDER, STYLES, atoms_for
 from tests.systems import assert_close
 

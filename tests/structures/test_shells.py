@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import hartree_sim as hs
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
-from hartree_sim.structures.structure import as_structure
+from hartree_sim.structures.other_libraries import as_structure
 from tests.systems import assert_close, brass
 
 SAMPLES = Path(__file__).with_name("samples")

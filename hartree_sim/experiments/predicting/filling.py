@@ -1,7 +1,7 @@
 """The explicit structure that ``predict`` solves: a unit cell, repeated and filled at random."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
 from hartree_sim.errors import InputError
 from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of
 from hartree_sim.structures.boxes import box
-from hartree_sim.structures.structure import Structure, as_structure
+from hartree_sim.structures.other_libraries import AnyStructure, as_structure
+from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.fitted.parameters import Parameters
 from hartree_sim.theory.order.bounds import site_order
 from hartree_sim.theory.order.requests import Order, checked_order, orders_by_group
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 _SAMPLED_SITES = 4000  # the default, when a unit cell with partial occupancies is repeated
 
@@ -32,7 +30,7 @@ class Filling(NamedTuple):
 
 def unit_cell_of(
     parameters: Parameters,
-    structure: "Structure | Atoms | None",
+    structure: "AnyStructure | None",
     concentrations: dict[str, float] | None,
 ) -> Structure:
     """The user's structure, or else one cube of the parameters' lattice with mixed sites."""

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,22 +23,19 @@ from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.solution import Solution
 from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
+from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.coverage import structure_warnings
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
 from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 _BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
 
 
 def predict(
     parameters: Parameters,
-    structure: "Structure | Atoms | None" = None,
+    structure: "AnyStructure | None" = None,
     *,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
@@ -49,7 +46,7 @@ def predict(
     method: str = defaults.METHOD,
     seed: int = defaults.SEED,
     units: str = defaults.UNITS,
-    tol: float = 1e-10,
+    tol: float = defaults.TOLERANCE,
 ) -> Prediction:
     """The charge and the potential of every atom of one structure.
 
@@ -59,7 +56,7 @@ def predict(
     ----------
     parameters : Parameters
         From ``estimate``, ``fit`` or ``load_parameters``.
-    structure : Structure or ase.Atoms, optional
+    structure : Structure, ase.Atoms, or a pymatgen Structure or Molecule, optional
         Its partial occupancies are filled at random, at exact composition. By default, the
         parameters' own lattice is filled.
     size : int or three ints, optional
@@ -115,7 +112,7 @@ def predict(
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
     (2000, [0.1, -0.1])
     """
-    predictor = _Predictor(
+    predictor = Predictor(
         parameters=parameters,
         size=size,
         concentrations=concentrations,
@@ -133,7 +130,7 @@ def predict(
 
 def predict_frames(
     parameters: Parameters,
-    frames: "PathLike | Iterable[Structure | Atoms]",
+    frames: "PathLike | Iterable[AnyStructure]",
     *,
     types: Sequence[str] | None = None,
     format: str | None = None,
@@ -171,16 +168,16 @@ def predict_frames(
     >>> [len(frame.sites) for frame in hs.predict_frames(hs.load_parameters("CuZn"), frames)]
     [54, 54]
     """
-    known = checks.argument_names(_Predictor)[1:]
+    known = checks.argument_names(Predictor)[1:]
     options = {checks.choice("option", key, known): value for key, value in options.items()}
-    predictor = _Predictor(parameters, **options)
+    predictor = Predictor(parameters, **options)
     if isinstance(frames, str | os.PathLike):
         frames = read_frames(frames, types=types, format=format)
     return (predictor.predict(frame) for frame in frames)
 
 
 @dataclass
-class _Predictor:
+class Predictor:
     """The options of ``predict``, and what one frame leaves to the next."""
 
     parameters: Parameters
@@ -193,7 +190,7 @@ class _Predictor:
     method: str = defaults.METHOD
     seed: int = defaults.SEED
     units: str = defaults.UNITS
-    tol: float = 1e-10
+    tol: float = defaults.TOLERANCE
 
     def __post_init__(self) -> None:
         checks.instance("parameters", self.parameters, Parameters)
@@ -209,7 +206,7 @@ class _Predictor:
         self._last_charges = np.empty(0)
         self._kinds_warned_of: set[str] = set()
 
-    def predict(self, structure: "Structure | Atoms | None") -> Prediction:
+    def predict(self, structure: "AnyStructure | None") -> Prediction:
         """The next frame."""
         parameters = self.parameters
         unit_cell = unit_cell_of(parameters, structure, self.concentrations)

@@ -1,7 +1,6 @@
-"""The charges that an ``ase.Atoms`` or an XYZ file carries, DDEC6's among them."""
+"""The charges that another library's atoms or an XYZ file carry, DDEC6's among them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +11,14 @@ from hartree_sim.formats.charges.record import Charges, describe_convention, ene
 from hartree_sim.formats.structures.extxyz import xyz_frames
 from hartree_sim.formats.text.lines import Line
 from hartree_sim.formats.text.streams import LineStream
-from hartree_sim.structures.structure import Structure, as_structure
+from hartree_sim.structures.other_libraries import (
+    AnyStructure,
+    as_structure,
+    notes_of,
+    per_atom_columns,
+)
+from hartree_sim.structures.structure import Structure
 from hartree_sim.units import UNITS
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 # In order of preference. delta_n counts excess electrons; the others, which are DDEC6's and ASE's,
 # are net charges, positive on cations.
@@ -32,15 +34,15 @@ class _AtomPlace(Line):
         return f"{self.path}, atom {self.number}"
 
 
-def charges_of_atoms(atoms: "Atoms", source: str, input_units: str | None) -> Charges:
+def charges_of_atoms(atoms: AnyStructure, source: str, input_units: str | None) -> Charges:
     """From the atoms' arrays, or their calculator's results. ``source`` names them in messages."""
-    columns = {**atoms.arrays, **getattr(atoms.calc, "results", {})}
-    places: list[Line] = [_AtomPlace(source, number, "") for number in range(1, len(atoms) + 1)]
+    structure = as_structure(atoms)
+    places: list[Line] = [_AtomPlace(source, number, "") for number in range(1, len(structure) + 1)]
     return _charges(
-        as_structure(atoms),
-        columns,
+        structure,
+        per_atom_columns(atoms),
         places,
-        stated_unit=atoms.info.get("energy_unit"),
+        stated_unit=notes_of(atoms).get("energy_unit"),
         input_units=input_units,
     )
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -33,12 +32,15 @@ from hartree_sim.formats.structures.rows import are_numbers
 from hartree_sim.formats.structures.through_ase import ase_format, read_with_ase
 from hartree_sim.formats.text.lines import Line, PathLike, read_lines
 from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.other_libraries import (
+    AnyStructure,
+    as_structure,
+    formula_of,
+    is_structure,
+)
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import Structure, as_structure
+from hartree_sim.structures.structure import Structure
 from hartree_sim.units import UNITS
-
-if TYPE_CHECKING:
-    from ase import Atoms
 
 POTENTIALS = ("check", "given", "ewald")
 
@@ -99,8 +101,8 @@ class DFTResult(Summarised):
 
 
 def read_dft(
-    path: "PathLike | Atoms",
-    structure: "PathLike | Structure | Atoms | None" = None,
+    path: "PathLike | AnyStructure",
+    structure: "PathLike | AnyStructure | None" = None,
     *,
     valence: Mapping[str, float] | None = None,
     input_units: str | None = None,
@@ -115,9 +117,9 @@ def read_dft(
 
     Parameters
     ----------
-    path : str, os.PathLike or ase.Atoms
+    path : str, os.PathLike, ase.Atoms or pymatgen structure
         The file, or the name of a shipped cell such as ``"CuZn_54"``, or atoms that carry charges.
-    structure : str, os.PathLike, Structure or ase.Atoms, optional
+    structure : str, os.PathLike, Structure, ase.Atoms or pymatgen structure, optional
         The same atoms in the same order. By default, those that an XYZ file or an ``ase.Atoms``
         brings; the other formats then have no structure.
     valence : mapping of str to float, optional
@@ -172,8 +174,8 @@ def read_dft(
     if isinstance(path, str | os.PathLike):
         source = locate_cell(path)
         charges = _read_file(source, structure, valence, input_units)
-    elif hasattr(path, "get_chemical_symbols"):
-        source = path.get_chemical_formula()
+    elif is_structure(path) and not isinstance(path, Structure):
+        source = formula_of(path)
         charges = charges_of_atoms(path, str(source), input_units)
     else:
         raise InputError(f"path is a {type(path).__name__}. Pass a file's path or an ase.Atoms.")

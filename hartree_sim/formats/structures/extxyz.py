@@ -24,14 +24,8 @@ from hartree_sim.formats.structures.xyz_comments import PLAIN_PROPERTIES, read_c
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.lines import Line
 from hartree_sim.formats.text.streams import Block, LineStream
-from hartree_sim.structures.structure import (
-    VACANCY,
-    LammpsTypes,
-    Sites,
-    Structure,
-    allowing_for_ases_default,
-    sites_of,
-)
+from hartree_sim.structures.other_libraries import allowing_for_ases_default, sites_of
+from hartree_sim.structures.structure import VACANCY, LammpsTypes, Sites, Structure
 
 _MOST_TYPES = 12  # higher numbers are taken for atomic numbers, from aluminium on
 _SPECIES_PROPERTIES = ("species", "z", "type")  # in order of preference

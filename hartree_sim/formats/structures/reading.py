@@ -21,7 +21,8 @@ from hartree_sim.formats.structures.through_ase import ase_format, ase_formats, 
 from hartree_sim.formats.structures.vasp import is_vasp, read_vasp
 from hartree_sim.formats.text.lines import Line, PathLike, text_pieces
 from hartree_sim.formats.text.streams import LineStream
-from hartree_sim.structures.structure import Structure, as_structure
+from hartree_sim.structures.other_libraries import as_structure
+from hartree_sim.structures.structure import Structure
 
 _HEAD = 400  # lines that suffice to tell the formats apart
 

@@ -1,0 +1,132 @@
+"""The structures of ASE and of pymatgen, as ours. Neither library is imported here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+
+import numpy as np
+
+from hartree_sim.errors import InputError
+from hartree_sim.structures.structure import VACANCY, Structure
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+
+class PymatgenSites(Protocol):
+    """What pymatgen's ``Structure`` and ``Molecule`` share."""
+
+    @property
+    def cart_coords(self) -> np.ndarray:
+        """(N, 3), in Å."""
+
+    @property
+    def species_and_occu(self) -> Sequence[Mapping[Any, float]]:
+        """The shares on each site."""
+
+
+AnyStructure: TypeAlias = "Structure | Atoms | PymatgenSites"
+
+
+def is_structure(value: object) -> bool:
+    """Whether ``as_structure`` takes it."""
+    return isinstance(value, Structure) or _is_of_ase(value) or _is_of_pymatgen(value)
+
+
+def as_structure(structure: AnyStructure) -> Structure:
+    """Ours as it is, or another library's with any partial occupancies."""
+    if isinstance(structure, Structure):
+        return structure
+    if _is_of_ase(structure):
+        return _from_ase(structure)
+    if _is_of_pymatgen(structure):
+        return _from_pymatgen(structure)
+    raise InputError(
+        f"structure is a {type(structure).__name__}. Pass an ase.Atoms, a pymatgen Structure or "
+        "Molecule, or the result of hartree_sim.read_structure(path)."
+    )
+
+
+def per_atom_columns(atoms: Any) -> dict[str, Any]:
+    """The arrays that another library's atoms carry, such as their charges."""
+    if _is_of_pymatgen(atoms):
+        return dict(atoms.site_properties)
+    return {**atoms.arrays, **getattr(atoms.calc, "results", {})}
+
+
+def formula_of(atoms: Any) -> str:
+    """A name for another library's atoms, in messages."""
+    if _is_of_pymatgen(atoms):
+        return atoms.formula.replace(" ", "")
+    return atoms.get_chemical_formula()
+
+
+def notes_of(atoms: Any) -> Mapping[str, Any]:
+    """What another library's atoms carry as a whole."""
+    return getattr(atoms, "properties", {}) if _is_of_pymatgen(atoms) else atoms.info
+
+
+def _is_of_ase(value: object) -> bool:
+    return hasattr(value, "get_chemical_symbols")
+
+
+def _is_of_pymatgen(value: object) -> bool:
+    """Asked of the class, since the property would build a list of all sites."""
+    return hasattr(type(value), "species_and_occu")
+
+
+def _from_ase(atoms: Any) -> Structure:
+    names = [VACANCY if name == "X" else name for name in atoms.get_chemical_symbols()]
+    kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags())
+    sites = sites_of(names, atoms.arrays.get("label"), kinds, atoms.info.get("occupancy"))
+    converted = Structure.of(atoms.cell.array, atoms.positions, sites, atoms.pbc)
+    return allowing_for_ases_default(converted, atoms.info)
+
+
+def _from_pymatgen(collection: Any) -> Structure:
+    """A ``Molecule`` is a free cluster. Oxidation states are dropped, and X is a vacancy."""
+    sites = []
+    for composition in collection.species_and_occu:
+        shares: dict[str, float] = {}
+        for species, share in composition.items():
+            name = VACANCY if species.symbol == "X" else species.symbol
+            shares[name] = shares.get(name, 0.0) + share
+        sites.append(shares)
+    lattice = getattr(collection, "lattice", None)
+    if lattice is None:
+        return Structure.of(np.zeros((3, 3)), collection.cart_coords, sites, [False] * 3)
+    pbc = None if all(lattice.pbc) else lattice.pbc  # periodic is pymatgen's default
+    return Structure.of(lattice.matrix, collection.cart_coords, sites, pbc)
+
+
+def allowing_for_ases_default(structure: Structure, info: Mapping[str, object]) -> Structure:
+    """ASE leaves pbc false unless it is set, so a cell with no periodic direction states nothing.
+
+    Our own clusters say in their ``info`` that they mean it.
+    """
+    is_default = structure.has_cell and not any(structure.pbc) and info.get("periodic") != "none"
+    return replace(structure, is_pbc_stated=False) if is_default else structure
+
+
+def sites_of(
+    names: list[str], labels: Iterable[str] | None, kinds: Iterable[object], occupancy: object
+) -> Sequence[str | Mapping[str, float]]:
+    """What each site holds, from ASE's symbols and from what ASE keeps beside them.
+
+    A dummy atom takes its label. ASE gives a mixed site its commonest species, and keeps
+    ``occupancy`` by kind; once any symbol differs from that, the user has filled the sites.
+    """
+    if labels is not None:
+        names = [
+            str(label) if name == VACANCY else name
+            for name, label in zip(names, labels, strict=True)
+        ]
+    if not isinstance(occupancy, Mapping):
+        return names
+    shares = [
+        occupancy.get(str(kind)) or {name: 1.0} for name, kind in zip(names, kinds, strict=True)
+    ]
+    is_current = all(
+        share.get(name, 0) == max(share.values()) for name, share in zip(names, shares, strict=True)
+    )
+    return shares if is_current else names
