@@ -30,4 +30,5 @@ MEDIUM = "edmft"
 NEIGHBOURS = True  # a fit tries neighbour terms
 POTENTIAL = "check"  # a DFT file's φ is checked against our Ewald sum
 UNITS = "eV"
+MAP = "delta_n"  # what colours a picture of the atoms
 FIGURE_FORMAT = "png"

@@ -15,7 +15,8 @@ from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.predicting.prediction import Prediction, predict, predict_frames
+from hartree_sim.experiments.predicting.prediction import predict, predict_frames
+from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction
 from hartree_sim.formats.output.extxyz import write_extxyz
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.reading import read_frames, read_structure
@@ -50,7 +51,10 @@ def predict_command(request: Request) -> None:
     inputs = _recorded_inputs(request, parameters)
     sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
     figure = figure_name("qv", settings)
-    names = [sites_file, "statistics.csv", "short_range_order.csv", "structure.extxyz", figure]
+    atom_map = figure_name("map", settings)
+    quantity = checks.choice("map", settings.get("map", defaults.MAP), MAP_QUANTITIES)
+    names = [sites_file, "statistics.csv", "short_range_order.csv", "structure.extxyz"]
+    names += [figure, atom_map]
     if has_frames:
         names.append("frames.csv")
     if has_lammps_data:
@@ -74,6 +78,7 @@ def predict_command(request: Request) -> None:
         results.update(_solver_results(prediction), geometry=prediction.geometry._asdict())
         write_csv(prediction.short_range_order, stage / "short_range_order.csv")
         save_figure(prediction.plot(), stage / figure)
+        save_figure(prediction.plot("map", quantity=quantity), stage / atom_map)
         if has_lammps_data:
             prediction.write_lammps_data(stage / "charges.data")
 

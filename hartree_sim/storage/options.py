@@ -184,6 +184,8 @@ OPTIONS = (
     Option("parquet", SWITCH, {"predict": "Write sites.parquet instead of sites.csv."}),
     Option("frames", SWITCH, {"predict": "Solve every frame of a trajectory, not just the last."}),
     Option("lammps_data", SWITCH, {"predict": "Write charges.data for LAMMPS too."}),
+    Option("map", NAME, {
+        "predict": _default("What colours the map of the atoms: delta_n or phi.", defaults.MAP)}),
     Option("figures", NAMES, {
         "reproduce": _default("Only these, such as qv,response,claims.", "all")}),
     Option("figure_format", NAME, {

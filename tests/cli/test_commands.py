@@ -62,7 +62,8 @@ def test_flags_override_the_run_file_and_its_alternatives(cli):
         ("export AuPd", "must_qv.txt run.json"),
         (
             "predict CuZn --size 3 --units ry",
-            "qv.png run.json short_range_order.csv sites.csv statistics.csv structure.extxyz",
+            "map.png qv.png run.json short_range_order.csv sites.csv statistics.csv "
+            "structure.extxyz",
         ),
     ],
 )

@@ -14,7 +14,7 @@ from hartree_sim.storage import builders, parameter_sources
 from hartree_sim.storage.options import options_of
 
 # These change how fast a result comes or how it is written, but none of its numbers.
-NO_INPUTS = {"threads", "figure_format", "csv", "parquet", "lammps_data"}
+NO_INPUTS = {"threads", "figure_format", "csv", "parquet", "lammps_data", "map"}
 
 
 def calls_in(module):

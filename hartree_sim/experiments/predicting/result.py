@@ -1,5 +1,6 @@
 """What ``predict`` returns."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,17 +9,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hartree_sim import checks, defaults
 from hartree_sim.display import Summarised, brief
 from hartree_sim.experiments.order_tables import measured_order
 from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood
 from hartree_sim.structures.structure import VACANCY, Structure
+from hartree_sim.structures.views import view_of
 from hartree_sim.theory.fitted.parameters import CAVEAT
+from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
     from ase import Atoms
     from matplotlib.figure import Figure
+
+MAP_QUANTITIES = ("delta_n", "phi")
+_AXES = ("x", "y", "z")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,16 +95,57 @@ class Prediction(Summarised):
             headline += f"\nThis is an estimate. {CAVEAT}"
         return headline, brief(self.statistics)
 
-    def plot(self) -> "Figure":
-        """Draw δn against φ at every site, with each species' least-squares line.
+    def plot(
+        self, kind: str = "qv", *, quantity: str = defaults.MAP, axis: str | None = None
+    ) -> "Figure":
+        """Draw δn against φ, or a picture of the atoms.
+
+        Parameters
+        ----------
+        kind : {"qv", "map"}
+            ``"qv"`` shows every site, with each species' least-squares line. ``"map"`` shows the
+            face of a particle or a slab, or one layer from the middle of a bulk cell. Of a layer
+            over 80 atoms wide, or a particle over 200, it shows the middle.
+        quantity : {"delta_n", "phi"}
+            What colours the map.
+        axis : {"x", "y", "z"}, optional
+            The cell vector across which the map looks. By default one with vacuum across it, or
+            else the third.
 
         Returns
         -------
         matplotlib.figure.Figure
+
+        Raises
+        ------
+        InputError
+            If an argument is none of these.
         """
+        if checks.choice("kind", kind, ("qv", "map")) == "map":
+            return self._map(checks.choice("quantity", quantity, MAP_QUANTITIES), axis)
         from hartree_sim.plots.qv import plot_qv
 
         return plot_qv(self.sites, self.statistics, title=f"{len(self.sites):,} sites, predicted")
+
+    def _map(self, quantity: str, axis: str | None) -> "Figure":
+        from hartree_sim.plots.atom_map import plot_atoms
+
+        bond_length = self._neighbourhood.bond_length
+        if math.isnan(bond_length):  # a lone atom
+            bond_length = 1.0
+        across = None if axis is None else _AXES.index(checks.choice("axis", axis, _AXES))
+        view = view_of(self._structure, bond_length, across)
+        shown = self.sites.iloc[view.atoms]
+        length = UNITS[self.units].length
+        return plot_atoms(
+            view.points / length,
+            shown[quantity].to_numpy(),
+            shown.species.to_numpy(),
+            diameter=bond_length / length,
+            column=quantity,
+            unit=self.units,
+            title=f"{len(self.sites):,} atoms: {view.caption}",
+        )
 
     def write_lammps_data(self, path: PathLike) -> None:
         """Write the structure with its charges −δn, for LAMMPS's ``atom_style charge``.

@@ -106,6 +106,8 @@ class Neighbourhood:
 
     def bond_range(self, next_shell: float) -> BondRange:
         """W here, for parameters that were fitted with ``next_shell``. A stated cutoff wins."""
+        if self._is_lone_atom:
+            return BondRange(next_shell, length=1.0)  # any length serves, since it has no bonds
         if len(self.cutoffs):
             return self.bonds
         if self.is_amorphous or math.isclose(next_shell, self.bonds.next_shell):
