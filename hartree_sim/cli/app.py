@@ -118,7 +118,7 @@ COMMANDS = {
         positional=("dft_output",),
     ),
     "predict": Command(
-        "Predict the charges of an alloy, from its formula or from a fit.",
+        "Predict each atom's charge, from a formula or a fit.",
         _import_predict,
         positional=("parameters", "structure"),
     ),
@@ -147,7 +147,12 @@ def _root(
 ) -> None:
     """Charge transfer and Madelung potentials in random metallic alloys.
 
-    Start with: hartree-sim simulate --out results/paper
+    \b
+    Start with:
+      hartree-sim predict NbMoTaW     a real alloy, from its formula
+      hartree-sim predict POSCAR      or from a structure
+      hartree-sim fit CuZn_54         or from a DFT cell
+      hartree-sim simulate paper      the model alloy of Ho et al.
     """
 
 

@@ -6,9 +6,9 @@ import typer
 
 from hartree_sim import checks, defaults
 from hartree_sim.cli.figures import figure_name, save_figure
-from hartree_sim.cli.printing import show, show_order
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
+from hartree_sim.cli.summaries import show_charges, show_lines, summarise_order
 from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.experiments.analytic.closed_forms import closed_form
 from hartree_sim.experiments.fitting.fit import fit
@@ -25,6 +25,7 @@ from hartree_sim.theory.fitted.parameters import Parameters
 from hartree_sim.units import UNITS
 
 _SCREENING_CELL_SIZE = 8  # cubes along each axis: many times the screening length
+_MODELS = {"lines": "lines alone", "neighbours": "with neighbour terms"}
 
 
 def fit_command(request: Request) -> None:
@@ -66,6 +67,8 @@ def fit_command(request: Request) -> None:
     _report_reading(cells, result)
     _report_fit(result, has_structures=all(cell.structure is not None for cell in cells))
     _report_screening_constants(result.parameters)
+    if len(result.short_range_order):
+        summarise_order(result.short_range_order, result.statistics, "cutoffs" in settings)
     request.report_written()
 
 
@@ -123,8 +126,10 @@ def _report_reading(cells: list[DFTResult], result: Fit) -> None:
 
 
 def _report_fit(result: Fit, has_structures: bool) -> None:
-    """Print the qV lines, the cross-validated errors and the cells' short-range order."""
-    show(result.lines)
+    """Print the DFT charges, their qV lines and the cross-validated errors."""
+    show_charges(result.statistics)
+    typer.echo("\nThe qV lines, φ = b − a δn:")
+    show_lines(result.lines)
     for name in result.lines.species[result.lines.pooled]:
         typer.echo(
             f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
@@ -132,8 +137,12 @@ def _report_fit(result: Fit, has_structures: bool) -> None:
     basis = "positions alone" if has_structures else "the DFT potentials (there is no structure)"
     error = f"{result.cross_validated_rms:.2g} e rms"
     typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
-    show(result.errors)
-    show_order(result.short_range_order)
+    for row in result.errors.itertuples():
+        errors = f"{row.atoms_left_out:.2g} e for atoms left out"
+        if "cells_left_out" in result.errors:
+            errors += f", {row.cells_left_out:.2g} e for whole cells"
+        choice = " (chosen)" if row.chosen else ""
+        typer.echo(f"    {_MODELS[row.model]}: {errors}{choice}")
 
 
 def _report_screening_constants(parameters: Parameters) -> None:
@@ -146,4 +155,4 @@ def _report_screening_constants(parameters: Parameters) -> None:
         constants = ", ".join(
             f"{row.species} {row.screening_constant:.3f}" for row in table.itertuples()
         )
-        typer.echo(f"\nScreening constant for single-site CPA, approximate: {constants}")
+        typer.echo(f"Screening constant for single-site CPA, approximate: {constants}")

@@ -10,10 +10,11 @@ import typer
 
 from hartree_sim import checks, defaults
 from hartree_sim.cli.figures import figure_name, save_figure
-from hartree_sim.cli.printing import note, show_order, show_statistics
+from hartree_sim.cli.printing import note
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
+from hartree_sim.cli.summaries import show_charges, summarise_order
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.predicting.prediction import predict, predict_frames
 from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction
@@ -32,6 +33,11 @@ from hartree_sim.theory.linear_response import LINEAR_METHODS
 from hartree_sim.units import UNITS
 
 _METHODS_OF_OTHER_COMMANDS = {*LINEAR_METHODS, *NONLINEAR_METHODS, *MEDIA}
+_METHODS = {
+    "transform": "as an ideal lattice",
+    "matrix": "with the Ewald matrix",
+    "mesh": "with the mesh Ewald sum",
+}
 
 
 def predict_command(request: Request) -> None:
@@ -86,7 +92,7 @@ def predict_command(request: Request) -> None:
         note("The partial occupancies were sampled at random; see --size and --seed.")
     if has_frames:
         typer.echo(f"The last of {frame + 1:,} frames:")
-    _report(prediction)
+    _report(prediction, is_order_asked_for=bool(request.given("short_range_order", "cutoffs")))
     request.report_written()
 
 
@@ -192,15 +198,15 @@ def _write_frame(prediction: Prediction, frame: int, site_rows: RowWriter, stage
     write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=append)
 
 
-def _report(prediction: Prediction) -> None:
+def _report(prediction: Prediction, is_order_asked_for: bool) -> None:
     """Print the statistics, what was inferred of the geometry, the energy and the order."""
-    show_statistics(prediction.statistics)
+    show_charges(prediction.statistics)
     n_sites = len(prediction.sites)
     energy = prediction.electrostatic_energy
-    kind = "an ideal lattice" if prediction.method == "transform" else "displaced atoms"
+    kind = _METHODS[prediction.method]
     typer.echo(
         f"\nGeometry: {prediction.geometry}\n"
-        f"{n_sites:,} sites, solved as {kind} in {prediction.iterations} iterations.\n"
-        f"Electrostatic energy: {energy:.8g} {prediction.units} ({energy / n_sites:.6g} per site)"
+        f"{n_sites:,} sites, solved {kind} in {prediction.iterations} iterations.\n"
+        f"Electrostatic energy: {energy:.6g} {prediction.units} ({energy / n_sites:.3g} per site)"
     )
-    show_order(prediction.short_range_order)
+    summarise_order(prediction.short_range_order, prediction.statistics, is_order_asked_for)

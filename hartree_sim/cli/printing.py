@@ -38,16 +38,17 @@ def show_statistics(table: pd.DataFrame, *leading_columns: str) -> None:
     show(table[[name for name in wanted if name in table]])
 
 
-def show_order(table: pd.DataFrame) -> None:
+def show_order(table: pd.DataFrame, title: str = "Short-range order") -> None:
     """Print Warren–Cowley parameters, each pair once. In a binary, like pairs add nothing."""
     species = table.species.astype(str)
     neighbours = table.neighbour.astype(str)
     is_shown = species < neighbours
-    if species.nunique() > 2:
+    if species.nunique() > 2 or not is_shown.any():
         is_shown |= species == neighbours
     if is_shown.any():
-        typer.echo("\nShort-range order (Warren-Cowley):")
-        show(table[is_shown].dropna(axis=1, how="all").round(5))
+        typer.echo(f"\n{title} (Warren-Cowley):")
+        shown = table[is_shown].dropna(axis=1, how="all")
+        show(shown.round({"alpha": 3, "alpha_se": 4, "distance": 2, "coordination": 2}))
 
 
 def explain_statuses(statuses: pd.Series, meanings: Mapping[str, str]) -> None:
