@@ -1,9 +1,12 @@
-"""Results that print as a headline and a short table, and as HTML in a notebook."""
+"""How work shows itself: as progress, and then as a headline with a short table."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from html import escape
 
 import pandas as pd
+
+Progress = Callable[[int, int], object]  # called with (done, in all)
 
 # Small enough for a terminal of 100 columns, or for a notebook's cell without scrolling.
 _STYLE = {"index": False, "max_rows": 12, "max_cols": 8, "float_format": "{:.4g}".format}

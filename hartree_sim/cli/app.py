@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from hartree_sim import __version__
-from hartree_sim.storage.options import SWITCH, Option, options_of
+from hartree_sim.cli.frames_flag import CommandWithFrameRange
+from hartree_sim.storage.options import Option, options_of
 
 if TYPE_CHECKING:
     from hartree_sim.cli.request import Request
@@ -194,7 +195,7 @@ def _option_annotation(option: Option, name: str, command: Command) -> object:
         return Annotated[str | None, typer.Argument(help=text)]
 
     flag = typer.Option(metavar=kind.metavar or None, help=text, show_default=False)
-    if kind is SWITCH:
+    if not kind.metavar:
         return Annotated[bool | None, flag]
     if kind.repeats:
         return Annotated[list[str] | None, flag]
@@ -242,7 +243,7 @@ def _register(name: str, command: Command) -> None:
     ]
     invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     invoke.__annotations__ = annotations
-    app.command(name, help=command.summary)(invoke)
+    app.command(name, help=command.summary, cls=CommandWithFrameRange)(invoke)
 
 
 for _name, _command in COMMANDS.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,13 @@ from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
 from hartree_sim.cli.summaries import show_charges, summarise_order
+from hartree_sim.display import Progress
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.predicting.prediction import predict, predict_frames
+from hartree_sim.experiments.predicting.prediction import Predictor
 from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction
 from hartree_sim.formats.output.extxyz import write_extxyz
 from hartree_sim.formats.output.spreadsheets import write_csv
+from hartree_sim.formats.structures.frame_ranges import frame_slice, numbered_frames
 from hartree_sim.formats.structures.reading import read_frames, read_structure
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import Settings
@@ -71,15 +74,17 @@ def predict_command(request: Request) -> None:
     results: dict[str, object] = {}  # filled below; run.json is written as the block ends
     with (
         folder.publishing(units=units.names(), results=results) as stage,
-        progress_bar("Solving") as progress,
+        progress_bar("Frames" if has_frames else "Solving, in digits") as progress,
         closing(RowWriter(stage / sites_file)) as site_rows,
     ):
         if path is not None and has_frames:
-            for frame, prediction in enumerate(_predict_each_frame(parameters, path, settings)):
-                _write_frame(prediction, frame, site_rows, stage)
-                progress(frame + 1, None)
+            predictor = _predictor(parameters, settings, progress=None)
+            for done, (frame, structure) in enumerate(_chosen_frames(path, settings), start=1):
+                prediction = predictor.predict(structure)
+                _write_frame(prediction, frame, site_rows, stage, append=done > 1)
+                progress(done, None)
         else:
-            prediction = _predict_structure(parameters, structure, settings)
+            prediction = _predictor(parameters, settings, progress).predict(structure)
             _write_structure(prediction, site_rows, stage)
         results.update(_solver_results(prediction), geometry=prediction.geometry._asdict())
         write_csv(prediction.short_range_order, stage / "short_range_order.csv")
@@ -91,7 +96,7 @@ def predict_command(request: Request) -> None:
     if structure is not None and not structure.is_ordered:
         note("The partial occupancies were sampled at random; see --size and --seed.")
     if has_frames:
-        typer.echo(f"The last of {frame + 1:,} frames:")
+        typer.echo(f"Frame {frame}, the last of {done:,} frames:")
     _report(prediction, is_order_asked_for=bool(request.given("short_range_order", "cutoffs")))
     request.report_written()
 
@@ -110,8 +115,15 @@ def _read_one_frame(path: str, settings: Settings) -> Structure:
     """The structure to solve; or of a trajectory the first, for which any estimate is made."""
     if not settings.get("frames"):
         return read_structure(path, types=settings.get("types"), format=settings.get("format"))
-    frames = read_frames(path, types=settings.get("types"), format=settings.get("format"))
-    return next(frames)
+    _, first = next(_chosen_frames(path, settings))
+    return first
+
+
+def _chosen_frames(path: str, settings: Settings) -> Iterator[tuple[int, Structure]]:
+    """The frames of ``--frames``, each with its number in the file."""
+    frames = settings.get("frames")
+    read = partial(read_frames, path, types=settings.get("types"), format=settings.get("format"))
+    return numbered_frames(read, frame_slice(frames) if isinstance(frames, str) else slice(None))
 
 
 def _recorded_inputs(request: Request, parameters: Parameters) -> dict[str, Any]:
@@ -124,13 +136,10 @@ def _recorded_inputs(request: Request, parameters: Parameters) -> dict[str, Any]
     return inputs
 
 
-def _predict_structure(
-    parameters: Parameters, structure: Structure | None, settings: Settings
-) -> Prediction:
-    """``predict``, with the command's options."""
-    return predict(
+def _predictor(parameters: Parameters, settings: Settings, progress: Progress | None) -> Predictor:
+    """What ``predict`` does, with the command's options."""
+    return Predictor(
         parameters,
-        structure,
         size=settings.get("size"),
         concentrations=settings.get("concentrations"),
         short_range_order=settings.get("short_range_order"),
@@ -140,27 +149,7 @@ def _predict_structure(
         method=settings.get("method", defaults.METHOD),
         seed=settings.get("seed", defaults.SEED),
         units=settings.get("units", defaults.UNITS),
-    )
-
-
-def _predict_each_frame(
-    parameters: Parameters, path: str, settings: Settings
-) -> Iterator[Prediction]:
-    """``predict_frames``, with the same options and those that say how to read the file."""
-    return predict_frames(
-        parameters,
-        path,
-        types=settings.get("types"),
-        format=settings.get("format"),
-        size=settings.get("size"),
-        concentrations=settings.get("concentrations"),
-        short_range_order=settings.get("short_range_order"),
-        periodic=settings.get("periodic"),
-        cutoff=settings.get("cutoff"),
-        cutoffs=settings.get("cutoffs"),
-        method=settings.get("method", defaults.METHOD),
-        seed=settings.get("seed", defaults.SEED),
-        units=settings.get("units", defaults.UNITS),
+        progress=progress,
     )
 
 
@@ -181,7 +170,9 @@ def _write_structure(prediction: Prediction, site_rows: RowWriter, stage: Path) 
     write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=False)
 
 
-def _write_frame(prediction: Prediction, frame: int, site_rows: RowWriter, stage: Path) -> None:
+def _write_frame(
+    prediction: Prediction, frame: int, site_rows: RowWriter, stage: Path, append: bool
+) -> None:
     """Append one frame to the same files, under a first column ``frame``, and to ``frames.csv``."""
 
     def numbered(table: pd.DataFrame) -> pd.DataFrame:
@@ -191,7 +182,6 @@ def _write_frame(prediction: Prediction, frame: int, site_rows: RowWriter, stage
     summary["energy_unit"] = prediction.units
     summary |= prediction.geometry._asdict()
 
-    append = frame > 0
     site_rows.add(numbered(prediction.sites))
     write_csv(numbered(prediction.statistics), stage / "statistics.csv", append=append)
     write_csv(numbered(pd.DataFrame([summary])), stage / "frames.csv", append=append)

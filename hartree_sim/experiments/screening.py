@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
+from hartree_sim.display import Progress
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import METALS, is_likely_bcc, require_metals
 from hartree_sim.elements.ranges import Extrapolation
@@ -36,7 +37,7 @@ def screen(
     including: str | Iterable[str] = (),
     lattice: str | None = None,
     by_species: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Estimate the charge statistics of every equimolar alloy of ``n_species`` elements.
 

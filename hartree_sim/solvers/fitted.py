@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hartree_sim.coulomb.interface import Coulomb, Interaction
+from hartree_sim.display import Progress
 from hartree_sim.errors import UnstableError
 from hartree_sim.solvers.krylov import NotPositiveDefinite, conjugate_gradients
 from hartree_sim.solvers.solution import Solution
@@ -23,6 +24,7 @@ def solve_charges(
     species: np.ndarray,
     tol: float = 1e-10,
     start: np.ndarray | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """δn and φ of one configuration.
 
@@ -33,7 +35,7 @@ def solve_charges(
     interaction = coulomb.with_bonds(terms.K, terms.bond_range) if terms.bond_range else coulomb
     try:
         _require_definite(interaction, hardness)
-        delta_n, history = neutral_solver(interaction, hardness, tol, start)(drive)
+        delta_n, history = neutral_solver(interaction, hardness, tol, start, progress)(drive)
     except NotPositiveDefinite:
         raise UnstableError(
             f"The parameters make the problem indefinite in this structure: hardnesses from "
@@ -47,7 +49,11 @@ def solve_charges(
 
 
 def neutral_solver(
-    interaction: Interaction, hardness: np.ndarray, tol: float, start: np.ndarray | None = None
+    interaction: Interaction,
+    hardness: np.ndarray,
+    tol: float,
+    start: np.ndarray | None = None,
+    progress: Progress | None = None,
 ) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
     """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
     response = interaction.preconditioner(hardness)
@@ -60,6 +66,7 @@ def neutral_solver(
             tol=tol,
             max_iterations=_MOST_ITERATIONS,
             start=start,
+            progress=progress,
         )
 
     return solve

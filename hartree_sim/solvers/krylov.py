@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hartree_sim.coulomb.interface import Operator
+from hartree_sim.display import Progress
 from hartree_sim.kernels.krylov import arnoldi_step, dot, gmres_update
 from hartree_sim.solvers.solution import not_converged
 
@@ -63,10 +64,12 @@ def conjugate_gradients(
     tol: float,
     max_iterations: int,
     start: np.ndarray | None = None,
+    progress: Progress | None = None,
 ) -> tuple[np.ndarray, list[float]]:
     """As ``gmres``, for a symmetric, positive definite operator.
 
-    ``start`` is used if its residual is smaller than that of 0.
+    ``start`` is used if its residual is smaller than that of 0. ``progress`` is told the digits
+    gained and the digits needed.
     """
     solution = np.zeros_like(rhs)
     residual = rhs.copy()
@@ -99,4 +102,11 @@ def conjugate_gradients(
             residual = rhs - operator(solution)
             last_overlap = math.inf
         history.append(norm(residual) / scale)
+        if progress and math.isfinite(history[-1]):
+            progress(_digits(max(history[-1], tol)), _digits(tol))
     return solution, history
+
+
+def _digits(residual: float) -> int:
+    """The whole powers of ten by which a relative residual lies below 1."""
+    return max(0, math.floor(-math.log10(residual) + 1e-9))

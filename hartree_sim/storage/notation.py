@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from hartree_sim.formats.text.lines import to_number
+from hartree_sim.formats.text.lines import FRAME_RANGE, to_number
 
 _LONGEST_RANGE = 100_000  # points, which is as many as a scan takes
 _COUNT_LIMIT = 10**40  # above any 128-bit seed; it keeps 1e999999 from being written out
@@ -38,6 +38,17 @@ def switch(value: object) -> bool:
     if word not in _YES + _NO:
         raise ValueError("is neither on nor off. Write true or false")
     return word in _YES
+
+
+def switch_or_range(value: object) -> bool | str:
+    """On, off, or a range of frames such as ``100:500:10``."""
+    typed = str(value).strip()
+    if re.fullmatch(FRAME_RANGE, typed):
+        return typed
+    try:
+        return switch(value)
+    except ValueError:
+        raise ValueError("is no range. Write first:stop:stride, as in 100:500:10 or ::10") from None
 
 
 def number(value: object) -> float:

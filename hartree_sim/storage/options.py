@@ -48,7 +48,7 @@ NAMES = Kind(notation.names, "LIST")
 BY_NAME = Kind(notation.by_name, "LIST")
 FILE = Kind(notation.text, "FILE")
 FILES = Kind(notation.paths, "FILE", repeats=True)
-SWITCH = Kind(notation.switch, "")
+SWITCH = Kind(notation.switch, "")  # without a metavar, the flag takes no value
 
 # Groups of commands: those that take an alloy, take a band model, run ensembles, draw at random.
 _ALLOY = "simulate validate scan medium"
@@ -182,7 +182,9 @@ OPTIONS = (
         "simulate": _default("Write each sampled site to sites.parquet.", defaults.KEEP_SITES)}),
     Option("csv", SWITCH, {"simulate": "Write the sites as CSV too."}),
     Option("parquet", SWITCH, {"predict": "Write sites.parquet instead of sites.csv."}),
-    Option("frames", SWITCH, {"predict": "Solve every frame of a trajectory, not just the last."}),
+    Option("frames", Kind(notation.switch_or_range, ""), {
+        "predict": "Solve every frame of a trajectory, not just the last. A range may follow, "
+        "counted from 0: 100:500:10 (first:stop:stride), ::10, or -20: for the last twenty."}),
     Option("lammps_data", SWITCH, {"predict": "Write charges.data for LAMMPS too."}),
     Option("map", NAME, {
         "predict": _default("What colours the map of the atoms: delta_n or phi.", defaults.MAP)}),

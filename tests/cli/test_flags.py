@@ -50,11 +50,12 @@ def test_every_option_that_a_command_offers_is_read(command):
 def test_a_public_function_is_passed_every_option_that_it_takes(command):
     for call in calls_in(handler_module(command)):
         name = ast.unparse(call.func)
+        if name == "Predictor":  # it takes the options of predict
+            name = "predict"
+            call.args.append("structure")
         if name not in hs.__all__ or not inspect.isfunction(getattr(hs, name)):
             continue
         taken = list(inspect.signature(getattr(hs, name)).parameters)[len(call.args) :]
-        if name == "predict_frames":  # its **options
-            taken += list(inspect.signature(hs.predict).parameters)[2:]
         if name == "medium_green_function":
             taken.remove("energies")  # where G is evaluated; --energies are the alloy's
         passed = {keyword.arg for keyword in call.keywords}

@@ -71,3 +71,43 @@ run.commands_list([
 print(run.get_thermo("pe"))
 """
     assert float(run_python(script)) == pytest.approx(result.electrostatic_energy, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "numbers"),
+    [
+        ("p.toml md.xyz --frames 1::2", [1, 3]),
+        ("--frames -2: p.toml md.xyz", [3, 4]),
+        ("p.toml --frames=:2 md.xyz", [0, 1]),
+        ("p.toml --frames md.xyz", [0, 1, 2, 3, 4]),
+    ],
+)
+def test_the_flag_takes_a_range(cli, arguments, numbers):
+    frames = trajectory(5)
+    ase.io.write("md.xyz", frames)
+    hs.save_parameters(PARAMETERS, "p.toml")
+    cli(f"predict {arguments} --out run")
+    table = pd.read_csv("run/frames.csv")
+    assert table.frame.tolist() == numbers
+    expected = [hs.predict(PARAMETERS, frames[n]).electrostatic_energy for n in numbers]
+    assert_close(table.electrostatic_energy, expected, 1e-6)
+    cli("predict --run run/run.json --out again")
+    assert pd.read_csv("again/frames.csv").frame.tolist() == numbers
+
+
+def test_a_range_in_python_and_its_refusals():
+    frames = trajectory(4)
+    (last,) = hs.predict_frames(PARAMETERS, iter(frames), index=slice(-1, None))
+    assert_close(last.sites.delta_n, hs.predict(PARAMETERS, frames[-1]).sites.delta_n, 1e-9)
+    for index, cause in (("9:", "none of the frames"), ("::-1", "forward"), ("ten", "no range")):
+        with pytest.raises(hs.InputError, match=cause):
+            list(hs.predict_frames(PARAMETERS, frames, index=index))
+
+
+def test_a_solve_tells_its_progress(cli, monkeypatch):
+    calls = []
+    result = hs.predict(PARAMETERS, brass(3, 0.05), progress=lambda *digits: calls.append(digits))
+    assert len(calls) == result.iterations
+    assert calls[0] < calls[-1] == (10, 10)
+    monkeypatch.setattr("hartree_sim.cli.progress._FIRST_LINE", 0)
+    assert " of 10 after " in cli("predict CuZn --size 3")

@@ -108,7 +108,9 @@ def test_terms_stay_stable_at_wavevectors_that_the_cell_lacks():
 
 def test_the_command_prints_both_errors(cli):
     output = cli("fit CuZn_54 --out fit")
-    assert re.search(r"alone: 0.001[12] e .*out\s+with neighbour terms: 0.0007\d e .*chosen", output)
+    assert re.search(
+        r"alone: 0.001[12] e .*out\s+with neighbour terms: 0.0007\d e .*chosen", output
+    )
     assert hs.load_parameters("fit/parameters.toml").neighbours
     cli("fit CuZn_54 --no-neighbours --out lines")
     cli("fit --run lines/run.json --out again")

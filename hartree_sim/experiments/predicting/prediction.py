@@ -3,8 +3,9 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,16 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
+from hartree_sim.display import Progress
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.predicting.filling import filled, repeats_of, unit_cell_of
 from hartree_sim.experiments.predicting.result import Prediction
 from hartree_sim.experiments.site_tables import describe_sites, in_units
+from hartree_sim.formats.structures.frame_ranges import (
+    counts_from_end,
+    frame_slice,
+    numbered_frames,
+)
 from hartree_sim.formats.structures.reading import read_frames
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.lattice.supercell import Size, layering_warning
@@ -47,6 +54,7 @@ def predict(
     seed: int = defaults.SEED,
     units: str = defaults.UNITS,
     tol: float = defaults.TOLERANCE,
+    progress: Progress | None = None,
 ) -> Prediction:
     """The charge and the potential of every atom of one structure.
 
@@ -82,6 +90,8 @@ def predict(
         ``"eV"`` with Å, or ``"Ry"`` with bohr, in the result.
     tol : float
         The residual to reach, relative to the right-hand side.
+    progress : callable, optional
+        Called after each iteration with (digits of the residual gained, digits needed).
 
     Returns
     -------
@@ -124,6 +134,7 @@ def predict(
         seed=seed,
         units=units,
         tol=tol,
+        progress=progress,
     )
     return predictor.predict(structure)
 
@@ -134,6 +145,7 @@ def predict_frames(
     *,
     types: Sequence[str] | None = None,
     format: str | None = None,
+    index: slice | str = ":",
     **options: Any,
 ) -> Iterator[Prediction]:
     """``predict`` for each frame of a trajectory.
@@ -149,6 +161,9 @@ def predict_frames(
         A file with several frames, or the frames themselves.
     types, format : optional
         For a file, as in ``read_structure``.
+    index : slice or str
+        The frames to take, counted from 0, as in ``"100:500:10"`` (first:stop:stride) or
+        ``slice(-20, None)``. By default all.
     **options
         Those of ``predict``.
 
@@ -171,9 +186,15 @@ def predict_frames(
     known = checks.argument_names(Predictor)[1:]
     options = {checks.choice("option", key, known): value for key, value in options.items()}
     predictor = Predictor(parameters, **options)
+    chosen = frame_slice(index)
+    read: Callable[[], Iterable[AnyStructure]]
     if isinstance(frames, str | os.PathLike):
-        frames = read_frames(frames, types=types, format=format)
-    return (predictor.predict(frame) for frame in frames)
+        read = partial(read_frames, frames, types=types, format=format)
+    elif counts_from_end(chosen) and isinstance(frames, Iterator):  # it can be read only once
+        read = partial(iter, list(frames))
+    else:
+        read = partial(iter, frames)
+    return (predictor.predict(frame) for _, frame in numbered_frames(read, chosen))
 
 
 @dataclass
@@ -191,6 +212,7 @@ class Predictor:
     seed: int = defaults.SEED
     units: str = defaults.UNITS
     tol: float = defaults.TOLERANCE
+    progress: Progress | None = None
 
     def __post_init__(self) -> None:
         checks.instance("parameters", self.parameters, Parameters)
@@ -234,7 +256,7 @@ class Predictor:
             terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
         coulomb = coulomb_of(cell, self.method)
         start = self._last_charges if len(self._last_charges) == n_sites else None
-        solution = solve_charges(coulomb, terms, codes, self.tol, start)
+        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
         self._last_charges = solution.delta_n
         return self._tabulated(neighbourhood, names, codes, solution, coulomb.method)
 

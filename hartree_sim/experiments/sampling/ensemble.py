@@ -1,7 +1,7 @@
 """A model, an alloy and their sampling, cut into chunks and summed into tables."""
 
 import warnings
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -28,7 +28,6 @@ from hartree_sim.theory.statistics import line_statistics, overall_labels
 if TYPE_CHECKING:
     from distributed import Client
 
-Progress = Callable[[int, int], object]  # called with (done, in all)
 
 _COMPARISON_COLUMNS = ["species", "quantity", "simulated", "standard_error", "closed_form", "z"]
 _MANY_ARRANGED_SITES = 10**9  # arranging them by swaps takes about ten minutes

@@ -5,10 +5,11 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from hartree_sim import checks, defaults
+from hartree_sim.display import Progress
 from hartree_sim.ensembles.moments import Moments
 from hartree_sim.ensembles.samplers.interface import Rows
 from hartree_sim.ensembles.sampling import Sampling
-from hartree_sim.experiments.sampling.ensemble import Ensemble, Progress
+from hartree_sim.experiments.sampling.ensemble import Ensemble
 from hartree_sim.experiments.sampling.run import Run
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloys

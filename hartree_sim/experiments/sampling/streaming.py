@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hartree_sim import checks
+from hartree_sim.display import Progress
 from hartree_sim.ensembles.sampling import SAMPLING_KEYS, Sampling
 from hartree_sim.errors import HartreeError, InputError, TooLargeError
-from hartree_sim.experiments.sampling.ensemble import Ensemble, Progress
+from hartree_sim.experiments.sampling.ensemble import Ensemble
 from hartree_sim.experiments.sampling.run import Run
 from hartree_sim.formats.output.spreadsheets import read_csv, write_csv
 from hartree_sim.formats.text.lines import PathLike

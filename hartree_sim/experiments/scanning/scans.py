@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hartree_sim import defaults
-from hartree_sim.experiments.sampling.ensemble import Progress
+from hartree_sim.display import Progress
 from hartree_sim.experiments.scanning.grid import Scan
 from hartree_sim.experiments.scanning.points import joined
 from hartree_sim.models.interface import AlloyModel

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hartree_sim.display import Progress
 from hartree_sim.errors import HartreeError
-from hartree_sim.experiments.sampling.ensemble import Progress
 from hartree_sim.experiments.scanning.grid import Scan
 from hartree_sim.experiments.scanning.points import joined
 from hartree_sim.storage.output_folders import OutputFolder

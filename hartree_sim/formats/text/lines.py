@@ -15,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 from hartree_sim.errors import InputError
 
 PathLike = str | os.PathLike[str]
+FRAME_RANGE = r"(-?\d+)?:(-?\d+)?(:(-?\d+)?)?"  # first:stop:stride, as in a slice
 UNREADABLE = "\ufffd"  # what the decoder puts for bytes that are no letter in the file's encoding
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
