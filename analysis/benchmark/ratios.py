@@ -202,6 +202,29 @@ def mesh() -> Iterator[list[str]]:
     )
 
 
+def frames() -> Iterator[list[str]]:
+    """Snapshots so far apart in time that their displacements are unrelated."""
+    from qeq import ChargeEquilibration
+
+    gold = hs.load_parameters("CuAu")
+    ideal = hs.predict(gold, size=14)
+    snapshots = [ideal.to_atoms() for _ in range(6)]
+    for seed, atoms in enumerate(snapshots):
+        atoms.rattle(0.08, seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
+        peer = ChargeEquilibration(ideal, gold, Path(folder))
+    *_, last = hs.predict_frames(gold, snapshots)
+    # The peer solves other equations, so only the pattern of its charges can be compared.
+    assert np.corrcoef(-peer.charges(snapshots[-1]), last.sites.delta_n)[0, 1] > 0.95
+    times = medians(
+        lambda: [frame.sites for frame in hs.predict_frames(gold, snapshots)],
+        lambda: [peer.charges(atoms) for atoms in snapshots],
+        repeats=5,
+    )
+    job = f"a frame of {len(ideal.sites):,} displaced atoms"
+    yield row(job, "LAMMPS `fix qeq/point`, one core", np.divide(times, len(snapshots)), "ms", 2)
+
+
 def screen() -> Iterator[list[str]]:
     """The loop is timed on a sample of the alloys, on one thread as a user would write it."""
     table = hs.screen()
@@ -253,4 +276,4 @@ def threads() -> Iterator[list[str]]:
         yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
 
 
-JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, screen, swaps, threads)
+JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, frames, screen, swaps, threads)

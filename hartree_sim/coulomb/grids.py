@@ -6,18 +6,19 @@ truncating the spectrum, so the grid need only hold the wavevectors that matter.
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 import scipy.fft
 
 from hartree_sim.kernels.lanes import WIDTH, lane_array
-from hartree_sim.kernels.mesh import fill_windows, gather, spread_block
+from hartree_sim.kernels.mesh import WINDOW_DEGREE, Windows, gather, spread_block
 from hartree_sim.kernels.threads import over_ranges
 from hartree_sim.lattice import geometry, periodic
 from hartree_sim.lattice.supercell import Grid
 
 _SHARPNESS = 2.5 * WIDTH  # β of the window exp(β(√(1 − x²) − 1))
-_ROWS = 16_384  # atoms that a thread takes at a time
+_ROWS = 2048  # atoms that a thread takes at a time
 _PLANES = 4 * WIDTH  # and planes of a grid
 
 # A kernel's Fourier transform, as a function of k² and of k along the third vector.
@@ -54,15 +55,17 @@ class GridSum:
         blocks = corners[:, 0] // WIDTH
         self.order = np.argsort((blocks * ny + corners[:, 1]) * nz + corners[:, 2], kind="stable")
         self.block_starts = np.append(0, np.bincount(blocks, minlength=nx // WIDTH).cumsum())
-        self.corners = corners[self.order]
-        self.windows = _windows_at(points[self.order])
+        self.windows = Windows(
+            corners=corners.astype(np.int32)[self.order],
+            offsets=(2 * (points % 1) - 1)[self.order],
+            polynomials=_window_polynomials(),
+        )
         self.spectrum = _spectrum(self.shape, vectors, influence)
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         """The potential at each atom, with that of its own charge."""
-        grid = self._spread(charges[self.order])
         potential = np.empty_like(charges)
-        potential[self.order] = self._gather(self._convolve(grid))
+        potential[self.order] = self._gather(self._convolved(charges[self.order]))
         return potential
 
     def _spread(self, charges: np.ndarray) -> np.ndarray:
@@ -70,15 +73,17 @@ class GridSum:
 
         def spread(start: int, stop: int) -> None:
             for block in range(start, stop):
-                spread_block(block, self.block_starts, self.corners, self.windows, charges, grid)
+                spread_block(block, self.block_starts, self.windows, charges, grid)
 
         blocks = len(self.block_starts) - 1
         over_ranges(spread, blocks, max(1, blocks * _ROWS // len(charges)))
         return grid
 
-    def _convolve(self, grid: np.ndarray) -> np.ndarray:
+    def _convolved(self, charges: np.ndarray) -> np.ndarray:
+        grid = self._spread(charges)
         workers = periodic.fft_workers(grid)
         waves = scipy.fft.rfftn(grid, workers=workers)
+        del grid  # so that no more than two grids are in memory at once
 
         def multiply(start: int, stop: int) -> None:
             waves[start:stop] *= self.spectrum[start:stop]
@@ -91,25 +96,24 @@ class GridSum:
         return scipy.fft.irfft(waves, self.shape[2], norm="forward", workers=workers)
 
     def _gather(self, grid: np.ndarray) -> np.ndarray:
-        values = np.empty(len(self.corners))
-
-        def gather_rows(start: int, stop: int) -> None:
-            rows = slice(start, stop)
-            gather(self.corners[rows], self.windows[rows], grid, values[rows])
-
-        over_ranges(gather_rows, len(values), _ROWS)
+        values = np.empty(len(self.order))
+        over_ranges(partial(gather, self.windows, grid=grid, out=values), len(values), _ROWS)
         return values
 
 
-def _windows_at(points: np.ndarray) -> np.ndarray:
-    """windows[atom, axis, grid point], for ``points`` in grid steps."""
-    windows = lane_array(len(points), 3)
+def _window(x: np.ndarray) -> np.ndarray:
+    """From x = −1 to 1, which spans eight grid steps."""
+    return np.exp(_SHARPNESS * (np.sqrt(1 - x**2) - 1))
 
-    def fill(start: int, stop: int) -> None:
-        fill_windows(points[start:stop], _SHARPNESS, windows[start:stop])
 
-    over_ranges(fill, len(points), _ROWS)
-    return windows
+@cache
+def _window_polynomials() -> np.ndarray:
+    """For each of the eight points, its weight as a polynomial in the atom's offset."""
+    offsets = np.polynomial.chebyshev.chebpts1(4 * WINDOW_DEGREE)
+    steps = np.arange(WIDTH) - (WIDTH // 2 - 1) - (offsets[:, None] + 1) / 2
+    polynomials = lane_array(WINDOW_DEGREE + 1)
+    polynomials[:] = np.polyfit(offsets, _window(steps / (WIDTH / 2)), WINDOW_DEGREE)
+    return polynomials
 
 
 def _spectrum(shape: Grid, vectors: np.ndarray, influence: Influence) -> np.ndarray:
@@ -141,10 +145,15 @@ def _spectrum(shape: Grid, vectors: np.ndarray, influence: Influence) -> np.ndar
     return spectrum
 
 
+@cache
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(8 * WIDTH)
+
+
 def _deconvolution(indices: np.ndarray, points: int) -> np.ndarray:
     """1/ŵ² along one axis, which undoes the window of spreading and that of gathering."""
-    nodes, weights = np.polynomial.legendre.leggauss(8 * WIDTH)
-    window = weights * np.exp(_SHARPNESS * (np.sqrt(1 - nodes**2) - 1))
+    nodes, weights = _quadrature()
+    window = weights * _window(nodes)
     phases = np.pi * WIDTH * np.outer(indices / points, nodes)
     factors = (WIDTH / 2 * (np.cos(phases) * window).sum(axis=1)) ** -2
     if points % 2 == 0:  # on a skewed grid, the Nyquist wave's two signs differ in length

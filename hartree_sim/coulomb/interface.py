@@ -20,9 +20,9 @@ class Interaction(ABC):
         """The potential at each atom."""
 
     @property
+    @abstractmethod
     def floor(self) -> float:
         """A lower bound of the eigenvalues on neutral charges."""
-        return -np.inf
 
     def preconditioner(self, hardness: np.ndarray) -> Operator:
         """A cheap, positive definite stand-in for the inverse of hardness + this operator."""
@@ -33,6 +33,7 @@ class Coulomb(Interaction):
     """e²V, for lengths in Å. It also supplies W, in whichever form suits the same sites."""
 
     method: ClassVar[str]  # the name that a prediction reports
+    n_atoms: int
 
     @abstractmethod
     def bonds(self, bond_range: BondRange) -> Operator:
@@ -53,6 +54,12 @@ class _WithBonds(Interaction):
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         return self.coulomb(charges) + self.strength * self.bonds(charges)
+
+    @property
+    def floor(self) -> float:
+        """No eigenvalue of W is larger in size than the largest sum over one atom's bonds."""
+        most_bonds = self.bonds(np.ones(self.coulomb.n_atoms)).max()
+        return self.coulomb.floor - abs(self.strength) * most_bonds
 
     def preconditioner(self, hardness: np.ndarray) -> Operator:
         """That of V alone, which rules the long waves."""

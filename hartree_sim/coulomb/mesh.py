@@ -1,4 +1,4 @@
-"""The Coulomb sum for atoms anywhere in O(N log N): near pairs from a table, the rest on grids.
+"""The Coulomb sum for atoms anywhere in O(N log N): near pairs one by one, the rest on grids.
 
 An open direction takes a kernel that is cut off beyond the atoms' extent (Vico, Greengard and
 Ferrando, J. Comput. Phys. 323, 191 (2016)), which needs a box twice as long. So the kernel is split
@@ -6,6 +6,7 @@ again, and only its smoothest part, on a coarse grid, pays for that.
 """
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,15 +16,19 @@ from hartree_sim import checks
 from hartree_sim.coulomb.grids import GridSum, Influence, grid_shape
 from hartree_sim.coulomb.interface import Operator
 from hartree_sim.coulomb.scattered import ScatteredCoulomb
+from hartree_sim.coulomb.short_range import ShortRangeSum
+from hartree_sim.kernels.threads import map_pieces
 from hartree_sim.lattice import geometry
 from hartree_sim.structures.boxes import KEEP_LAST, box, open_directions
-from hartree_sim.structures.pairs import PairOperator
 from hartree_sim.structures.structure import Structure
 from hartree_sim.units import E_SQUARED
 
-ACCURACY = 5e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
-_NEAR = 2.9  # the table's range in bond lengths: about 140 neighbours, which balances the FFT
-_OVERSAMPLING = 1.05  # keeps the window's aliasing below that error
+ACCURACY = 4e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
+_NEAR = 3.5  # the near part's range in spacings: about 200 neighbours, which balances the FFT
+_OVERSAMPLING = 1.08  # keeps the window's aliasing below that error
+_SIDE_BY_SIDE = (
+    20_000  # atoms; with fewer, threads gain more from a whole part each than from pieces
+)
 _COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
 
 
@@ -36,39 +41,34 @@ class _Level(NamedTuple):
 
 
 class MeshCoulomb(ScatteredCoulomb):
-    """1/r = erfc(αr)/r, from a table of near pairs, + erf(αr)/r, on one grid or several."""
+    """1/r = erfc(αr)/r, over near pairs, + erf(αr)/r, on one grid or several."""
 
     method = "mesh"
 
     def __init__(self, structure: Structure) -> None:
-        from scipy.special import erfc
-
         super().__init__(structure)
         cutoff = _NEAR * self.spacing
         depth = _depth(self.density, cutoff)
         alpha = depth / cutoff
         levels = _levels(structure, alpha, depth)
         _require_memory(len(structure), levels)
-        near = PairOperator(
-            box(structure, 2 * cutoff), structure.positions, cutoff, lambda r: erfc(alpha * r) / r
-        )
-        self.parts: list[Operator] = [near]
+        self.parts: list[Operator] = [ShortRangeSum.ewald(self.clusters, cutoff, alpha)]
         for vectors, wavenumber, influence in levels:
             self.parts.append(GridSum(vectors, structure.positions, wavenumber, influence))
         self.self_term = -2 * alpha / math.sqrt(math.pi)  # cancels erf(αr)/r at r = 0
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
-        potential = self.self_term * charges
-        for part in self.parts:
-            potential += part(charges)
-        return E_SQUARED * potential
+        potentials: Iterable[np.ndarray] = (part(charges) for part in self.parts)
+        if self.n_atoms < _SIDE_BY_SIDE:
+            potentials = map_pieces(lambda part: part(charges), self.parts)
+        return E_SQUARED * sum(potentials, self.self_term * charges)
 
 
 def _require_memory(n_atoms: int, levels: list[_Level]) -> None:
     """The tables grow with the atoms. Each grid keeps its spectrum, and one is worked on."""
     points = [math.prod(grid_shape(level.vectors, level.wavenumber)) for level in levels]
     checks.require_memory(
-        (2500 + 250 * len(levels)) * n_atoms + 4 * sum(points) + 24 * max(points),
+        (700 + 60 * len(levels)) * n_atoms + 4 * sum(points) + 16 * max(points),
         f"The mesh Ewald sum of {n_atoms:,} atoms",
         "Use a smaller cell. If most of it is vacuum, open it with periodic 'xy' or 'none'.",
     )

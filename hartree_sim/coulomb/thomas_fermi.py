@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hartree_sim.coulomb.short_range import Clusters, ShortRangeSum
 from hartree_sim.lattice import geometry
 from hartree_sim.structures.boxes import box, widest_gap
-from hartree_sim.structures.pairs import PairOperator
 from hartree_sim.structures.structure import Structure
 from hartree_sim.units import E_SQUARED
 
 # In spacings between neighbours.
 _SHORT_RANGE = 1.85  # three shells of fcc
 _LONG_RANGE = 2.75  # for hard atoms, which screen over a longer distance
-_CLOSEST = 0.8  # a closer pair would outweigh all others
+_CLOSEST = 0.9  # the weights follow Yukawa's from here on
 _LEAST_VACUUM = 2
 
 
@@ -31,21 +31,23 @@ def packed_density(spacing: float) -> float:
 class ThomasFermiResponse:
     """The charges that a potential induces in a metal with the on-site ``stiffness``, in eV."""
 
-    def __init__(self, structure: Structure, spacing: float, stiffness: float) -> None:
+    def __init__(
+        self, structure: Structure, clusters: Clusters, spacing: float, stiffness: float
+    ) -> None:
         plasma = 4 * np.pi * E_SQUARED * packed_density(spacing)  # V_k → plasma/k²
         kappa = math.sqrt(plasma / stiffness)
         cutoff = spacing * (_LONG_RANGE if kappa * spacing < 2 else _SHORT_RANGE)
 
         def yukawa(r: np.ndarray) -> np.ndarray:
-            r = r.clip(min=_CLOSEST * spacing)
             return np.exp(kappa * (spacing - r)) / r
 
         # A Laplacian gives long waves k² Σ r² w/6, which is to be k²/plasma.
         fcc = spacing * math.sqrt(0.5) * (1 - np.eye(3))
         r = np.linalg.norm(geometry.lattice_points(fcc, cutoff) @ fcc, axis=1)
+        r = r[r > 0]
         scale = 6 / (plasma * (r**2 * yukawa(r)).sum())
-        self.neighbour_sum = PairOperator(
-            box(structure, 2 * cutoff), structure.positions, cutoff, lambda r: scale * yukawa(r)
+        self.neighbour_sum = ShortRangeSum.roughly(
+            clusters, cutoff, lambda r: scale * yukawa(r), least=_CLOSEST * spacing
         )
         # An atom or a piece that touches no other can still take up charge.
         least = spacing / (E_SQUARED * 10 * len(structure))

@@ -50,6 +50,7 @@ class TransformCoulomb(PeriodicInteraction, Coulomb):
         order = slice(None) if sites is None else sites
         super().__init__(E_SQUARED * coulomb_spectrum(cell), cell.size, order)
         self.cell = cell
+        self.n_atoms = cell.n_sites
         self._bonds: dict[BondRange, PeriodicInteraction] = {}
 
     def bonds(self, bond_range: BondRange) -> PeriodicInteraction:

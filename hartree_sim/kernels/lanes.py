@@ -33,8 +33,10 @@ class _Vector(types.Type):
         super().__init__(name=name)
 
 
-_LANES, _TALLY = _Vector("Lanes"), _Vector("Tally")
-_DOUBLES, _BYTES = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(8), WORD)
+_LANES = _Vector("Lanes")
+_TALLY = _Vector("Tally")
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), WORD)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
@@ -52,6 +54,14 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, vector: An
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     indices = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     return builder.shuffle_vector(first, second, indices)
+
+
+def _call_llvm(builder: Any, function: str, args: Any) -> Any:
+    """One of LLVM's own functions of lanes."""
+    name = f"llvm.{function}.v{WIDTH}f64"
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(args))
+    declared = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(declared, args)
 
 
 def broadcast(builder: Any, value: Any, width: int = WIDTH) -> Any:
@@ -116,10 +126,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        name = f"llvm.fmuladd.v{WIDTH}f64"
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
-        fused = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
-        return builder.call(fused, args)
+        return _call_llvm(builder, "fmuladd", args)
 
     return _LANES(_LANES, _LANES, _LANES), emit
 
@@ -133,6 +140,27 @@ def is_below(_: Any, a: Any, b: Any) -> Any:
         return builder.select(is_less, _DOUBLES([1.0] * WIDTH), _DOUBLES(None))
 
     return _LANES(_LANES, _LANES), emit
+
+
+@intrinsic
+def any_below(_: Any, a: Any, b: Any) -> Any:
+    """Whether a < b in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_LANES, _LANES), emit
+
+
+@intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    """The square root of each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call_llvm(builder, "sqrt", args)
+
+    return _LANES(_LANES), emit
 
 
 @intrinsic

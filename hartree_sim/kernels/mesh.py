@@ -1,27 +1,36 @@
 """Charges onto a periodic grid and potentials back, through a window eight points wide.
 
-An atom's window starts at the grid point corners[atom] and has the weights windows[atom, axis].
+An atom's window starts at the grid point corners[atom]. Its weights are found anew at every call.
 Atoms are sorted into blocks of eight planes along x, so each touches its own block and the next.
 """
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hartree_sim.kernels.compiler import inlined, kernel
 from hartree_sim.kernels.lanes import WIDTH, fma, load, load_from, splat, store, store_from
 
+WINDOW_DEGREE = 11
 
-@kernel
-def fill_windows(points: np.ndarray, sharpness: float, out: np.ndarray) -> None:
-    """exp(β(√(1 − x²) − 1)) at the eight grid points around ``points``, given in grid steps."""
-    half = WIDTH / 2
-    for atom in range(len(points)):
-        for axis in range(3):
-            first = math.floor(points[atom, axis]) - points[atom, axis] - (half - 1)
-            for i in range(WIDTH):
-                x = (first + i) / half
-                out[atom, axis, i] = math.exp(sharpness * (math.sqrt(max(1 - x * x, 0.0)) - 1))
+
+class Windows(NamedTuple):
+    """Where the atoms lie on the grid, and the shape of their window."""
+
+    corners: np.ndarray  # (atoms, 3)
+    offsets: np.ndarray  # (atoms, 3): within a grid step, from −1 to 1
+    polynomials: np.ndarray  # (WINDOW_DEGREE + 1, WIDTH): in the offset, from the highest power
+
+
+@inlined
+def _fill_weights(windows: Windows, atom: int, weights: np.ndarray) -> None:
+    """weights[axis] at an atom's eight grid points."""
+    for axis in range(3):
+        offset = splat(windows.offsets[atom, axis])
+        value = load(windows.polynomials, 0)
+        for power in range(1, WINDOW_DEGREE + 1):
+            value = fma(value, offset, load(windows.polynomials, power))
+        store(weights, axis, value)
 
 
 @inlined
@@ -30,67 +39,97 @@ def _wrapped(index: int, period: int) -> int:
     return index - period if index >= period else index
 
 
+@inlined
+def _lay_out(weights: np.ndarray, z: int, nz: int, halves: np.ndarray) -> None:
+    """A window that runs past the end of a row, as two: for its last and first eight points."""
+    for k in range(2 * WIDTH):
+        halves[k] = 0
+    for k in range(WIDTH):
+        halves[z - (nz - WIDTH) + k] = weights[2, k]
+
+
+@inlined
+def _add_at(flat: np.ndarray, start: int, values: Any, weight: Any) -> None:
+    store_from(flat, start, fma(values, weight, load_from(flat, start)))
+
+
 @kernel
 def spread_block(
     block: int,
     block_starts: np.ndarray,
-    corners: np.ndarray,
-    windows: np.ndarray,
+    windows: Windows,
     charges: np.ndarray,
     grid: np.ndarray,
 ) -> None:
     """Fill one block's planes. No other block writes there, so threads cannot change the sums."""
     _, ny, nz = grid.shape
     flat = grid.reshape(-1)
+    corners = windows.corners
+    weights = np.empty((3, WIDTH))
+    halves = np.empty(2 * WIDTH)
     first_plane = block * WIDTH
     flat[first_plane * ny * nz : (first_plane + WIDTH) * ny * nz] = 0
     block_before = (block - 1) % (len(block_starts) - 1)
     for source in (block_before, block):
         for atom in range(block_starts[source], block_starts[source + 1]):
+            _fill_weights(windows, atom, weights)
             offset = corners[atom, 0] % WIDTH
             y = corners[atom, 1]
             z = corners[atom, 2]
-            along_z = load(windows, 3 * atom + 2) * splat(charges[atom])
+            is_split = z + WIDTH > nz
+            along_z = wrapped_part = load(weights, 2)
+            if is_split:
+                _lay_out(weights, z, nz, halves)
+                along_z = load(halves, 0)
+                wrapped_part = load(halves, 1)
+                z = nz - WIDTH
             # A window's first planes lie in its atom's block, and the others in the next.
             first = 0 if source == block else WIDTH - offset
             stop = WIDTH - offset if source == block else WIDTH
             for i in range(first, stop):
                 plane = (first_plane + (offset + i) % WIDTH) * ny
+                in_plane = charges[atom] * weights[0, i]
                 for j in range(WIDTH):
                     row = (plane + _wrapped(y + j, ny)) * nz
-                    weight = windows[atom, 0, i] * windows[atom, 1, j]
-                    if z + WIDTH <= nz:
-                        before = load_from(flat, row + z)
-                        store_from(flat, row + z, fma(along_z, splat(weight), before))
-                    else:
-                        for k in range(WIDTH):
-                            share = weight * charges[atom] * windows[atom, 2, k]
-                            flat[row + _wrapped(z + k, nz)] += share
+                    weight = splat(in_plane * weights[1, j])
+                    _add_at(flat, row + z, along_z, weight)
+                    if is_split:
+                        _add_at(flat, row, wrapped_part, weight)
+
+
+@inlined
+def _column_sums(
+    corners: np.ndarray, weights: np.ndarray, atom: int, grid: np.ndarray, z: int
+) -> Any:
+    """Under an atom's window in x and y, for the eight points from ``z`` on."""
+    nx, ny, nz = grid.shape
+    total = splat(0.0)
+    for i in range(WIDTH):
+        plane = _wrapped(corners[atom, 0] + i, nx) * ny
+        in_plane = splat(0.0)
+        for j in range(WIDTH):
+            row = (plane + _wrapped(corners[atom, 1] + j, ny)) * nz
+            in_plane = fma(load_from(grid, row + z), splat(weights[1, j]), in_plane)
+        total = fma(in_plane, splat(weights[0, i]), total)
+    return total
 
 
 @kernel
-def gather(corners: np.ndarray, windows: np.ndarray, grid: np.ndarray, out: np.ndarray) -> None:
+def gather(windows: Windows, start: int, stop: int, grid: np.ndarray, out: np.ndarray) -> None:
     """out[atom] is the grid's values under the atom's window: the transpose of spreading."""
-    nx, ny, nz = grid.shape
-    flat = grid.reshape(-1)
+    nz = grid.shape[2]
+    corners = windows.corners
+    weights = np.empty((3, WIDTH))
+    halves = np.empty(2 * WIDTH)
     lanes = np.empty(WIDTH)
-    for atom in range(len(out)):
-        x = corners[atom, 0]
-        y = corners[atom, 1]
+    for atom in range(start, stop):
+        _fill_weights(windows, atom, weights)
         z = corners[atom, 2]
-        total = splat(0.0)
-        for i in range(WIDTH):
-            plane = _wrapped(x + i, nx) * ny
-            in_plane = splat(0.0)
-            for j in range(WIDTH):
-                row = (plane + _wrapped(y + j, ny)) * nz
-                if z + WIDTH <= nz:
-                    values = load_from(flat, row + z)
-                else:
-                    for k in range(WIDTH):
-                        lanes[k] = flat[row + _wrapped(z + k, nz)]
-                    values = load(lanes, 0)
-                in_plane = fma(values, splat(windows[atom, 1, j]), in_plane)
-            total = fma(in_plane, splat(windows[atom, 0, i]), total)
-        store(lanes, 0, total * load(windows, 3 * atom + 2))
+        if z + WIDTH <= nz:
+            total = _column_sums(corners, weights, atom, grid, z) * load(weights, 2)
+        else:
+            _lay_out(weights, z, nz, halves)
+            total = _column_sums(corners, weights, atom, grid, nz - WIDTH) * load(halves, 0)
+            total = fma(_column_sums(corners, weights, atom, grid, 0), load(halves, 1), total)
+        store(lanes, 0, total)
         out[atom] = lanes.sum()

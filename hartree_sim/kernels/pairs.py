@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hartree_sim.kernels.compiler import kernel
+from hartree_sim.kernels.compiler import inlined, kernel
 
 
 class Bins(NamedTuple):
@@ -29,23 +29,77 @@ class PairList(NamedTuple):
 
 
 @kernel
-def find_pairs(
-    bins: Bins, atoms: np.ndarray, cutoff: float, counts: np.ndarray, found: PairList
+def sort_into_bins(
+    positions: np.ndarray, inverse: np.ndarray, bins: Bins, order: np.ndarray
 ) -> None:
-    """Count the neighbours of ``atoms``, images included, and list them if ``found`` has room."""
+    """Fill ``bins``, whose starts are zeros, by a counting sort into ``order``."""
+    vectors, shape, _, starts, sorted_positions, homes = bins
+    labels = np.empty(len(positions), np.int64)
+    for atom in range(len(positions)):
+        label = 0
+        for axis in range(3):
+            fraction = _fraction(positions, atom, inverse, axis)
+            label = label * shape[axis] + min(int(fraction * shape[axis]), shape[axis] - 1)
+        labels[atom] = label
+        starts[label] += 1
+    for label in range(1, len(starts)):
+        starts[label] += starts[label - 1]
+
+    # Each entry now marks its bin's end, and moves down to the start as the bin is filled.
+    for atom in range(len(positions) - 1, -1, -1):
+        starts[labels[atom]] -= 1
+        place = starts[labels[atom]]
+        order[place] = atom
+        x = y = z = 0.0
+        for axis in range(3):
+            fraction = _fraction(positions, atom, inverse, axis)
+            homes[place, axis] = min(int(fraction * shape[axis]), shape[axis] - 1)
+            x += fraction * vectors[axis, 0]
+            y += fraction * vectors[axis, 1]
+            z += fraction * vectors[axis, 2]
+        sorted_positions[place, 0] = x
+        sorted_positions[place, 1] = y
+        sorted_positions[place, 2] = z
+
+
+@inlined
+def _fraction(positions: np.ndarray, atom: int, inverse: np.ndarray, axis: int) -> float:
+    """An atom's fractional coordinate, from 0 to 1."""
+    fraction = 0.0
+    for component in range(3):
+        fraction += positions[atom, component] * inverse[component, axis]
+    return fraction - np.floor(fraction)
+
+
+@inlined
+def image_and_bin(index: int, period: int) -> tuple[int, int]:
+    """divmod, without a division inside the cell."""
+    if 0 <= index < period:
+        return 0, index
+    return divmod(index, period)
+
+
+@kernel
+def find_pairs(bins: Bins, atoms: np.ndarray, cutoff: float, found: PairList) -> None:
+    """List the neighbours of ``atoms``, images included.
+
+    ``found.starts`` is always right. The other arrays are whole only if they have room to spare.
+    """
     vectors, shape, extent, bin_starts, positions, homes = bins
+    last_entry = len(found.partners) - 1
+    count = 0
     for n in range(len(atoms)):
         i = atoms[n]
-        count = 0
+        found.starts[n] = count
         for u in range(homes[i, 0] - extent[0], homes[i, 0] + extent[0] + 1):
-            a, x = divmod(u, shape[0])  # the image of the cell, and the bin within it
+            a, x = image_and_bin(u, shape[0])
             for v in range(homes[i, 1] - extent[1], homes[i, 1] + extent[1] + 1):
-                b, y = divmod(v, shape[1])
+                b, y = image_and_bin(v, shape[1])
                 column = (x * shape[1] + y) * shape[2]
                 w = homes[i, 2] - extent[2]
                 stop = homes[i, 2] + extent[2] + 1
                 while w < stop:  # bins along z hold consecutive atoms, up to the cell's boundary
-                    c, z = divmod(w, shape[2])
+                    c, z = image_and_bin(w, shape[2])
                     run = min(stop - w, shape[2] - z)
                     w += run
                     dx = a * vectors[0, 0] + b * vectors[1, 0] + c * vectors[2, 0] - positions[i, 0]
@@ -53,19 +107,24 @@ def find_pairs(
                     dz = a * vectors[0, 2] + b * vectors[1, 2] + c * vectors[2, 2] - positions[i, 2]
                     itself = i if a == 0 and b == 0 and c == 0 else -1
                     for j in range(bin_starts[column + z], bin_starts[column + z + run]):
-                        squared = (positions[j, 0] + dx) ** 2 + (positions[j, 1] + dy) ** 2
-                        squared += (positions[j, 2] + dz) ** 2
-                        is_neighbour = (squared < cutoff * cutoff) & (j != itself)
-                        if len(found.partners) and is_neighbour:
-                            at = found.starts[n] + count
-                            found.partners[at] = j
-                            found.distances[at] = math.sqrt(squared)
-                            if len(found.separations):
-                                found.separations[at, 0] = positions[j, 0] + dx
-                                found.separations[at, 1] = positions[j, 1] + dy
-                                found.separations[at, 2] = positions[j, 2] + dz
-                        count += is_neighbour
-        counts[n] = count
+                        other = np.uint64(j)  # unsigned, which spares the test for a negative index
+                        apart_x = positions[other, 0] + dx
+                        apart_y = positions[other, 1] + dy
+                        apart_z = positions[other, 2] + dz
+                        squared = apart_x**2 + apart_y**2 + apart_z**2
+                        # Every candidate is written, and kept only if the count moves on: a branch
+                        # on the cutoff would often be mispredicted.
+                        entry = np.uint64(min(count, last_entry))
+                        found.partners[entry] = j
+                        found.distances[entry] = squared
+                        if len(found.separations):
+                            found.separations[entry, 0] = apart_x
+                            found.separations[entry, 1] = apart_y
+                            found.separations[entry, 2] = apart_z
+                        count += (squared < cutoff * cutoff) & (j != itself)
+    found.starts[-1] = count
+    for pair in range(min(count, last_entry)):
+        found.distances[pair] = math.sqrt(found.distances[pair])
 
 
 @kernel

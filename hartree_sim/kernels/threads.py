@@ -5,11 +5,13 @@ pool is never started, so nothing aborts after a fork or inside Dask's threads. 
 pieces that do not depend on the thread count, so neither do the results.
 """
 
+import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import TypeVar
 
 import numba
@@ -19,6 +21,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _AHEAD = 4  # items in hand for each thread, which bounds the memory of waiting results
+_MOST_HELPERS = 1024  # they are started only as they are needed
 
 _this_thread = threading.local()
 
@@ -99,13 +102,49 @@ def thread_map(
                 future.cancel()
 
 
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Threads that wait for work. One that is started for a few milliseconds gains nothing."""
+    return ThreadPoolExecutor(_MOST_HELPERS, thread_name_prefix="hartree_sim")
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def map_pieces(function: Callable[[Item], Result], pieces: Sequence[Item]) -> list[Result]:
+    """An eager, ordered, threaded ``map``, for pieces that take a millisecond or so.
+
+    The calling thread works too, so it never waits for helpers that are busy with another caller.
+    """
+    if len(pieces) == 1:
+        return [function(pieces[0])]
+    waiting = deque(enumerate(pieces))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        with as_worker():
+            try:
+                while waiting:
+                    try:
+                        number, piece = waiting.popleft()
+                    except IndexError:  # another thread was quicker
+                        return
+                    results[number] = function(piece)
+            finally:
+                waiting.clear()  # after a failure, the others stop too
+
+    helpers = [_helpers().submit(work) for _ in range(min(thread_count(), len(pieces)) - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[number] for number in range(len(pieces))]
+
+
 def over_ranges(function: Callable[[int, int], object], length: int, step: int) -> None:
     """Call ``function(start, stop)`` on consecutive pieces of ``range(length)``."""
-    if length <= step:
-        function(0, length)
-        return
-
-    def run_piece(start: int) -> None:
-        function(start, min(start + step, length))
-
-    list(thread_map(run_piece, range(0, length, step)))
+    starts = range(0, max(length, 1), step)
+    map_pieces(lambda start: function(start, min(start + step, length)), starts)

@@ -10,7 +10,7 @@ import numpy as np
 from hartree_sim.coulomb.interface import Coulomb, Interaction
 from hartree_sim.display import Progress
 from hartree_sim.errors import UnstableError
-from hartree_sim.solvers.krylov import NotPositiveDefinite, conjugate_gradients
+from hartree_sim.solvers.krylov import Converged, NotPositiveDefinite, conjugate_gradients
 from hartree_sim.solvers.solution import Solution
 from hartree_sim.theory.fitted.parameters import Terms
 
@@ -35,17 +35,19 @@ def solve_charges(
     interaction = coulomb.with_bonds(terms.K, terms.bond_range) if terms.bond_range else coulomb
     try:
         _require_definite(interaction, hardness)
-        delta_n, history = neutral_solver(interaction, hardness, tol, start, progress)(drive)
+        solve = neutral_solver(interaction, hardness, tol, start, progress)
+        delta_n, residual, history = solve(drive)
     except NotPositiveDefinite:
         raise UnstableError(
             f"The parameters make the problem indefinite in this structure: hardnesses from "
             f"{hardness.min():.3g} eV do not outweigh the Madelung gain of a charge-density wave. "
             "Check that a is in eV and lengths in Å, or fit to a cell with this spacing."
         ) from None
-    potential = coulomb(delta_n)
-    coupling = interaction(delta_n) if terms.bond_range else potential
-    c = (drive - hardness * delta_n - coupling).mean()
-    return Solution(delta_n, potential + c, np.array(history))
+    # The residual is what the equations leave over, so it gives V δn + c with no further sum.
+    phi = drive - hardness * delta_n - residual
+    if terms.bond_range:
+        phi -= terms.K * coulomb.bonds(terms.bond_range)(delta_n)
+    return Solution(delta_n, phi, np.array(history))
 
 
 def neutral_solver(
@@ -54,11 +56,11 @@ def neutral_solver(
     tol: float,
     start: np.ndarray | None = None,
     progress: Progress | None = None,
-) -> Callable[[np.ndarray], tuple[np.ndarray, list[float]]]:
+) -> Callable[[np.ndarray], Converged]:
     """Minimises ½ δn·(hardness + interaction) δn − drive·δn over neutral δn, for any drive."""
     response = interaction.preconditioner(hardness)
 
-    def solve(drive: np.ndarray) -> tuple[np.ndarray, list[float]]:
+    def solve(drive: np.ndarray) -> Converged:
         return conjugate_gradients(
             operator=lambda charges: _neutral(hardness * charges + interaction(charges)),
             precondition=lambda residual: _neutral(response(residual)),
@@ -83,7 +85,7 @@ def _right_hand_side(coulomb: Coulomb, terms: Terms, species: np.ndarray) -> np.
 
 
 def _require_definite(interaction: Interaction, hardness: np.ndarray) -> None:
-    """An ordered drive can miss an unstable mode by symmetry; a random probe misses none."""
+    """By a bound if it can; else by a random drive, since an ordered one can miss a mode."""
     if hardness.min() + interaction.floor > 0:
         return
     probe = np.random.default_rng(0).standard_normal(len(hardness))

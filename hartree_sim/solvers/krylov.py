@@ -1,6 +1,7 @@
 """GMRES and conjugate gradients. Residuals are 2-norms relative to the right-hand side."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ _REMEDY = "Raise max_iterations, or tol if the residual has reached rounding."
 
 class NotPositiveDefinite(Exception):
     """Conjugate gradients met a direction of negative curvature."""
+
+
+class Converged(NamedTuple):
+    """What conjugate gradients return."""
+
+    solution: np.ndarray
+    residual: np.ndarray  # rhs − operator(solution), computed and not carried along
+    history: list[float]  # the relative norm of each iteration's residual
 
 
 def norm(vector: np.ndarray) -> float:
@@ -65,8 +74,8 @@ def conjugate_gradients(
     max_iterations: int,
     start: np.ndarray | None = None,
     progress: Progress | None = None,
-) -> tuple[np.ndarray, list[float]]:
-    """As ``gmres``, for a symmetric, positive definite operator.
+) -> Converged:
+    """Solve operator(x) = rhs for a symmetric, positive definite operator.
 
     ``start`` is used if its residual is smaller than that of 0. ``progress`` is told the digits
     gained and the digits needed.
@@ -75,7 +84,7 @@ def conjugate_gradients(
     residual = rhs.copy()
     scale = norm(rhs)
     if scale == 0:
-        return solution, [0.0]
+        return Converged(solution, residual, [0.0])
     if start is not None:
         residual_of_start = rhs - operator(start)
         if norm(residual_of_start) < scale:
@@ -90,7 +99,8 @@ def conjugate_gradients(
             raise not_converged("The charge solver", history, tol, _REMEDY)
         preconditioned = precondition(residual)
         overlap = dot(residual, preconditioned)
-        direction = preconditioned + overlap / last_overlap * direction
+        direction *= overlap / last_overlap
+        direction += preconditioned
         image = operator(direction)
         curvature = dot(direction, image)
         if curvature <= 0:
@@ -104,7 +114,7 @@ def conjugate_gradients(
         history.append(norm(residual) / scale)
         if progress and math.isfinite(history[-1]):
             progress(_digits(max(history[-1], tol)), _digits(tol))
-    return solution, history
+    return Converged(solution, residual, history)
 
 
 def _digits(residual: float) -> int:

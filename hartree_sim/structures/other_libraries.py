@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim.errors import InputError
-from hartree_sim.structures.structure import VACANCY, Structure
+from hartree_sim.structures.structure import VACANCY, Sites, Structure
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -75,10 +76,20 @@ def _is_of_pymatgen(value: object) -> bool:
     return hasattr(type(value), "species_and_occu")
 
 
+def _name_of(symbol: str) -> str:
+    """Both libraries write X for a dummy atom."""
+    return VACANCY if symbol == "X" else symbol
+
+
 def _from_ase(atoms: Any) -> Structure:
-    names = [VACANCY if name == "X" else name for name in atoms.get_chemical_symbols()]
-    kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags())
-    sites = sites_of(names, atoms.arrays.get("label"), kinds, atoms.info.get("occupancy"))
+    sites: Sites
+    if "label" in atoms.arrays or "occupancy" in atoms.info:
+        names = [_name_of(symbol) for symbol in atoms.get_chemical_symbols()]
+        kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags())
+        sites = sites_of(names, atoms.arrays.get("label"), kinds, atoms.info.get("occupancy"))
+    else:  # with no loop over the atoms
+        _, firsts, codes = np.unique(atoms.numbers, return_index=True, return_inverse=True)
+        sites = pd.Categorical.from_codes(codes, [_name_of(s) for s in atoms.symbols[firsts]])
     converted = Structure.of(atoms.cell.array, atoms.positions, sites, atoms.pbc)
     return allowing_for_ases_default(converted, atoms.info)
 
@@ -89,7 +100,7 @@ def _from_pymatgen(collection: Any) -> Structure:
     for composition in collection.species_and_occu:
         shares: dict[str, float] = {}
         for species, share in composition.items():
-            name = VACANCY if species.symbol == "X" else species.symbol
+            name = _name_of(species.symbol)
             shares[name] = shares.get(name, 0.0) + share
         sites.append(shares)
     lattice = getattr(collection, "lattice", None)

@@ -1,21 +1,21 @@
 """The neighbours of each atom within a distance, in any periodic cell, however small or skewed."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.kernels.pairs import Bins, PairList, find_pairs, sum_pairs
-from hartree_sim.kernels.threads import over_ranges, thread_map
+from hartree_sim.kernels.pairs import Bins, PairList, find_pairs, sort_into_bins, sum_pairs
+from hartree_sim.kernels.threads import map_pieces, over_ranges
 from hartree_sim.lattice import geometry
 
-_ROWS = 8192  # atoms that a thread searches at a time
+_ROWS = 2048  # atoms that a thread searches at a time
 _SAMPLE = 1000  # atoms that stand for a large cell
 _FIRST_CUTOFF = 3.0  # Å; any value serves, and this one is usually enough
-_NOTHING = PairList(
-    np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), np.empty((0, 3), np.float32)
-)
+_USUAL_NEIGHBOURS = 20  # of an atom; a list that needs more is made again
+
+Result = TypeVar("Result")
 
 
 class Pairs(NamedTuple):
@@ -36,73 +36,101 @@ class PairSearch:
 
     def __init__(self, vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> None:
         vectors = geometry.reduction(vectors) @ vectors
-        fractional = positions @ np.linalg.inv(vectors) % 1 % 1  # the first can round up to 1
         extent = geometry.fractional_extent(vectors, cutoff)
         shape = np.maximum(1 / extent, 1)
-        while shape.prod() > 2**18 + 8 * len(positions):  # vacuum costs bins
+        while shape.prod() > 2**16 + 2 * len(positions):  # vacuum costs bins
             shape = (shape / 1.1).clip(min=1)
         shape = shape.astype(np.int64)
-        homes = np.minimum((fractional * shape).astype(np.int64), shape - 1)
-        labels = np.ravel_multi_index(tuple(homes.T), tuple(shape))
-        self.order = np.argsort(labels, kind="stable")
+        self.order = np.empty(len(positions), np.int64)
         self._cutoff = float(cutoff)
         self._bins = Bins(
             vectors=vectors,
             shape=shape,
             extent=np.ceil(extent * shape).astype(np.int64),
-            starts=np.append(0, np.bincount(labels, minlength=shape.prod()).cumsum()),
-            positions=fractional[self.order] @ vectors,
-            homes=homes[self.order],
+            starts=np.zeros(shape.prod() + 1, np.int32),
+            positions=np.empty((len(positions), 3)),
+            homes=np.empty((len(positions), 3), np.int32),
         )
+        given = np.require(positions, float, ["C", "W"])  # one type, and so one compilation
+        sort_into_bins(given, np.linalg.inv(vectors), self._bins, self.order)
+
+    def pairs_of(self, atoms: np.ndarray, with_separations: bool = False) -> PairList:
+        """A row of neighbours for each of ``atoms``."""
+        found = self._listed(atoms, _USUAL_NEIGHBOURS * len(atoms), with_separations)
+        size = found.starts[-1]
+        if size >= len(found.partners):
+            checks.require_memory(40 * size, "The list of neighbours", "Check the units of length.")
+            found = self._listed(atoms, size, with_separations)
+        return PairList(found.starts, *(array[:size] for array in found[1:]))
 
     def counts_of(self, atoms: np.ndarray) -> np.ndarray:
         """How many neighbours each of ``atoms`` has."""
-        return self._search(atoms, _NOTHING)
+        return np.diff(self._listed(atoms, 0, with_separations=False).starts)
 
-    def pairs_of(self, atoms: np.ndarray) -> Pairs:
-        """A row of neighbours for each of ``atoms``."""
-        found = self.pair_list(atoms, with_separations=False)
-        return Pairs(found.starts, found.partners, found.distances)
+    def by_blocks(self, function: Callable[[np.ndarray], Result]) -> list[Result]:
+        """``function`` of all atoms, a block at a time. Only its results need fit in memory."""
+        atoms = np.arange(len(self.order))
+        blocks = [atoms[start : start + _ROWS] for start in range(0, len(atoms), _ROWS)]
+        return map_pieces(function, blocks)
 
-    def pair_list(self, atoms: np.ndarray, with_separations: bool) -> PairList:
-        """As ``pairs_of``. One pass counts the neighbours, and a second lists them."""
-        starts = np.append(0, self.counts_of(atoms).cumsum())
+    def all_pairs(self, with_separations: bool) -> PairList:
+        """Every atom's row, in the search's own numbering."""
+        counts = np.concatenate(self.by_blocks(self.counts_of))
+        starts = np.append(0, counts.cumsum())
         size = starts[-1]
-        checks.require_memory(40 * size, "The list of neighbours", "Check the structure's units.")
-        separations = np.empty((size if with_separations else 0, 3), np.float32)
-        found = PairList(starts, np.empty(size, np.int32), np.empty(size), separations)
-        self._search(atoms, found)
+        checks.require_memory(40 * size, "The list of neighbours", "Check the units of length.")
+        whole = _empty_list(starts, size, with_separations)
+
+        def copy_in(atoms: np.ndarray) -> None:
+            block = self.pairs_of(atoms, with_separations)
+            entries = slice(starts[atoms[0]], starts[atoms[-1] + 1])
+            for target, source in zip(whole[1:], block[1:], strict=True):
+                target[entries] = source
+
+        self.by_blocks(copy_in)
+        return whole
+
+    def _listed(self, atoms: np.ndarray, room: int, with_separations: bool) -> PairList:
+        found = _empty_list(np.empty(len(atoms) + 1, np.int64), room + 1, with_separations)
+        find_pairs(self._bins, atoms, self._cutoff, found)
         return found
 
-    def _search(self, atoms: np.ndarray, found: PairList) -> np.ndarray:
-        counts = np.empty(len(atoms), np.int64)
 
-        def search_rows(start: int, stop: int) -> None:
-            rows = slice(start, stop)
-            part = found._replace(starts=found.starts[rows])
-            find_pairs(self._bins, atoms[rows], self._cutoff, counts[rows], part)
-
-        over_ranges(search_rows, len(atoms), _ROWS)
-        return counts
+def _empty_list(starts: np.ndarray, size: int, with_separations: bool) -> PairList:
+    separations = np.empty((size if with_separations else 0, 3), np.float32)
+    return PairList(starts, np.empty(size, np.int32), np.empty(size), separations)
 
 
 def count_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> np.ndarray:
     """Each atom's count of neighbours."""
     search = PairSearch(vectors, positions, cutoff)
     counts = np.empty(len(positions), np.int64)
-    counts[search.order] = search.counts_of(np.arange(len(positions)))
+    counts[search.order] = np.concatenate(search.by_blocks(search.counts_of))
     return counts
+
+
+def distances_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> list[np.ndarray]:
+    """The distance of every pair, both ways, in blocks."""
+    search = PairSearch(vectors, positions, cutoff)
+    return search.by_blocks(lambda atoms: search.pairs_of(atoms).distances.copy())
 
 
 def pairs_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> Pairs:
     """Every atom's neighbours, numbered as ``positions`` are."""
     search = PairSearch(vectors, positions, cutoff)
-    pairs = search.pairs_of(np.argsort(search.order))
-    return pairs._replace(partners=search.order.astype(np.int32)[pairs.partners])
+    places = np.empty_like(search.order)
+    places[search.order] = np.arange(len(places))
+    blocks = search.by_blocks(lambda atoms: search.pairs_of(places[atoms]))
+    counts = np.concatenate([np.diff(block.starts) for block in blocks])
+    return Pairs(
+        starts=np.append(0, counts.cumsum()),
+        partners=search.order.astype(np.int32)[np.concatenate([b.partners for b in blocks])],
+        distances=np.concatenate([block.distances for block in blocks]),
+    )
 
 
 class PairOperator:
-    """Σ_j f(r_ij) v_j over the pairs within a cutoff. f is kept in single precision."""
+    """Σ_j f(r_ij) v_j over the pairs within a cutoff, from a table of them."""
 
     def __init__(
         self,
@@ -113,22 +141,23 @@ class PairOperator:
     ) -> None:
         search = PairSearch(vectors, positions, cutoff)
 
-        def tabulate(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            pairs = search.pairs_of(np.arange(start, min(start + _ROWS, len(positions))))
-            return pairs.starts, pairs.partners, f(pairs.distances).astype(np.float32)
+        def tabulate(atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            pairs = search.pairs_of(atoms)
+            return pairs.starts, pairs.partners.copy(), f(pairs.distances)
 
         self._order = search.order
-        self._blocks = list(thread_map(tabulate, range(0, len(positions), _ROWS)))
+        self._blocks = search.by_blocks(tabulate)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         ordered = values[self._order]
         ordered_sums = np.empty(len(values))
 
-        def multiply(start: int, stop: int) -> None:
-            starts, partners, weights = self._blocks[start // _ROWS]
-            sum_pairs(starts, partners, weights, ordered, ordered_sums[start:stop])
+        def multiply(first: int, stop: int) -> None:
+            for number in range(first, stop):
+                rows = ordered_sums[number * _ROWS : (number + 1) * _ROWS]
+                sum_pairs(*self._blocks[number], ordered, rows)
 
-        over_ranges(multiply, len(values), _ROWS)
+        over_ranges(multiply, len(self._blocks), 16)  # one block is too little work for a thread
         sums = np.empty(len(values))
         sums[self._order] = ordered_sums
         return sums
@@ -141,7 +170,7 @@ def sample_of_pairs(
     sample = np.random.default_rng(0).choice(
         len(positions), min(_SAMPLE, len(positions)), replace=False
     )
-    return PairSearch(vectors, positions, cutoff).pair_list(np.sort(sample), with_separations)
+    return PairSearch(vectors, positions, cutoff).pairs_of(np.sort(sample), with_separations)
 
 
 def nearest_distances(vectors: np.ndarray, positions: np.ndarray, count: int) -> np.ndarray:

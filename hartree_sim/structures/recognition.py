@@ -136,6 +136,29 @@ def _shortest_translations(vectors: np.ndarray, positions: np.ndarray) -> np.nda
 
 def _translations(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The shifts (M, 3) that map a sample of sites onto sites. Site 0 is at the origin."""
+    shifts = geometry.minimum_image(positions[1:], vectors)
+    lengths = np.sqrt(np.einsum("ij,ij->i", shifts, shifts))
+    last = min(_CANDIDATES, len(lengths)) - 1
+    if last < 0:
+        return shifts
+    longest = np.partition(lengths, last)[last]
+    near = np.flatnonzero(lengths <= longest)
+    candidates = shifts[near[np.argsort(lengths[near], kind="stable")[:_CANDIDATES]]]
+
+    # Two sites beside the origin rule out most shifts, and only the atoms around them need be
+    # searched. Displaced atoms get no further.
+    around = np.vstack([positions[0], shifts[lengths <= 2.1 * longest]])
+    candidates = _mapping_onto(around, candidates[:2], candidates, vectors)
+    if len(candidates) == 0:
+        return candidates
+    sample = positions[np.linspace(0, len(positions) - 1, _SAMPLED_SITES).astype(int)]
+    return _mapping_onto(positions, sample, candidates, vectors)
+
+
+def _mapping_onto(
+    sites: np.ndarray, sample: np.ndarray, shifts: np.ndarray, vectors: np.ndarray
+) -> np.ndarray:
+    """Those of the ``shifts`` that take every point of ``sample`` to one of the ``sites``."""
     from scipy.spatial import KDTree
 
     inverse = np.linalg.inv(vectors)
@@ -145,11 +168,7 @@ def _translations(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
         return points @ inverse % 1 % 1
 
     # The tree is built once and asked little, so it is not worth balancing.
-    tree = KDTree(wrapped(positions), boxsize=1, balanced_tree=False, compact_nodes=False)
-    shifts = geometry.minimum_image(positions[1:], vectors)
-    nearest_first = np.argsort(np.einsum("ij,ij->i", shifts, shifts), kind="stable")
-    shifts = shifts[nearest_first[:_CANDIDATES]]
-    sample = positions[np.linspace(0, len(positions) - 1, _SAMPLED_SITES).astype(int)]
+    tree = KDTree(wrapped(sites), boxsize=1, balanced_tree=False, compact_nodes=False)
     misses, _ = tree.query(wrapped(sample + shifts[:, None]), p=np.inf)  # (shifts, sample)
     return shifts[misses.max(axis=1, initial=0) <= 2 * _FRACTIONAL_ROUNDING]
 

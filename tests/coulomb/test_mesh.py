@@ -1,9 +1,16 @@
 import ase.io
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.special
+from ase.neighborlist import neighbor_list
 
 import hartree_sim as hs
+from hartree_sim.coulomb.matrix import MatrixCoulomb
 from hartree_sim.coulomb.mesh import MeshCoulomb
+from hartree_sim.coulomb.short_range import Clusters, ShortRangeSum
+from hartree_sim.structures.neighbours.bonds import BondRange
+from hartree_sim.structures.other_libraries import as_structure
 from hartree_sim.structures.structure import Structure
 from tests import dense
 from tests.systems import E_SQUARED, SHEAR, assert_close, run_python
@@ -98,3 +105,35 @@ def test_a_cell_that_is_nearly_all_vacuum_is_refused_before_its_grid_is_made():
     atoms.pbc, atoms.cell = True, [9000] * 3
     with pytest.raises(hs.TooLargeError, match="most of it is vacuum"):
         hs.predict(GOLD, atoms)
+
+
+@pytest.mark.parametrize(
+    ("size", "kind"), [(1, "bulk"), (3, "bulk"), ((3, 3, 2), "slab"), (3, "ball")]
+)
+@pytest.mark.parametrize("strength", [0, 0.3, -0.3])
+def test_the_bound_lies_below_every_neutral_mode_and_not_far(size, kind, strength):
+    atoms = rattled(size, kind)
+    coulomb = MatrixCoulomb(as_structure(atoms))
+    interaction = coulomb.with_bonds(strength, BondRange(2**0.5)) if strength else coulomb
+    neutral = scipy.linalg.null_space(np.ones((1, len(atoms))))
+    images = np.array([interaction(mode.copy()) for mode in neutral.T])
+    lowest = np.linalg.eigvalsh(images @ neutral)[0]
+    assert -min(GOLD.neighbours.a.values()) < interaction.floor < lowest
+
+
+def test_close_pairs_and_soft_atoms_are_still_refused():
+    atoms = rattled(3, "bulk")
+    atoms.positions[1] = atoms.positions[0] + [0.5, 0, 0]
+    with pytest.raises(hs.UnstableError):
+        hs.predict(GOLD, atoms, method="mesh")
+
+
+@pytest.mark.parametrize("cutoff", [3.0, 11.0])
+def test_the_near_sum_against_a_list_of_pairs(cutoff):
+    atoms = rattled((2, 3, 4), "bulk")
+    charges = np.random.default_rng(0).normal(size=len(atoms))
+    alpha = 3.7 / cutoff
+    i, j, r = neighbor_list("ijd", atoms, cutoff)
+    expected = np.bincount(i, scipy.special.erfc(alpha * r) / r * charges[j])
+    clusters = Clusters(atoms.cell.array, atoms.positions, density=0.07)
+    assert_close(ShortRangeSum.ewald(clusters, cutoff, alpha)(charges), expected, 1e-8)

@@ -112,7 +112,7 @@ class FittedCell:
 
         def iterate(drives: np.ndarray, tol: float) -> np.ndarray:
             solve = neutral_solver(interaction, hardness, tol)
-            return _by_columns(lambda drive: solve(drive)[0], drives)
+            return _by_columns(lambda drive: solve(drive).solution, drives)
 
         return iterate
 

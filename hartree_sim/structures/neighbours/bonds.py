@@ -13,7 +13,12 @@ import numpy as np
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.crystal import Crystal
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.structures.pairs import nearest_distance, pairs_within
+from hartree_sim.structures.pairs import (
+    PairOperator,
+    distances_within,
+    nearest_distance,
+    pairs_within,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -33,12 +38,13 @@ class BondRange(NamedTuple):
     @classmethod
     def up_to(cls, cutoff: float, vectors: np.ndarray, positions: np.ndarray) -> "BondRange":
         """Every pair within ``cutoff`` is a bond, and W has fallen to 0 there."""
-        distances = pairs_within(vectors, positions, cutoff).distances
+        distances = distances_within(vectors, positions, cutoff)
+        mean = sum(block.sum() for block in distances) / sum(map(len, distances))
 
         def next_shell(length: float) -> float:
             return min((cutoff / length - 0.25) / 0.75, 2.0)  # the inverse of _end_of_step
 
-        length = _mean_under_step(distances, next_shell, start=distances.mean(), longest=cutoff)
+        length = _mean_under_step(distances, next_shell, start=mean, longest=cutoff)
         return cls(next_shell(length), length)
 
     def length_in(self, vectors: np.ndarray, positions: np.ndarray) -> float:
@@ -66,19 +72,23 @@ def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -
     """The mean distance between nearest neighbours, in the units of ``positions``."""
     nearest = nearest_distance(vectors, positions)
     longest = 1.15 * nearest  # an atom's least distance lies below the mean
-    distances = pairs_within(vectors, positions, longest * _end_of_step(next_shell)).distances
+    distances = distances_within(vectors, positions, longest * _end_of_step(next_shell))
     return _mean_under_step(distances, lambda _: next_shell, nearest, longest)
 
 
 def _mean_under_step(
-    distances: np.ndarray, next_shell: Callable[[float], float], start: float, longest: float
+    distances: list[np.ndarray], next_shell: Callable[[float], float], start: float, longest: float
 ) -> float:
     """The mean of the distances, weighted by the step that this very mean places."""
     length = float(start)
     for _ in range(100):
         before = length
-        step = _step(distances / length, next_shell(length))
-        length = min(float((step * distances).sum() / step.sum()), longest)
+        moment = weight = 0.0
+        for block in distances:
+            step = _step(block / length, next_shell(length))
+            moment += (step * block).sum()
+            weight += step.sum()
+        length = min(float(moment / weight), longest)
         if abs(length - before) <= 1e-9 * length:
             break
     return length
@@ -92,6 +102,15 @@ def bond_matrix(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) ->
     pairs = pairs_within(vectors, positions, length * _end_of_step(bonds.next_shell))
     weights = _weights(pairs.distances / length, bonds.next_shell)
     return csr_array((weights, pairs.partners, pairs.starts), shape=(len(positions),) * 2)
+
+
+def bond_operator(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) -> PairOperator:
+    """The same W, built a block at a time and applied on all threads."""
+    length = bonds.length_in(vectors, positions)
+    cutoff = length * _end_of_step(bonds.next_shell)
+    return PairOperator(
+        vectors, positions, cutoff, lambda r: _weights(r / length, bonds.next_shell)
+    )
 
 
 class LatticeBonds(NamedTuple):

@@ -42,7 +42,7 @@ def _one_pass(
     """Better positions, and the share of close matches among the given ones."""
     atoms = len(positions)
     search = PairSearch(vectors, positions, cutoff)
-    pairs = search.pair_list(np.arange(atoms), with_separations=True)
+    pairs = search.all_pairs(with_separations=True)
     radius = _MATCH * float(pairs.distances.mean())
     offsets = np.zeros((atoms, 3))
     matches = np.zeros((atoms, 2))
@@ -54,14 +54,15 @@ def _one_pass(
     matched, closely_matched = matches.sum(axis=0)
 
     # Each move is to be the mean of its neighbours' moves, plus the atom's offset.
-    coordination = np.diff(pairs.starts)
-    weights = (1 / np.maximum(coordination, 1)).astype(np.float32).repeat(coordination)
+    coordination = np.maximum(np.diff(pairs.starts), 1)
+    ones = pairs.distances
+    ones.fill(1)  # in place, since a large cell has millions of pairs
     moves = np.zeros((3, atoms))
-    neighbours_move = np.empty(atoms)
+    neighbours_sum = np.empty(atoms)
     for move, offset in zip(moves, offsets.T, strict=True):
         for _ in range(_SWEEPS):
-            sum_pairs(pairs.starts, pairs.partners, weights, move, neighbours_move)
-            move += _DAMPING * (neighbours_move + offset - move)
+            sum_pairs(pairs.starts, pairs.partners, ones, move, neighbours_sum)
+            move += _DAMPING * (neighbours_sum / coordination + offset - move)
     moved = positions.copy()
     moved[search.order] += moves.T
     return moved, closely_matched / max(matched, 1)
