@@ -24,7 +24,7 @@ def test_concentrations_as_people_type_them(cli, typed, used):
 
 
 @pytest.mark.parametrize(
-    "shares", [[0.3, 0.3, 0.3], [0.5, 0.49], [0.333, 0.333, 0.33], [30, 30, 30], [1, 1]]
+    "shares", [[0.3, 0.3, 0.3], [0.5, 0.49], [0.333, 0.333, 0.33], [30, 30, 30], [60, 50]]
 )
 def test_a_sum_that_rounding_cannot_explain_is_refused(shares):
     with pytest.raises(hs.InputError, match="percentages"):
