@@ -10,6 +10,7 @@ from tests.systems import assert_close
 
 VERSION_1 = Path(__file__).parents[1] / "format_1"
 VERSION_2 = VERSION_1.with_name("format_2")
+VERSION_3 = VERSION_1.with_name("format_3")
 
 
 def test_format_1_still_opens_and_repeats(cli):
@@ -36,6 +37,18 @@ def test_format_2_still_opens_and_repeats(cli):
     cli("fit --out fit --run", VERSION_2 / "fit/run.json")
     old, new = (hs.load_parameters(place / "fit/parameters.toml") for place in (VERSION_2, Path()))
     assert new.neighbours.a == pytest.approx(dict(old.neighbours.a), rel=1e-4)
+
+
+def test_format_3_repeats_with_the_table_that_it_stored(cli):
+    cli("scan --out scan", VERSION_3 / "scan/run.json")
+    cli("predict --out predict --run", VERSION_3 / "predict/run.json")
+    for name in ("scan/scan.csv", "predict/sites.csv"):
+        pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(VERSION_3 / name), atol=1e-8)
+    cli("screen --out screen --run", VERSION_3 / "screen/run.json")
+    assert pd.read_csv("screen/screen.csv").species.tolist() == ["Co", "Ni", "Ni", "Cu"]
+    estimate = hs.load_parameters(VERSION_3 / "estimate.toml")
+    assert list(estimate.uncertainty) == ["Co", "Ni"]
+    assert "Vegard" in repr(estimate)
 
 
 def test_a_format_2_scan_still_resumes(cli):
