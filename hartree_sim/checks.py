@@ -68,9 +68,10 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
 def instance(name: str, value: object, kind: type[T]) -> T:
     """``value``, if it is of the public class ``kind``."""
     if not isinstance(value, kind):
-        raise InputError(
-            f"{name} is a {type(value).__name__}; pass a hartree_sim.{kind.__name__} instead."
-        )
+        message = f"{name} is a {type(value).__name__}; pass a hartree_sim.{kind.__name__} instead."
+        if name == "parameters":
+            message += " They come from estimate, fit or load_parameters."
+        raise InputError(message)
     return value
 
 

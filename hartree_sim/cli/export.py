@@ -32,6 +32,10 @@ def export_command(request: Request) -> None:
     typer.echo(block, nl=False)
     order = ", ".join(settings.get("species", parameters.species))
     note(f"In Ry, for species in the order {order}: it must be that of the CPA line.")
+    listed = {name.lower() for name in settings.get("species", parameters.species)}
+    left_out = [name for name in parameters.species if name.lower() not in listed]
+    if left_out:
+        note(f"The parameters are of an alloy that also holds {', '.join(left_out)}.")
     if not zero_slopes:
         note("Keep MuST's Broyden mixing (Mixing algorithm :: 2); simple mixing runs away.")
     request.report_written()

@@ -63,6 +63,8 @@ def scan_command(request: Request) -> None:
     show_statistics(table.drop(columns=["var_delta_n"]), *varied_columns, "status")
     if model.engine.tolerance and "realizations" not in settings:
         note("The closed form is approximate; validate measures its error.")
+    if "uncertainty" in table and "lattice" not in vary and "lattice" not in settings:
+        note(f"Every point is {model.cell.lattice}, as the alloy that was given; see --lattice.")
     explain_statuses(table.status, STATUSES)
     request.report_written()
 

@@ -35,7 +35,8 @@ def warn_of_unused_lattice(settings: Settings, parameters: Parameters) -> None:
     has_other_constant = constant and not math.isclose(constant, parameters.lattice_constant or 0)
     if has_other_lattice or has_other_constant:
         warnings.warn(
-            "lattice and lattice_constant apply here to a formula alone, and are ignored.",
+            "lattice and lattice_constant apply here to a formula alone, and are ignored. To "
+            f"estimate this alloy, write it with dashes: {'-'.join(parameters.species)}.",
             HartreeWarning,
             stacklevel=2,
         )

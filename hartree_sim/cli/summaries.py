@@ -10,6 +10,7 @@ from hartree_sim.cli.printing import show, show_order
 
 _DIGITS = 3  # significant, in the largest entry of a column
 _MOST_DECIMALS = 6  # beyond them lies the solver's rounding
+_STRONG_ORDER = 0.25  # an α that would stand out in any cell but a very small one
 _STANDS_OUT = 4  # standard deviations of a random cell; chance seldom gives one pair of twenty that
 
 
@@ -54,8 +55,10 @@ def summarise_order(order: pd.DataFrame, statistics: pd.DataFrame, is_asked_for:
         show_order(order[stands_out], "Short-range order that stands out from a random cell's")
         return
     largest = order.loc[order.alpha[is_unlike].abs().idxmax()]
+    is_large = abs(largest.alpha) >= _STRONG_ORDER
+    verdict = "too few atoms to tell from chance" if is_large else "none beyond chance"
     typer.echo(
-        f"Short-range order: none beyond chance. The largest α is {largest.alpha:.2f}, of "
+        f"Short-range order: {verdict}. The largest α is {largest.alpha:.2f}, of "
         f"{largest.species}-{largest.neighbour} in shell {largest.shell}."
     )
 

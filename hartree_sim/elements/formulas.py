@@ -2,16 +2,20 @@
 
 import re
 import unicodedata
+import warnings
 from collections import deque
 
-from hartree_sim.errors import InputError
+from hartree_sim.errors import HartreeWarning, InputError
 
 _SYMBOL = r"[A-Z][a-z]?"
 _AMOUNT = r"\d+/[1-9]\d*|\d+(?:\.\d*)?|\.\d+"
 _TOKEN = re.compile(rf"{_SYMBOL}|{_AMOUNT}|[()]")
 # Dashes, blanks and commas part elements; the rest is LaTeX's way of writing a subscript.
-_DECORATION = re.compile(r"[-‐–—−\s,=_{}$]")
+_DECORATION = re.compile(r"[-‐–—−\s,=_{}$%]")
 _TRADE_NAME = re.compile(rf"[-‐–—−]\s*({_AMOUNT})\s*(wt|at)?\.?%?\s*[A-Z]")
+_SHARED_SITE = re.compile(rf"\([^()]*,[^()]*\)(?!\s*(?:{_AMOUNT}))")  # as in Ni3(Al,Ti)
+_LIKE_PER_CENT = 6  # from here, a number beside a bare element may be a per cent of a trade name
+_PERCENTAGE_SLIP = 10  # a sum this close to 100 may have been meant to be 100
 _EXAMPLES = "Write it as CrMnFeCoNi, Al0.3CoCrFeNi, Fe50Mn30Co10Cr10 or (CoCrNi)94Al3Ti3."
 
 
@@ -19,6 +23,7 @@ def parse_formula(formula: str) -> dict[str, float]:
     """Each element's share of the atoms, in the order of the formula.
 
     A number after a bracket is the amount of the whole group, as metallurgists use it.
+    Without one, elements that commas part share one atom, as in Ni3(Al,Ti).
 
     >>> parse_formula("(CoNi)90Al10")
     {'Co': 0.45, 'Ni': 0.45, 'Al': 0.1}
@@ -33,12 +38,40 @@ def parse_formula(formula: str) -> dict[str, float]:
         )
     if _DECORATION.sub("", _TOKEN.sub("", text)):
         raise _malformed(formula, "a symbol starts with a capital and may have a number after it")
+    text = _SHARED_SITE.sub(r"\g<0>1", text)
     tokens = deque(_TOKEN.findall(text))
     amounts = _read_group(tokens, formula)
     if tokens:
         raise _malformed(formula, "a bracket closes that was never opened")
     total = sum(amounts.values())
-    return {name: amount / total for name, amount in amounts.items() if amount > 0}
+    shares = {name: amount / total for name, amount in amounts.items() if amount > 0}
+    reason = _other_reading(_TOKEN.findall(text), amounts)
+    if reason:
+        reading = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
+        warnings.warn(
+            f"{formula} is read as a ratio of atoms: {reading}. {reason}",
+            HartreeWarning,
+            stacklevel=2,
+        )
+    return shares
+
+
+def _other_reading(tokens: list[str], amounts: dict[str, float]) -> str | None:
+    """Why the writer may have meant something else, as by CuZn37 or Ti6Al4V."""
+    values = amounts.values()
+    has_bare_element = "(" not in tokens and any(
+        re.fullmatch(_SYMBOL, token) and not re.fullmatch(_AMOUNT, following)
+        for token, following in zip(tokens, [*tokens[1:], ""], strict=True)
+    )
+    if has_bare_element and max(values) >= _LIKE_PER_CENT:
+        return (
+            "If it is a trade name in per cent by weight, give atomic shares instead. If it is "
+            "meant so, write a number after every element."
+        )
+    miss = abs(sum(values) - 100)
+    if 0.5 < miss <= _PERCENTAGE_SLIP and len(set(values)) > 1:
+        return f"If these are percentages, check them: they sum to {sum(values):g}."
+    return None
 
 
 def _read_group(tokens: deque[str], formula: str) -> dict[str, float]:

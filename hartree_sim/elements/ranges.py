@@ -9,6 +9,7 @@ from hartree_sim.elements.table import Mixtures, Table
 
 _VEGARD_RANGE = 0.08  # the cells lie within 7% of Vegard's volume
 _VOLUME_MARGIN = 0.05  # beyond the cells of one element, since those are a thin sample
+_WRONG_UNIT = 1.8  # no alloy has this many times Vegard's volume, or so small a part of it
 # Of an atom's neighbours. Below this, elements that it never met only widen its error bar.
 _MOST_UNSEEN = 0.3
 
@@ -60,7 +61,7 @@ class Extrapolation(NamedTuple):
         if len(unseen):
             pairs = ", ".join(f"{species[one]} with {species[other]}" for one, other in unseen)
             reasons.append(f"None of the table's cells mixes {pairs}")
-        return [
-            f"{reason}, so the estimate is an extrapolation. Fit a DFT cell of this alloy."
-            for reason in reasons
-        ]
+        remedy = "Fit a DFT cell of this alloy."
+        if not 1 / _WRONG_UNIT < 1 + self.strain[alloy] < _WRONG_UNIT:
+            remedy = "Check that lengths are in Å, and not in bohr or nm, and check the lattice."
+        return [f"{reason}, so the estimate is an extrapolation. {remedy}" for reason in reasons]

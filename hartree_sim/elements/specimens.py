@@ -24,7 +24,7 @@ from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.structures.other_libraries import AnyStructure, as_structure, is_structure
 from hartree_sim.structures.recognition import lattice_arguments
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.structure import Structure
+from hartree_sim.structures.structure import VACANCY, Structure
 from hartree_sim.theory.alloy import Alloy
 
 # Where a lattice or a volume came from. Parameter files record these words.
@@ -36,6 +36,7 @@ BY_VEGARD = "assumed from Vegard's law"
 _PER_CONSTANT = {"fcc": 1 / 4, "bcc": 1 / 2, "hcp": math.sqrt(3) / 4 * IDEAL_C_OVER_A}
 _PER_BOND = {"fcc": math.sqrt(0.5), "bcc": 4 / math.sqrt(27), "hcp": math.sqrt(0.5)}
 _CLOSE_PACKED = 10  # neighbours, from which another structure is nearer to fcc than to bcc
+_HOST_SHARE = 0.6  # the rule was found for alloys with no main element
 _MOST_EMPTY = 1.1  # a cell with this many times the volume of its bonds holds vacuum or voids
 
 
@@ -99,9 +100,13 @@ def by_rule(concentrations: dict[str, float]) -> Specimen:
     origin = f"assumed from {valence:.2f} valence electrons an atom"
     if BCC_BELOW <= valence < FCC_FROM:
         origin += ", at which fcc and bcc often coexist"
+    lattice = likely_lattice(concentrations)
+    host = max(concentrations, key=concentrations.__getitem__)
+    if concentrations[host] >= _HOST_SHARE and _lattice_of_pure(host) != lattice:
+        origin += f", although pure {host} is {_lattice_of_pure(host)}"
     return Specimen(
         concentrations=concentrations,
-        lattice=likely_lattice(concentrations),
+        lattice=lattice,
         volume=vegard_volume(concentrations),
         lattice_origin=origin,
         volume_origin=BY_VEGARD,
@@ -113,6 +118,14 @@ def lattice_constant_of(lattice: str, volume: float | np.ndarray) -> float | np.
     return (volume / _PER_CONSTANT[lattice]) ** (1 / 3)
 
 
+def _lattice_of_pure(element: str) -> str:
+    """At room temperature."""
+    from ase.data import atomic_numbers, reference_states
+
+    symmetry = reference_states[atomic_numbers[element]]["symmetry"]
+    return symmetry if symmetry in _PER_CONSTANT else "of a structure of its own"
+
+
 def _stretch(c_over_a: float | None) -> float:
     """The volume of hcp over that at the ideal axial ratio."""
     return 1.0 if c_over_a is None else c_over_a / IDEAL_C_OVER_A
@@ -120,7 +133,7 @@ def _stretch(c_over_a: float | None) -> float:
 
 def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
     """Fractions that sum to 1, under the elements' own symbols."""
-    shares = Alloy(amounts).concentrations
+    shares = Alloy({str(name): amount for name, amount in amounts.items()}).concentrations
     symbols = [name.strip().capitalize() for name in shares]
     if len(set(symbols)) < len(symbols):
         raise InputError(f"{dict(amounts)} names an element twice. Give each once.")
@@ -131,6 +144,11 @@ def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
 def _of_structure(structure: Structure) -> Specimen:
     """A structure that is none of fcc, bcc and hcp stands for the nearer of the first two."""
     concentrations = structure.concentrations
+    if VACANCY in concentrations:
+        raise InputError(
+            "Some sites of the structure are empty, or have occupancies that sum to less than 1, "
+            "and the table of elements has no vacancy. Fill them, or leave those sites out."
+        )
     require_metals(concentrations)
     refuse_impossible(structure)
     neighbourhood = Neighbourhood(structure)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -114,7 +115,7 @@ def screen(
 
 def _symbols(argument: str, elements: str | Iterable[str]) -> list[str]:
     """Each element once, in the order given. An entry may hold several, as "NbMo" does."""
-    entries = [elements] if isinstance(elements, str) else elements
+    entries = re.findall(r"[^,;\s]+", elements) if isinstance(elements, str) else elements
     if not isinstance(entries, Iterable):
         raise InputError(f"{argument} = {elements!r} names no elements. List them: ['Nb', 'Mo'].")
     symbols = []

@@ -92,7 +92,8 @@ def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
             settings = {**cell_of_the_fit, **settings}
     if "lattice" not in settings or "lattice_constant" not in settings:
         raise InputError(
-            "The parameters are not for this lattice. Give lattice and lattice_constant (Å)."
+            "The parameters are not for this lattice. Give lattice and lattice_constant (Å), or "
+            "a formula as the parameters."
         )
     return build_cell(settings)
 

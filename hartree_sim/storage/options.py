@@ -163,8 +163,11 @@ OPTIONS = (
         _DRAWS: _default(
             "random (independent sites) or exact (fixed counts).", defaults.COMPOSITION)}),
     Option("sites", NAME, {
-        _ENSEMBLE: _default(
-            "Sample the origin, or all sites.", f"{defaults.SITES}; all if cells are iterated")}),
+        "simulate": _default(
+            "Sample the origin, or all sites.", f"{defaults.SITES}; all if cells are iterated"),
+        "scan": _default(
+            "Sample the origin, or all sites; all suits real alloys.",
+            f"{defaults.SITES}; all with order or a nonlinear method")}),
     Option("method", NAME, {
         _ENSEMBLE: _default(
             "auto, direct or transform (linear); exact or local (nonlinear).", defaults.METHOD),

@@ -17,6 +17,7 @@ from hartree_sim.theory.fitted.coverage import estimate_warnings
 from hartree_sim.theory.fitted.parameters import Parameters
 
 _LARGEST_PARAMETER_FILE = 2**20  # bytes; a larger file is not parsed to see whether it is one
+_SAME_SHARE = 0.05  # a small or a random cell misses its formula by about this
 
 
 class SourcedParameters(NamedTuple):
@@ -48,6 +49,7 @@ def find_parameters(
         return _described(load_parameters(source), f"the {kind} {source}")
     elif structure is not None:
         _require_in_formula(structure.species_names, source)
+        _warn_if_other_composition(structure, source)
         alloy = structure
     else:
         alloy = _composition(source, settings.get("concentrations"))
@@ -90,6 +92,18 @@ def _composition(formula: str, concentrations: Mapping[str, Any] | None) -> Mapp
         return shares  # sublattices are left to the model
     names = _require_in_formula(list(concentrations), formula)
     return dict(zip(names, concentrations.values(), strict=True))
+
+
+def _warn_if_other_composition(structure: Structure, formula: str) -> None:
+    """The atoms are the structure's, whatever the formula says."""
+    shares = structure.concentrations
+    misses = [abs(share - shares.get(name, 0)) for name, share in formula_in(formula).items()]
+    if max(misses) > _SAME_SHARE:
+        warnings.warn(
+            f"The structure is not of the composition {formula}. The estimate is for its own.",
+            HartreeWarning,
+            stacklevel=2,
+        )
 
 
 def _require_in_formula(species: list[str], formula: str) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from hartree_sim.bundled import locate, locate_cell
+from hartree_sim.bundled import find, locate, locate_cell, not_found
 from hartree_sim.errors import InputError
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.models.alternatives import ALTERNATIVES, overridden
@@ -53,12 +53,20 @@ def read_run_file(name: PathLike) -> dict[str, Any]:
 def locate_run_file(name: PathLike) -> Path:
     """The record in the output folder ``name``; else the file, or the example, of that name."""
     record = Path(name) / RECORD
-    return record if record.is_file() else locate(name)
+    found = record if record.is_file() else find(name)
+    if found is None:
+        raise InputError(f"{not_found(name)} An alloy's formula goes after --parameters.")
+    return found
 
 
 def with_flags(settings: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
     """A run file's ``settings``, overridden by ``flags``, which are still text."""
-    return overridden(settings, parse_settings(flags), _ALTERNATIVES)
+    given = parse_settings(flags)
+    has_other_lattice = given.get("lattice", "").lower() not in ("", settings.get("lattice"))
+    if has_other_lattice and isinstance(settings.get("parameters"), dict):
+        # A stored run records the constant of its parameters' lattice, which suits no other.
+        settings = {key: value for key, value in settings.items() if key != "lattice_constant"}
+    return overridden(settings, given, _ALTERNATIVES)
 
 
 def parse_settings(table: Mapping[str, Any], source: object = None) -> dict[str, Any]:

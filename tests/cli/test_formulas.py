@@ -89,3 +89,26 @@ def test_the_screen(cli):
     assert Path("run/screen.png").exists()
     cli("screen --run run/run.json --by-species --out species")
     assert len(pd.read_csv("species/screen.csv")) == 4 * len(expected)
+
+
+def test_a_stored_lattice_constant_does_not_pass_to_another_lattice(cli):
+    cli("response --parameters NbMoTaW --size 3 --out first")
+    assert "not for this lattice" in cli("response first/run.json --lattice fcc", status=2)
+    cli("response first/run.json --lattice BCC --out same")
+
+
+@pytest.mark.parametrize(
+    ("command", "words", "status"),
+    [
+        ("simulate NbMoTaW", "goes after --parameters", 2),
+        ("predict CoCrFeNi --lattice bcc --size 2", "with dashes: ", 0),
+        ("predict Al --size 2", "although pure Al is fcc", 0),
+        ("predict NbMoTaW --lattice-constant 6.1 --size 2", "not in bohr", 0),
+        ("predict Co3Ni CoNi_32", "not of the composition Co3Ni", 0),
+        ("export NbMoTaW --species Nb,Mo,Ta", "also holds W", 0),
+        ("scan --parameters Co-Ni --vary concentration.Al=0,0.1", "Put some of it", 2),
+        ("scan --parameters Co-Ni --size 3 --vary concentration.Co=0.2", "Every point is fcc", 0),
+    ],
+)
+def test_honest_mistakes_are_explained(cli, command, words, status):
+    assert words in cli(command, status=status)

@@ -24,6 +24,7 @@ def test_a_random_cell_gets_its_result_and_one_line_on_order(cli):
     ("arguments", "title"),
     [
         ("CuZn CuZn_B2 --size 4", "stands out"),
+        ("CuZn CuZn_B2", "too few atoms to tell"),
         ("CuZn CuZn_54 --cutoffs 2.7,3.5", "Short-range order (Warren"),
         ("CuZn --size 4 --short-range-order Cu-Zn=0", "Short-range order (Warren"),
     ],

@@ -147,7 +147,7 @@ def test_a_volume_or_a_pair_outside_the_data_draws_a_warning():
         by_pair={**table.by_pair, "cells": cells},
         by_element={**table.by_element, "least_volume": least},
     )
-    misfit, unseen = estimate_from(thin, specimen_of("Cu9W", None, None)).notes["estimate"][
+    misfit, unseen = estimate_from(thin, specimen_of("Cu9W1", None, None)).notes["estimate"][
         "warnings"
     ]
     assert "holds W near this volume" in misfit

@@ -27,6 +27,10 @@ REFRACTORY = {"Nb": 1, "Mo": 1, "Ta": 1, "W": 1}
         ("Nb–Mo–Ta–W", REFRACTORY),
         ("Al0NbMoTaW", REFRACTORY),
         ("Cu1/3Au2/3", {"Cu": 1, "Au": 2}),
+        ("Ni3(Al,Ti)", {"Ni": 6, "Al": 1, "Ti": 1}),
+        ("Cu70% Zn30%", {"Cu": 7, "Zn": 3}),
+        ("Al12W1", {"Al": 12, "W": 1}),
+        ("Cu54Zn54", {"Cu": 1, "Zn": 1}),
         ("CuAuCu", {"Cu": 2, "Au": 1}),
     ],
 )
@@ -68,3 +72,12 @@ def test_what_is_no_formula_is_refused_with_its_cause(formula, cause):
 def test_concentrations_may_be_a_ratio(amounts, shares):
     alloy = hs.Alloy(dict(zip("ABC", amounts, strict=True)))
     assert list(alloy.concentrations.values()) == pytest.approx(shares)
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [("Ti6Al4V", "Ti 54.5%.*trade name"), ("CuZn37", "Zn 97.4%"), ("Fe50Mn30Co10Cr5", "sum to 95")],
+)
+def test_a_formula_that_may_mean_something_else_says_how_it_was_read(formula, words):
+    with pytest.warns(hs.HartreeWarning, match=words):
+        parse_formula(formula)

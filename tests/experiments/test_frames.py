@@ -79,6 +79,8 @@ print(run.get_thermo("pe"))
         ("p.toml md.xyz --frames 1::2", [1, 3]),
         ("--frames -2: p.toml md.xyz", [3, 4]),
         ("p.toml --frames=:2 md.xyz", [0, 1]),
+        ("p.toml md.xyz --frames 3", [3]),
+        ("p.toml md.xyz --frames -1", [4]),
         ("p.toml --frames md.xyz", [0, 1, 2, 3, 4]),
     ],
 )

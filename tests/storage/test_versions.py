@@ -43,7 +43,8 @@ def test_format_3_repeats_with_the_table_that_it_stored(cli):
     cli("scan --out scan", VERSION_3 / "scan/run.json")
     cli("predict --out predict --run", VERSION_3 / "predict/run.json")
     for name in ("scan/scan.csv", "predict/sites.csv"):
-        pd.testing.assert_frame_equal(pd.read_csv(name), pd.read_csv(VERSION_3 / name), atol=1e-8)
+        stored = pd.read_csv(VERSION_3 / name)
+        pd.testing.assert_frame_equal(pd.read_csv(name)[list(stored)], stored, atol=1e-8)
     cli("screen --out screen --run", VERSION_3 / "screen/run.json")
     assert pd.read_csv("screen/screen.csv").species.tolist() == ["Co", "Ni", "Ni", "Cu"]
     estimate = hs.load_parameters(VERSION_3 / "estimate.toml")

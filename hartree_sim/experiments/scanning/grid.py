@@ -191,6 +191,12 @@ def _checked_axes(
         if not entries:
             raise InputError(f"{key} = {values!r} is not a list of values. Give at least one.")
         name = order_key(key, species_groups)
+        kind, _, target = str(key).partition(".")
+        if kind.lower() == "concentration" and target.lower() not in map(str.lower, species):
+            raise InputError(
+                f"{key} names no species of this alloy, which holds {', '.join(species)}. Put "
+                "some of it into the alloy that the scan starts from."
+            )
         if name is None:
             name = checks.choice("parameter to vary", key, known_keys)
         axes[name] = entries

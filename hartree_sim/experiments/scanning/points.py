@@ -15,6 +15,7 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.fitted.coverage import estimate_warnings
+from hartree_sim.theory.fitted.parameters import known_species
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
@@ -77,18 +78,23 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
         labels = species.labels(engine.energies(species))
         statistics = labels.assign(**dict.fromkeys(QUANTITIES, np.nan), **engine.unit_columns)
     if isinstance(model, FittedModel) and model.parameters.uncertainty is not None:
-        statistics = statistics.assign(**_estimate_columns(model, point))
+        statistics = statistics.assign(**_estimate_columns(model, point, list(species.names)))
         if status == "ok" and estimate_warnings(model.parameters):
             status = "extrapolated"
     leading_columns = point.values | of_model | {"status": status}
     return pd.DataFrame([leading_columns] * len(statistics)).join(statistics)
 
 
-def _estimate_columns(model: FittedModel, point: Point) -> dict[str, float]:
-    """The lattice constant to which the volume has followed, unless it is a column already."""
-    if "lattice_constant" in point.values:
-        return {}
-    return {"lattice_constant": model.cell.lattice_constant}
+def _estimate_columns(model: FittedModel, point: Point, species: list[str]) -> dict[str, object]:
+    """The error bars, and the cell that the point has, unless that is varied and so is shown."""
+    uncertainty = model.parameters.uncertainty or {}
+    names = known_species(model.parameters, species)
+    columns = {
+        "uncertainty": [uncertainty[name] for name in names],
+        "lattice": model.cell.lattice if isinstance(model.cell.lattice, str) else None,
+        "lattice_constant": model.cell.lattice_constant,
+    }
+    return {name: value for name, value in columns.items() if name not in point.values}
 
 
 def _status_and_statistics(
