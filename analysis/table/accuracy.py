@@ -16,8 +16,7 @@ from hartree_sim.elements.specimens import specimen_of
 from hartree_sim.elements.table import Table
 from hartree_sim.plots import style
 
-# Pauling's scale, as revised by Allred, J. Inorg. Nucl. Chem. 17, 215 (1961), and as usually
-# tabulated for the elements that he did not treat.
+# Pauling's scale, as pymatgen tabulates it.
 _ELECTRONEGATIVITY = {
     "Al": 1.61, "Ti": 1.54, "V": 1.63, "Cr": 1.66, "Mn": 1.55, "Fe": 1.83, "Co": 1.88, "Ni": 1.91,
     "Cu": 1.90, "Zn": 1.65, "Zr": 1.33, "Nb": 1.6, "Mo": 2.16, "Ru": 2.2, "Rh": 2.28, "Pd": 2.20,

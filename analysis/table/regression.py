@@ -1,7 +1,6 @@
 """Bayesian linear regression on cells that each touch few of the unknowns.
 
-The formulas are those of Rasmussen and Williams, Gaussian Processes for Machine Learning (2006),
-sections 2.1 and 5.4. With the prior covariance C = L Lᵀ and the noise N, the posterior covariance
+With the prior covariance C = L Lᵀ and the noise N, the posterior covariance
 is Σ = L (1 + Lᵀ H L)⁻¹ Lᵀ, where H = Jᵀ N⁻¹ J. The data's own covariance is G = J C Jᵀ + N.
 """
 

@@ -39,9 +39,8 @@ def arnoldi_step(
 ) -> None:
     """One GMRES step: orthonormalise basis[step + 1] and update the rotated least squares.
 
-    This is algorithm 6.9 of Saad, Iterative Methods for Sparse Linear Systems (2003). Givens
-    ``rotations[step] = (cos, sin)`` turn the Hessenberg matrix into ``triangle``, and the first
-    residual into ``target``. Afterwards |target[step + 1]| is the residual norm.
+    Givens ``rotations[step] = (cos, sin)`` turn the Hessenberg matrix into ``triangle``, and the
+    first residual into ``target``. Afterwards |target[step + 1]| is the residual norm.
     """
     new = basis[step + 1]
     for j in range(step + 1):
