@@ -12,6 +12,7 @@ import re
 import shlex
 import subprocess
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -40,8 +41,14 @@ def run_page(page: Path) -> None:
                 subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
 
 
+def check_page(page: Path) -> str:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        run_page(page)
+    return f"{page.name}: ok"
+
+
 if __name__ == "__main__":
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            run_page(page)
-        print(f"{page.name}: ok", flush=True)
+    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    with ProcessPoolExecutor(2) as pool:  # most of a page's time is one core's start-up
+        for line in pool.map(check_page, pages):
+            print(line, flush=True)
