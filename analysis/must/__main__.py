@@ -16,7 +16,7 @@ from analysis.must.campaign import DataSet, run_campaign
 from analysis.must.driver import compute, write_cells
 from analysis.must.program import Must
 from analysis.must.settings import FUNCTIONALS, ZONES, RunFailed, Settings
-from analysis.must.supercells import random_cell, whole_counts
+from analysis.must.supercells import random_cell, species_counts
 from hartree_sim import checks
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import likely_lattice, require_metals, vegard_volume
@@ -110,7 +110,7 @@ def _random_cell(
     require_metals(shares)
     lattice = checks.choice("lattice", lattice or likely_lattice(shares), ZONES)
     volume = vegard_volume(shares) if volume is None else checks.positive("volume", volume)
-    cell = random_cell(whole_counts(shares, atoms), lattice, volume, np.random.default_rng(seed))
+    cell = random_cell(species_counts(shares, atoms), lattice, volume, np.random.default_rng(seed))
     cell.info["crystal"] = lattice
     return cell
 

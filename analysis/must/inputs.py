@@ -7,6 +7,7 @@ from ase import Atoms
 from ase.neighborlist import neighbor_list
 
 from analysis.must.settings import FUNCTIONALS, Settings
+from hartree_sim.lattice import geometry
 from hartree_sim.units import BOHR
 
 INPUT = "input"
@@ -58,7 +59,7 @@ def radial_steps(cell: Atoms) -> np.ndarray:
 
 
 def _wigner_seitz_radius(cell: Atoms) -> float:
-    return (3 * cell.get_volume() / len(cell) / (4 * np.pi)) ** (1 / 3)
+    return float(geometry.wigner_seitz_radius(cell.get_volume() / len(cell)))
 
 
 def position_dat(cell: Atoms) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from ase import Atoms
 
-from analysis.must.supercells import random_cell, whole_counts
+from analysis.must.supercells import random_cell, species_counts
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
 
@@ -44,7 +44,7 @@ def held_out_cells() -> list[Atoms]:
         for number, (formula, (family, lattice, atoms)) in enumerate(alloys.items()):
             shares = parse_formula(formula)
             rng = np.random.default_rng([SEED, 2, len(cells)])
-            cell = random_cell(whole_counts(shares, atoms), lattice, vegard_volume(shares), rng)
+            cell = random_cell(species_counts(shares, atoms), lattice, vegard_volume(shares), rng)
             cells.append(_labelled(cell, f"{kind}_{number:03d}", family, lattice))
     for number in range(TEST_CELLS):
         taken = [frozenset(cell.symbols) for cell in cells]

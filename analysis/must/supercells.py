@@ -9,6 +9,7 @@ from ase.build import bulk, make_supercell
 from ase.geometry import minkowski_reduce
 
 from hartree_sim.errors import InputError
+from hartree_sim.theory.alloy import whole_counts
 
 # Cells are drawn among those whose shortest vector is this share of the longest possible, or more.
 # The very best cell is a poor choice: on 13 fcc sites, or 9 of bcc, every atom touches every other
@@ -37,11 +38,9 @@ def random_cell(
     return shuffled
 
 
-def whole_counts(concentrations: Mapping[str, float], atoms: int) -> dict[str, int]:
-    """The counts nearest to these shares, by the largest remainders."""
-    exact = atoms * np.array(list(concentrations.values()))
-    counts = np.floor(exact).astype(int)
-    counts[np.argsort(counts - exact, kind="stable")[: atoms - counts.sum()]] += 1
+def species_counts(concentrations: Mapping[str, float], atoms: int) -> dict[str, int]:
+    """The counts nearest to these shares. No element may vanish."""
+    counts = whole_counts(np.array(list(concentrations.values())), atoms)
     if not counts.all():
         raise InputError(f"{atoms} atoms are too few to hold every element. Ask for more.")
     return dict(zip(concentrations, counts.tolist(), strict=True))

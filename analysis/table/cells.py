@@ -11,8 +11,9 @@ from analysis.table.columns import ELEMENTS, Layout, is_by_pair
 from analysis.table.regression import Observation
 from hartree_sim.coulomb.ewald import coulomb_matrix
 from hartree_sim.elements.table import COORDINATION, Mixtures, monomial, variables_of
+from hartree_sim.lattice.geometry import wigner_seitz_radius
 from hartree_sim.structures.neighbours.bonds import NEXT_SHELL, BondRange, bond_matrix
-from hartree_sim.theory.fitted.many_alloys import coulomb_unit, wigner_seitz_radius
+from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 
 _TYPICAL_CHARGE = 0.3  # electrons, rms; it only scales a part of the noise
 # Atoms of one species miss together, and each a little on its own. Both grow with the charges.

@@ -34,6 +34,11 @@ def volume(vectors: np.ndarray) -> float:
     return abs(float(np.linalg.det(vectors)))
 
 
+def wigner_seitz_radius(volume_per_atom: np.ndarray | float) -> np.ndarray:
+    """S, the radius of a sphere of that volume."""
+    return np.cbrt(3 * np.asarray(volume_per_atom) / (4 * np.pi))
+
+
 def reduction(vectors: np.ndarray) -> np.ndarray:
     """The unimodular U for which U @ vectors is the shortest (Minkowski) basis.
 

@@ -255,10 +255,10 @@ class FittedEngine(Engine):
         """
         phi, delta_n = moments.mean.T
         volume = geometry.volume(self.cell.vectors)
-        wigner_seitz_radius = (3 * volume / (4 * np.pi * self.cell.n_sites)) ** (1 / 3)
+        radius = geometry.wigner_seitz_radius(volume / self.cell.n_sites)
         average_phi = np.nansum(species.site_shares * phi)
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
-        alpha = (average_phi - phi) * wigner_seitz_radius / (E_SQUARED * charge)
+        alpha = (average_phi - phi) * radius / (E_SQUARED * charge)
         columns = {"screening_constant": alpha}
         if self.parameters.uncertainty is not None:
             names = known_species(self.parameters, species.names)

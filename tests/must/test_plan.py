@@ -5,7 +5,7 @@ import pytest
 from ase.neighborlist import neighbor_list
 
 from analysis.must import plan
-from analysis.must.supercells import random_cell, whole_counts
+from analysis.must.supercells import random_cell, species_counts
 from hartree_sim import InputError
 from tests.systems import assert_close
 
@@ -25,9 +25,9 @@ def test_a_cell_is_its_lattice_and_no_atom_touches_itself(lattice, atoms, neighb
 
 
 def test_counts_are_the_nearest_and_hold_every_element():
-    assert whole_counts({"A": 0.1, "B": 0.47, "C": 0.43}, 16) == {"A": 2, "B": 7, "C": 7}
+    assert species_counts({"A": 0.1, "B": 0.47, "C": 0.43}, 16) == {"A": 2, "B": 7, "C": 7}
     with pytest.raises(InputError, match="too few"):
-        whole_counts({"A": 0.01, "B": 0.99}, 16)
+        species_counts({"A": 0.01, "B": 0.99}, 16)
 
 
 def test_a_longer_list_begins_with_the_shorter():

@@ -4,7 +4,6 @@ In units of e²/S, with S the Wigner–Seitz radius, V is the same at every volu
 one lattice share their lattice sums, and differ only in their terms.
 """
 
-import math
 from functools import cache
 
 import numpy as np
@@ -23,14 +22,9 @@ _ALLOYS = 512  # that a thread takes at a time
 _DIGITS = 9  # values that agree to these are equal by symmetry
 
 
-def wigner_seitz_radius(volume: np.ndarray | float) -> np.ndarray:
-    """S, of a sphere with the ``volume`` of one atom."""
-    return np.cbrt(3 * np.asarray(volume) / (4 * math.pi))
-
-
 def coulomb_unit(volume: np.ndarray | float) -> np.ndarray:
     """U = e²/S in eV, for a volume per atom in Å³."""
-    return E_SQUARED / wigner_seitz_radius(volume)
+    return E_SQUARED / geometry.wigner_seitz_radius(volume)
 
 
 def moments_of(lattice: str, alloys: Alloys) -> Moments:
@@ -61,7 +55,7 @@ def _lattice_sums(lattice: str) -> LatticeSums:
     ideal = recognise(cubes.vectors, cubes.positions)  # the same sites, with one atom to a cell
     assert ideal is not None
     cell = ideal.cell
-    radius = wigner_seitz_radius(geometry.volume(cell.vectors) / cell.n_sites)
+    radius = geometry.wigner_seitz_radius(geometry.volume(cell.vectors) / cell.n_sites)
     V = radius * periodic.to_kernel(coulomb_spectrum(cell), cell.size)[..., 0, 0]
     W = bond_kernel(cell, BondRange(NEXT_SHELL[lattice]))[..., 0, 0]
     V_k = np.fft.fftn(V).real.ravel()
