@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.storage import parameter_files, schemas
 from hartree_sim.storage.parameter_files import parameter_table
 from tests.systems import COINAGE, RYDBERG, assert_close
 
@@ -16,6 +17,20 @@ def test_parameters_round_trip(tmp_path, original, units):
     loaded = hs.load_parameters(tmp_path / "p.toml")
     flat = [pd.json_normalize(parameter_table(p)) for p in (original, loaded)]
     pd.testing.assert_frame_equal(*flat, rtol=1e-14)
+
+
+def test_no_key_of_a_file_is_left_without_a_decision_on_its_unit():
+    """A round trip would not notice a new energy that is never converted."""
+    pure_numbers = {"c_over_a", "concentrations", "uncertainty", "least_coordination", "next_shell"}
+    fractional = {"positions"}
+    labels = {"format_version", "units", "lattice"}
+    converted = {
+        *parameter_files._ENERGY_KEYS,
+        *parameter_files._LENGTH_KEYS,
+        *parameter_files._SUBTABLES,
+    }
+    for table in (schemas.ParameterFile, schemas._NeighbourTable, schemas._UnitCell):
+        assert set(table.model_fields) <= converted | pure_numbers | fractional | labels
 
 
 def test_neighbour_terms_are_written_in_the_files_units(tmp_path):
