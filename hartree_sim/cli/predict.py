@@ -1,6 +1,7 @@
 """``hartree-sim predict``: charges and potentials in one structure, or in each of many frames."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -54,7 +55,7 @@ def predict_command(request: Request) -> None:
     if settings.get("method", "").lower() in _METHODS_OF_OTHER_COMMANDS:
         del settings["method"]  # one run file may serve several commands
 
-    structure = None if path is None else _read_one_frame(path, settings)
+    structure, frames = _structure_and_frames(path, settings)
     parameters = announced_parameters(settings, structure)
     warn_of_unused_lattice(settings, parameters)
     inputs = _recorded_inputs(request, parameters)
@@ -77,9 +78,9 @@ def predict_command(request: Request) -> None:
         progress_bar("Frames" if has_frames else "Solving, in digits") as progress,
         closing(RowWriter(stage / sites_file)) as site_rows,
     ):
-        if path is not None and has_frames:
+        if has_frames:
             predictor = _predictor(parameters, settings, progress=None)
-            for done, (frame, structure) in enumerate(_chosen_frames(path, settings), start=1):
+            for done, (frame, structure) in enumerate(frames, start=1):
                 prediction = predictor.predict(structure)
                 _write_frame(prediction, frame, site_rows, stage, append=done > 1)
                 progress(done, None)
@@ -111,19 +112,23 @@ def _structure_path(settings: Settings) -> str | None:
     return paths[0] if paths else None
 
 
-def _read_one_frame(path: str, settings: Settings) -> Structure:
-    """The structure to solve; or of a trajectory the first, for which any estimate is made."""
-    if not settings.get("frames"):
-        return read_structure(path, types=settings.get("types"), format=settings.get("format"))
-    _, first = next(_chosen_frames(path, settings))
-    return first
+def _structure_and_frames(
+    path: str | None, settings: Settings
+) -> tuple[Structure | None, Iterable[tuple[int, Structure]]]:
+    """The structure for which any estimate is made, and the numbered frames of ``--frames``.
 
-
-def _chosen_frames(path: str, settings: Settings) -> Iterator[tuple[int, Structure]]:
-    """The frames of ``--frames``, each with its number in the file."""
-    frames = settings.get("frames")
-    read = partial(read_frames, path, types=settings.get("types"), format=settings.get("format"))
-    return numbered_frames(read, frame_slice(frames) if isinstance(frames, str) else slice(None))
+    Of a trajectory, that structure is the first of those frames.
+    """
+    if path is None:
+        return None, ()
+    options = {"types": settings.get("types"), "format": settings.get("format")}
+    chosen = settings.get("frames")
+    if not chosen:
+        return read_structure(path, **options), ()
+    index = frame_slice(chosen) if isinstance(chosen, str) else slice(None)
+    frames = numbered_frames(partial(read_frames, path, **options), index)
+    number, first = next(frames)
+    return first, itertools.chain([(number, first)], frames)
 
 
 def _recorded_inputs(request: Request, parameters: Parameters) -> dict[str, Any]:

@@ -156,17 +156,19 @@ def _batch(
         mixtures = Mixtures(name, members[places], shares[places], volume[places])
         terms = table.terms(mixtures)
         moments = moments_of(name, terms)
-        part = pd.DataFrame(_alloy_columns(table, mixtures, terms, moments), index=places)
+        part = pd.DataFrame(_alloy_columns(table, mixtures, moments), index=places)
+        uncertainty = table.uncertainty(mixtures)
+        part["uncertainty"] = uncertainty.max(axis=1)
+        part["status"] = _statuses(table, mixtures, terms, moments)
         if by_species:
             part = part.loc[places.repeat(members.shape[1])]
             part = part.assign(**_species_columns(table, mixtures, moments))
+            part["uncertainty"] = uncertainty.ravel()
         parts.append(part)
     return pd.concat(parts).sort_index(kind="stable")
 
 
-def _alloy_columns(
-    table: Table, mixtures: Mixtures, terms: Alloys, moments: Moments
-) -> dict[str, object]:
+def _alloy_columns(table: Table, mixtures: Mixtures, moments: Moments) -> dict[str, object]:
     mean = mixtures.mean
     delta_n = moments.mean[..., DELTA_N]
     phi = _about_cell_average(mixtures, moments)
@@ -186,8 +188,6 @@ def _alloy_columns(
         "std_phi": coulomb_unit(mixtures.volume) * np.sqrt(var_phi),
         "delta": np.ptp(delta_n, axis=1),
         "screening_constant": alpha,
-        "uncertainty": table.uncertainty(mixtures).max(axis=1),
-        "status": _statuses(table, mixtures, terms, moments),
     }
 
 
@@ -199,7 +199,6 @@ def _species_columns(table: Table, mixtures: Mixtures, moments: Moments) -> dict
         "mean_phi": unit * _about_cell_average(mixtures, moments),
         "var_delta_n": moments.covariance[..., DELTA_N, DELTA_N],
         "var_phi": unit**2 * moments.covariance[..., PHI, PHI],
-        "uncertainty": table.uncertainty(mixtures),
     }
     return {name: values.ravel() for name, values in columns.items()}
 
