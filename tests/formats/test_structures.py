@@ -154,3 +154,10 @@ def test_every_format_is_listed_wherever_users_look(name):
     assert f"| `{name}` |" in page.read_text(encoding="utf-8")
     assert f'"{name}"' in hs.read_structure.__doc__
     assert f" {name}," in options_of("predict")["format"].help_in("predict")
+
+
+def test_a_type_label_that_was_never_declared_is_named(tmp_path):
+    text = (SAMPLES / "type_labels.data").read_text()
+    (tmp_path / "brass.data").write_text(text.replace("2 Zn", "2 Sn"))
+    with pytest.raises(hs.InputError, match="line 22: the type Zn has no number"):
+        hs.read_structure(tmp_path / "brass.data")

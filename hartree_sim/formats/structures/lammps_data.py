@@ -62,6 +62,8 @@ class _TypeTable(NamedTuple):
 
     def number_of(self, line: Line, token: str) -> str:
         """Of a type that ``line`` gives by its number or by its label."""
+        if token[0].isalpha() and token not in self.number_by_label:
+            raise line.error(f"the type {token} has no number. Add it under Atom Type Labels.")
         number = whole_number(line, self.number_by_label.get(token, token), "the type")
         if not 1 <= number <= self.n_types:
             raise line.error(
