@@ -1,6 +1,7 @@
 """The driver's commands: ``python -m analysis.must --help``."""
 
 import sys
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +20,7 @@ from analysis.must.settings import FUNCTIONALS, ZONES, RunFailed, Settings
 from analysis.must.supercells import random_cell, species_counts
 from hartree_sim import checks
 from hartree_sim.elements.formulas import parse_formula
-from hartree_sim.elements.metals import likely_lattice, require_metals, vegard_volume
+from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
 from hartree_sim.structures.recognition import lattice_arguments
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -93,11 +94,21 @@ def settings(must: MustFolder, workers: Workers = 1, work: Work = WORK) -> None:
     print(table.to_string(index=False, float_format="{:.5f}".format))
 
 
+def _require_tried(elements: Iterable[str]) -> None:
+    """The contour and the radial grid were checked for the table's metals alone."""
+    others = sorted(set(elements) - set(METALS))
+    if others:
+        raise hs.InputError(
+            f"The driver has no settings for {', '.join(others)}. It covers {', '.join(METALS)}. "
+            "Run MuST or another code yourself; `hartree-sim fit` reads their output."
+        )
+
+
 def _read_cell(path: Path) -> Atoms:
     structure = hs.read_structure(path)
     if not (structure.is_ordered and all(structure.pbc)):
         raise hs.InputError(f"{path} must be a periodic cell with one element on each site.")
-    require_metals(structure.species.tolist())
+    _require_tried(structure.species.tolist())
     cell = Atoms(structure.species, positions=structure.positions, cell=structure.vectors, pbc=True)
     cell.info["crystal"] = lattice_arguments(structure.ideal_lattice).get("lattice", "unknown")
     return cell
@@ -107,7 +118,7 @@ def _random_cell(
     formula: str, atoms: int, lattice: str | None, volume: float | None, seed: int
 ) -> Atoms:
     shares = parse_formula(formula)
-    require_metals(shares)
+    _require_tried(shares)
     lattice = checks.choice("lattice", lattice or likely_lattice(shares), ZONES)
     volume = vegard_volume(shares) if volume is None else checks.positive("volume", volume)
     cell = random_cell(species_counts(shares, atoms), lattice, volume, np.random.default_rng(seed))

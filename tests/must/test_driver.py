@@ -1,11 +1,13 @@
 import os
 from pathlib import Path
 
+import ase.io
 import numpy as np
 import pytest
 from ase.build import bulk
 
 import hartree_sim as hs
+from analysis.must import __main__ as commands
 from analysis.must.campaign import DataSet, run_campaign
 from analysis.must.driver import compute, write_cells
 from analysis.must.program import Must
@@ -75,6 +77,22 @@ def test_a_campaign_goes_on_past_a_failure_and_repeats_nothing(tmp_path):
 def test_a_missing_executable_is_named(tmp_path):
     with pytest.raises(hs.InputError, match="mst2 does not exist"):
         Must(tmp_path)
+
+
+def test_the_command_takes_a_formula_to_a_file_that_fit_reads(tmp_path, monkeypatch):
+    monkeypatch.setattr(commands, "Must", ToyMust)
+    out = tmp_path / "mine.xyz"
+    commands.cell("Co2NiCu", tmp_path, out, atoms=4, work=tmp_path / "work")
+    cell = ase.io.read(out)
+    assert cell.get_chemical_formula() == "Co2CuNi"
+    assert_close(hs.read_dft(out).sites.delta_n, exact_charges(cell), 3e-4)
+    with pytest.raises(hs.InputError, match="exists"):
+        commands.cell("Co2NiCu", tmp_path, out)
+
+
+def test_the_command_refuses_an_element_that_was_never_tried(tmp_path):
+    with pytest.raises(hs.InputError, match="no settings for Sn"):
+        commands.cell("CuSn", tmp_path, tmp_path / "bronze.xyz")
 
 
 @needs_must
