@@ -8,11 +8,13 @@ from hartree_sim.plots import style
 
 ALPHA = "short_range_order.Cu-Zn"
 brass = hs.load_parameters("CuZn")
-model, alloy = hs.FittedModel(brass.supercell(10), brass), hs.Alloy({"Cu": 0.5, "Zn": 0.5})
+model = hs.FittedModel(brass.supercell(10), brass)
+alloy = hs.Alloy({"Cu": 0.5, "Zn": 0.5})
 values = [0.4, 0.3, 0.2, 0.1, 0, -0.1, -0.2, -0.3, -0.45, -0.6, -0.75, -0.9, -1]
 cells = hs.scan(model, alloy, {ALPHA: values}, realizations=64, sites="all")
 theory = hs.scan(model, alloy, {ALPHA: values})
-cells["spread"], cells["closed_form"] = cells.var_delta_n**0.5, theory.mean_delta_n
+cells["spread"] = cells.var_delta_n**0.5
+cells["closed_form"] = theory.mean_delta_n
 print(cells.query("species == 'Cu'")[[ALPHA, "status", "mean_delta_n", "closed_form", "spread"]])
 
 with style.themed():

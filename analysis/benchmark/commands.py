@@ -32,8 +32,10 @@ def python(folder: str, *arguments: str) -> Callable[[], object]:
 
 def commands() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
-        run, script = partial(python, folder, "-m", "hartree_sim"), partial(python, folder, "-c")
-        paper, large = run("simulate", "paper"), run("predict", "AuPd", "--size", "63")
+        run = partial(python, folder, "-m", "hartree_sim")
+        script = partial(python, folder, "-c")
+        paper = run("simulate", "paper")
+        large = run("predict", "AuPd", "--size", "63")
         first = seconds(paper)
         imports, again = medians(script(IMPORTS), paper, repeats=15)
         yield row(
@@ -56,7 +58,8 @@ def reading() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         for kind, options in (("vasp", {}), ("extxyz", {}), ("lammps-data", {"masses": True})):
             ase.io.write(path := Path(folder, kind), atoms, kind, **options)
-            ours, theirs = partial(hs.read_structure, path), partial(ase.io.read, path, format=kind)
+            ours = partial(hs.read_structure, path)
+            theirs = partial(ase.io.read, path, format=kind)
             np.testing.assert_allclose(ours().positions, theirs().positions, rtol=0, atol=1e-12)
             yield row(
                 f"reading 10⁶ atoms, `{kind}`",

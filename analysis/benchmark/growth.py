@@ -34,7 +34,8 @@ def _local(size: int, lattice: str) -> str:
 
 
 def _predict(size: int, displacement: float) -> str:
-    parameters, random = hs.load_parameters("AuPd"), np.random.default_rng(0)
+    parameters = hs.load_parameters("AuPd")
+    random = np.random.default_rng(0)
     cell = parameters.supercell(size)
     positions = cell.positions + random.normal(0, displacement, cell.positions.shape)
     numbers = random.choice([46, 79], cell.n_sites)
@@ -96,7 +97,8 @@ def start_up() -> Iterator[list[str]]:
             ("`--help`", ["--help"], 9),
             ("`reproduce`", ["reproduce"], 1),
         ):
-            command, times = [sys.executable, "-m", "hartree_sim", *arguments], []
+            command = [sys.executable, "-m", "hartree_sim", *arguments]
+            times = []
             for _ in range(repeats):
                 start = time.perf_counter()
                 subprocess.run(command, cwd=folder, check=True, capture_output=True)

@@ -22,7 +22,8 @@ compiled = numba.njit(nogil=True, fastmath=True)
 
 def impulse_responses(model: hs.Model) -> np.ndarray:
     """kernel[field, x, y, z, target atom, source atom]."""
-    cell, atoms = model.cell, len(model.cell.crystal.atoms)
+    cell = model.cell
+    atoms = len(model.cell.crystal.atoms)
     fields = model.response().apply(np.eye(atoms, cell.n_sites))
     return np.array([field.T.reshape(*cell.size, atoms, atoms) for field in vars(fields).values()])
 
@@ -34,10 +35,20 @@ def binary_sums(epsilon: np.ndarray, delta_n: np.ndarray, phi: np.ndarray) -> np
     for r in range(len(epsilon)):
         x1 = y1 = xx = xy = yy = e1 = ex = ey = exx = exy = eyy = 0.0
         for i in range(epsilon.shape[1]):
-            e, x, y = epsilon[r, i], phi[r, i], delta_n[r, i]
-            x1, y1, xx, xy, yy = x1 + x, y1 + y, xx + x * x, xy + x * y, yy + y * y
-            e1, ex, ey = e1 + e, ex + e * x, ey + e * y
-            exx, exy, eyy = exx + e * x * x, exy + e * x * y, eyy + e * y * y
+            e = epsilon[r, i]
+            x = phi[r, i]
+            y = delta_n[r, i]
+            x1 += x
+            y1 += y
+            xx += x * x
+            xy += x * y
+            yy += y * y
+            e1 += e
+            ex += e * x
+            ey += e * y
+            exx += e * x * x
+            exy += e * x * y
+            eyy += e * y * y
         sums[r] = (float(epsilon.shape[1]), x1, y1, xx, xy, yy, e1, ex, ey, exx, exy, eyy)
     return sums
 
@@ -75,15 +86,14 @@ class Peer:
 
     def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
         self.compiled_glue = compiled_glue
-        self.batch, self.random = batch, np.random.Generator(np.random.SFC64(0))
+        self.batch = batch
+        self.random = np.random.Generator(np.random.SFC64(0))
         self.epsilon = pyfftw.zeros_aligned((batch, model.cell.n_sites))
 
     def draw(self) -> None:
         words = self.random.bit_generator.random_raw(self.epsilon.size // 64 + 1)
-        bits, flat = (
-            np.unpackbits(words.view(np.uint8), count=self.epsilon.size),
-            self.epsilon.reshape(-1),
-        )
+        bits = np.unpackbits(words.view(np.uint8), count=self.epsilon.size)
+        flat = self.epsilon.reshape(-1)
         if self.compiled_glue:
             fill_signs(bits, flat)
         else:
@@ -116,7 +126,8 @@ class OriginProduct(Peer):
 class OriginChoice(OriginProduct):
     """Four species, through NumPy's ``choice``."""
 
-    shares, energies = np.array([0.1, 0.2, 0.3, 0.4]), np.array([2.9, 0.9, -0.1, -1.1])
+    shares = np.array([0.1, 0.2, 0.3, 0.4])
+    energies = np.array([2.9, 0.9, -0.1, -1.1])
 
     def draw(self) -> None:
         self.epsilon = self.random.choice(self.energies, self.epsilon.shape, p=self.shares)
@@ -139,7 +150,8 @@ class ScipyTransform(Peer):
 
     def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
         super().__init__(model, batch, compiled_glue)
-        self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
+        self.grid = model.cell.size
+        self.atoms = len(model.cell.crystal.atoms)
         kernels = impulse_responses(model).transpose(0, 4, 5, 1, 2, 3)
         spectra = scipy.fft.rfftn(kernels, axes=self.axes, norm="forward")
         self.blocks = np.ascontiguousarray(spectra).reshape(2, self.atoms, self.atoms, -1)
@@ -154,7 +166,8 @@ class ScipyTransform(Peer):
 
     def fields(self) -> np.ndarray:
         flat = (self.batch, self.atoms, -1)
-        source, products = self.forward().reshape(flat), self.products.reshape(2, *flat)
+        source = self.forward().reshape(flat)
+        products = self.products.reshape(2, *flat)
         if self.compiled_glue:
             multiply_blocks(self.blocks, source, products)
         else:
@@ -213,7 +226,8 @@ def paper_recipe(size: int, mu: float, eta: float) -> np.ndarray:
         )
         charge = chi / (1 - chi * coulomb)
         potential = coulomb * charge
-    charge[0, 0, 0], potential[0, 0, 0] = 0, -1
+    charge[0, 0, 0] = 0
+    potential[0, 0, 0] = -1
     return scipy.fft.ifftn([charge, potential], axes=(1, 2, 3)).real
 
 
@@ -224,8 +238,10 @@ class ScipyGradients:
 
     def __init__(self, model: hs.FittedModel, lattice: FittedLattice) -> None:
         self.terms = terms_of(model.parameters, model.parameters.species)
-        self.grid, self.atoms = model.cell.size, len(model.cell.crystal.atoms)
-        self.n_sites, self.random = model.cell.n_sites, np.random.default_rng(0)
+        self.grid = model.cell.size
+        self.atoms = len(model.cell.crystal.atoms)
+        self.n_sites = model.cell.n_sites
+        self.random = np.random.default_rng(0)
         medium, _ = lattice.spectra(np.full(self.atoms, self.terms.a.mean()))
         spectra = (
             lattice.coulomb.spectrum,
@@ -245,7 +261,8 @@ class ScipyGradients:
     def fields(self, species: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """δn and φ of a binary, with sites stored atom by atom."""
         a, b, _, s, _ = self.terms
-        hardness, second = a[species], self.convolve(self.bonds, species.astype(float))
+        hardness = a[species]
+        second = self.convolve(self.bonds, species.astype(float))
         coordination = self.bonds[0, :, 0, 0, 0].real.sum()
         drive = b[species] + s[species, 0] * (coordination - second) + s[species, 1] * second
 

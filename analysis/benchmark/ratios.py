@@ -22,7 +22,9 @@ from hartree_sim.kernels.threads import as_worker
 from hartree_sim.structures.other_libraries import as_structure
 from hartree_sim.theory.alloy import SpeciesTable
 
-THREADS, REPEATS, SECONDS = 2, 7, 0.6
+THREADS = 2
+REPEATS = 7
+SECONDS = 0.6
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
 QUATERNARY = hs.Alloy(
     dict(zip("ABCD", peers.OriginChoice.shares, strict=True)),
@@ -99,7 +101,8 @@ def against_peer(
 
 
 def origin() -> Iterator[list[str]]:
-    model, batches = hs.Model(hs.Supercell("sc", 15)), [8, 16, 64, 256]
+    model = hs.Model(hs.Supercell("sc", 15))
+    batches = [8, 16, 64, 256]
     times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=2**23)
     yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs", None)
     times = against_peer(model, QUATERNARY, peers.OriginChoice, batches, realizations=2**20)
@@ -107,7 +110,8 @@ def origin() -> Iterator[list[str]]:
 
 
 def all_sites() -> Iterator[list[str]]:
-    fftw, scipy = ("pyFFTW", peers.FftwTransform), ("scipy.fft", peers.ScipyTransform)
+    fftw = ("pyFFTW", peers.FftwTransform)
+    scipy = ("scipy.fft", peers.ScipyTransform)
     for lattice, size, method, (name, peer), batches, realizations, target in (
         ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13, 5),
         ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16, 1.8),
@@ -133,8 +137,10 @@ def prime_edge() -> Iterator[list[str]]:
 
 def fitted() -> Iterator[list[str]]:
     brass = hs.load_parameters("CuZn")
-    model, alloy = hs.FittedModel(brass.supercell(16), brass), hs.Alloy(brass.concentrations)
-    band, options = hs.Model(hs.Supercell("bcc", 16)), {"sites": "all", "keep_sites": False}
+    model = hs.FittedModel(brass.supercell(16), brass)
+    alloy = hs.Alloy(brass.concentrations)
+    band = hs.Model(hs.Supercell("bcc", 16))
+    options = {"sites": "all", "keep_sites": False}
     workers = [peers.ScipyGradients(model, model.engine.lattice) for _ in range(THREADS)]
     check = hs.simulate(model, alloy, 1, sites="all").sites
     by_atom = check.iloc[np.argsort(check.site % 2, kind="stable")]
@@ -177,8 +183,10 @@ def mesh() -> Iterator[list[str]]:
     gold = hs.load_parameters("CuAu")
     atoms = hs.predict(gold, size=10).to_atoms()
     atoms.rattle(0.08)
-    structure, sites = as_structure(atoms), hs.predict(gold, atoms).sites
-    charges, ours = sites.delta_n.to_numpy(copy=True), MeshCoulomb(structure)
+    structure = as_structure(atoms)
+    sites = hs.predict(gold, atoms).sites
+    charges = sites.delta_n.to_numpy(copy=True)
+    ours = MeshCoulomb(structure)
     exact = MatrixCoulomb(structure)(charges)
 
     def error(potential: np.ndarray) -> float:
@@ -190,7 +198,8 @@ def mesh() -> Iterator[list[str]]:
         write_lammps_data(data, structure, sites.species.array, -charges)
         settings = itertools.product((8, 9, 10, 11), (3.55, 3.7), (48, 54, 60))
         trials = [Pppm(data, *setting) for setting in settings]
-        errors, own = [error(2 * peer.energies / charges) for peer in trials], error(ours(charges))
+        errors = [error(2 * peer.energies / charges) for peer in trials]
+        own = error(ours(charges))
         fair = [
             (p.seconds_per_step(), e, p) for p, e in zip(trials, errors, strict=True) if e <= own
         ]
@@ -258,7 +267,9 @@ def swaps() -> Iterator[list[str]]:
     expansion = icet.ClusterExpansion(icet.ClusterSpace(unit, [2.7], ["Cu", "Zn"]), [0, 0, 0.03])
     calculator = ClusterExpansionCalculator(atoms, expansion)
     quiet = {"ensemble_data_write_interval": 10**9, "trajectory_write_interval": 10**9}
-    theirs, steps, cells = CanonicalEnsemble(atoms, calculator, 1000, **quiet), 5000, 400
+    theirs = CanonicalEnsemble(atoms, calculator, 1000, **quiet)
+    steps = 5000
+    cells = 400
     times = medians(lambda: [ours.draw(i) for i in range(cells)], lambda: theirs.run(steps))
     tries = [cells * ours.schedule.sweeps * cell.n_sites / 2, steps]
     yield row("a swap, bcc 8³, one core", "icet's mchammer", np.divide(times, tries), "µs", 300)
