@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,14 +70,19 @@ class Must:
             raise RunFailed(f"MuST's new potential is unreadable: {error}") from error
 
     def _execute(self, folder: Path) -> None:
-        with (folder / INPUT).open() as given, (folder / "log").open("w") as log:
+        # Runs that share Open MPI's scratch folder may delete it under each other as they end.
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            (folder / INPUT).open() as given,
+            (folder / "log").open("w") as log,
+        ):
             process = subprocess.run(
                 [self.executable],
                 stdin=given,
                 stdout=log,
                 stderr=log,
                 cwd=folder,
-                env={**os.environ, **_SERIAL},
+                env={**os.environ, **_SERIAL, "TMPDIR": scratch},
                 check=False,
             )
         if process.returncode in (-2, -9, -15):  # interrupted or killed: no fault of the cell's

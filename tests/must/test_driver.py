@@ -79,6 +79,20 @@ def test_a_missing_executable_is_named(tmp_path):
         Must(tmp_path)
 
 
+def test_each_run_has_a_scratch_folder_of_its_own(tmp_path):
+    executable = tmp_path / "MST" / "bin" / "mst2"
+    executable.parent.mkdir(parents=True)
+    (tmp_path / "Potentials").mkdir()
+    executable.write_text('#!/bin/sh\ntest -d "$TMPDIR" && echo "$TMPDIR"\n')
+    executable.chmod(0o755)
+    for name in "ab":
+        with pytest.raises(RunFailed):
+            Must(tmp_path).run(tmp_path / name, {"input": ""})
+    first, second = (Path((tmp_path / name / "log").read_text().strip()) for name in "ab")
+    assert first != second
+    assert not first.exists()
+
+
 def test_the_command_takes_a_formula_to_a_file_that_fit_reads(tmp_path, monkeypatch):
     monkeypatch.setattr(commands, "Must", ToyMust)
     out = tmp_path / "mine.xyz"
