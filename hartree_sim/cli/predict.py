@@ -108,7 +108,10 @@ def _structure_path(settings: Settings) -> str | None:
     if len(paths) > 1:
         raise InputError(f"predict takes one structure, not {len(paths)}. Run it once for each.")
     if settings.get("frames") and not paths:
-        raise InputError("frames needs a trajectory. Name an extxyz, XDATCAR or LAMMPS dump.")
+        raise InputError(
+            "frames needs a trajectory, and no such file was found. Name an extxyz, XDATCAR or "
+            "LAMMPS dump, and check its path."
+        )
     return paths[0] if paths else None
 
 
@@ -199,9 +202,10 @@ def _report(prediction: Prediction, is_order_asked_for: bool) -> None:
     n_sites = len(prediction.sites)
     energy = prediction.electrostatic_energy
     kind = _METHODS[prediction.method]
+    iterations = "iteration" if prediction.iterations == 1 else "iterations"
     typer.echo(
         f"\nGeometry: {prediction.geometry}\n"
-        f"{n_sites:,} sites, solved {kind} in {prediction.iterations} iterations.\n"
+        f"{n_sites:,} sites, solved {kind} in {prediction.iterations} {iterations}.\n"
         f"Electrostatic energy: {energy:.6g} {prediction.units} ({energy / n_sites:.3g} per site)"
     )
     summarise_order(prediction.short_range_order, prediction.statistics, is_order_asked_for)

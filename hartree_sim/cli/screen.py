@@ -5,7 +5,7 @@ import typer
 
 from hartree_sim import defaults
 from hartree_sim.cli.figures import figure_name, save_figure
-from hartree_sim.cli.printing import explain_statuses, show
+from hartree_sim.cli.printing import explain_statuses
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.experiments.screening import STATUSES, screen
@@ -53,7 +53,7 @@ def _report(alloys: pd.DataFrame) -> None:
         headline += f"; the first and last {_AT_EACH_END}"
         ranked = pd.concat([ranked.head(_AT_EACH_END), ranked.tail(_AT_EACH_END)])
     typer.echo(f"{headline}. φ is in eV.")
-    show(ranked.round(3))
+    typer.echo(ranked.to_string(index=False, float_format="{:.3f}".format))
     typer.echo(f"\nThese are estimates from the table of elements.\n{CAVEAT}")
     typer.echo("The screen knows nothing of which alloys form a solid solution.")
     explain_statuses(alloys.status, STATUSES)

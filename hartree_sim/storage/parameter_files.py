@@ -1,5 +1,6 @@
 """Fitted parameters on disk. A file states its units; in memory they are always eV and Å."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,9 @@ _HEADER = """\
 # Charges come from [neighbours] instead, where that is present.
 # Energies are in {energy} and lengths in {length}.
 """
+
+# A folder or an extension. The point in Al0.5CoCrFeNi is followed by a digit.
+_LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]\w*$")
 
 # The keys that have a dimension, at the top of a file and in any of its subtables.
 _ENERGY_KEYS = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
@@ -67,7 +71,7 @@ def formula_in(source: PathLike) -> dict[str, float]:
     try:
         return parse_formula(str(source))
     except InputError as not_a_formula:
-        if not isinstance(source, str) or Path(source).suffix.lower() == ".toml":
+        if not isinstance(source, str) or _LIKE_A_PATH.search(source):
             raise not_found(source) from None
         raise InputError(f"{not_found(source)} {not_a_formula}") from None
 

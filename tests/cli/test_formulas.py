@@ -48,7 +48,11 @@ def test_files_and_presets_keep_their_meaning(cli):
     output = cli("predict mine --size 2 --lattice bcc --out file")
     assert "Parameters: the file mine." in output
     assert "apply here to a formula alone" in output
-    assert "There is no file" in cli("predict missing.toml", status=2)
+    for name in ("missing.toml", "slab.data", "runs/POSCAR"):
+        refusal = cli(f"predict {name}", status=2)
+        assert "There is no file" in refusal
+        assert "formula" not in refusal
+    assert "check its path" in cli("predict md.dump --frames", status=2)
 
 
 @pytest.mark.parametrize(

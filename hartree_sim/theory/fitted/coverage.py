@@ -65,9 +65,11 @@ def _surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> st
     if _fitted_bond_length(parameters) is None or not unseen.any():
         return None
     seen = "only bulk atoms" if least is None else f"no atom with fewer than {least}"
+    source = "fit" if parameters.uncertainty is None else "table of elements"
     return (
         f"{unseen.sum():,} of {len(unseen):,} atoms lack neighbours, as at a surface or a vacancy, "
-        f"and the fit saw {seen}. It cannot speak for their charges; fit a cell with such atoms."
+        f"and the {source} saw {seen}. It cannot speak for their charges; fit a DFT cell with such "
+        "atoms."
     )
 
 
@@ -119,7 +121,8 @@ def _displacement_warning(neighbourhood: Neighbourhood) -> str | None:
         return None
     return (
         f"The atoms are displaced by about {displacement * neighbourhood.bond_length:.2g} Å rms, "
-        "and the table's cells are ideal, so the error bars do not hold. Fit Bader charges."
+        "and the table's cells are ideal, so the error bars do not hold. For atoms that move, fit "
+        "the Bader charges of a DFT cell."
     )
 
 
