@@ -9,9 +9,9 @@ from hartree_sim.elements.metals import METALS
 ELEMENTS = tuple(METALS)
 # Chosen by cross-validation on the training cells. elements/table.py defines the letters.
 CHARGE_COLUMNS = (
-    *("a_1", "a_v", "a_f", "a_n"),
-    *("b_1", "b_x", "b_xx", "b_xf", "b_v", "b_f", "b_xn"),
-    *("K_1", "K_f"),
+    *("a_1", "a_v", "a_f", "a_n", "a_p", "a_w"),
+    *("b_1", "b_x", "b_xx", "b_xf", "b_v", "b_f", "b_xn", "b_p", "b_w", "b_yw"),
+    *("K_1", "K_f", "K_v"),
     *("t_1", "t_f"),
     *("s_1", "s_f"),
 )

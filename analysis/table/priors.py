@@ -21,7 +21,7 @@ Widths = dict[tuple[str, str], float]
 # The prior means that are not 0: a metal's hardness, and its level's slope in the misfit.
 MEANS = {"a_1": 1.65, "b_x": 1.5}
 # Smooth means that elements this far apart are correlated by exp(−½).
-_VALENCE_RANGE = 3.0
+_VALENCE_RANGE = 2.0
 _PERIOD_RANGE = 2.0
 _FIRST_WIDTHS = {"shared": 0.3, "smooth": 0.1, "own": 0.03}
 

@@ -20,9 +20,7 @@ class Extrapolation(NamedTuple):
     strain: np.ndarray  # (alloys,): the volume over Vegard's, less 1
     is_strained: np.ndarray  # (alloys,)
     is_misfit: np.ndarray  # (alloys, species): no cell held this element near this volume
-    is_unseen: (
-        np.ndarray
-    )  # (alloys, species, neighbour): a pair that matters, and that no cell held
+    is_unseen: np.ndarray  # (alloys, species, neighbour): a pair that matters, and no cell held
 
     @classmethod
     def of(cls, table: Table, mixtures: Mixtures) -> "Extrapolation":

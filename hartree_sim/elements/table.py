@@ -24,7 +24,6 @@ FOLDER = DATA / "metals"
 COORDINATION = {"fcc": 12, "bcc": 8}
 # These only centre and scale the variables.
 _TYPICAL_VOLUME = 15.0  # Å³
-_TYPICAL_VALENCE = 7.5
 _VALENCE_SPREAD = 4.0
 
 Variables = dict[str, np.ndarray]  # by letter: (alloys, species)
@@ -145,7 +144,6 @@ def variables_of(elements: Sequence[str], mixtures: Mixtures) -> Variables:
         "v": np.log(volume / _TYPICAL_VOLUME),
         "f": 0.5 if mixtures.lattice == "fcc" else -0.5,
         "n": (mean(valence) - valence) / _VALENCE_SPREAD,
-        "M": (mean(valence) - _TYPICAL_VALENCE) / _VALENCE_SPREAD,
         "p": mean(period) - period,
     }
     return {letter: np.broadcast_to(values, misfit.shape) for letter, values in variables.items()}

@@ -7,6 +7,7 @@ import pytest
 import hartree_sim as hs
 from analysis.must import plan
 from analysis.must.settings import ZONES, Settings
+from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.table import FOLDER
 from tests.systems import assert_close
 
@@ -28,6 +29,15 @@ def test_every_cell_is_the_one_that_the_seed_draws(cells):
         assert_close(in_cells, in_cells.round(), 1e-7)
         assert cell.info["zone"] == ZONES[cell.info["crystal"]]
         assert cell.info["residual"] <= Settings.residual
+
+
+def test_the_plan_is_complete_and_holds_every_element_twenty_times(cells):
+    planned = plan.held_out_cells() + plan.training_cells()
+    assert sorted(c.info["name"] for c in cells) == sorted(c.info["name"] for c in planned)
+    training = [cell for cell in cells if cell.info["name"].startswith("training")]
+    assert len(training) >= 200
+    for element in METALS:
+        assert sum(element in cell.symbols for cell in training) >= 20
 
 
 def test_no_test_cell_shares_its_elements_with_another_cell(cells):
