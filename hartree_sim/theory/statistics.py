@@ -105,8 +105,8 @@ def linear_site_moments(
     permutation, for which that becomes v n/(n − 1) · (Σuu' − Σu Σu'/n). With independent sites m is
     0, since the energies are centred.
     """
-    charge, potential = response.rows(atom)
-    kernels = np.stack([potential, charge])  # [field, cell of j, atom of j]
+    # [field, cell of j, atom of j]. The rows come as (δn, φ), and moments are of (φ, δn).
+    kernels = np.stack(response.rows(atom)[::-1])
     on_site = kernels[:, 0, atom].copy()
     kernels[:, 0, atom] = 0
 
