@@ -2,7 +2,7 @@ import ase.io
 import numpy as np
 import pytest
 
-from analysis.table.accuracy import Baselines, compared
+from analysis.table.accuracy import Baselines, compared, summary
 from analysis.table.cells import CHARGE_NOISE, read_cells
 from analysis.table.columns import CHARGE_COLUMNS, Layout
 from analysis.table.fit import fit_table, prior_mean, write_table
@@ -40,6 +40,17 @@ def test_the_fit_and_the_product_give_the_same_charges(cells):
         misfit = cell.charge_observation(layout, coefficients, 0 * coefficients).values
         rows = compared(table, Baselines({}), [atoms])
         assert_close(cell.neutral_basis @ misfit, rows.dft - rows.table, 1e-7)
+
+
+def test_the_held_out_cells_are_as_accurate_as_promised():
+    baselines = Baselines.fitted_to(ase.io.read(FOLDER / "training.xyz", ":"))
+    atoms = compared(read_table(), baselines, ase.io.read(FOLDER / "test.xyz", ":"))
+    small = summary(atoms[atoms.cell.str.startswith("test")])
+    assert small["table"] < 0.012
+    assert 0.90 <= small["in two error bars"] <= 0.98
+    for _, rows in atoms[atoms.cell.str.startswith("large")].groupby("cell"):
+        assert summary(rows)["table"] < 0.012
+        assert summary(rows)["within a species"] < 0.004
 
 
 def test_the_jacobian_against_finite_differences(cells):
