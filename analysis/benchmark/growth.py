@@ -73,6 +73,11 @@ def _measure(case: Callable[..., str], size: int, *arguments: object) -> list[st
     return [f"{elapsed:.3g} s", f"{peak / 1e9:.2f} GB", outcome]
 
 
+def _in_own_process(case: list[object]) -> list[str]:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_measure, case)
+
+
 def growth() -> Iterator[list[str]]:
     cases = [
         *((f"semiclassical response, {n}³", _response, n, "semiclassical") for n in (64, 128, 256)),
@@ -87,8 +92,12 @@ def growth() -> Iterator[list[str]]:
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
     ]
     for name, *case in cases:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            yield [name, *pool.apply(_measure, case)]
+        yield [name, *_in_own_process(case)]
+
+
+def largest() -> Iterator[list[str]]:
+    size = 136
+    yield [f"`predict`, {4 * size**3:,} displaced atoms", *_in_own_process([_predict, size, 0.05])]
 
 
 def start_up() -> Iterator[list[str]]:
@@ -106,4 +115,4 @@ def start_up() -> Iterator[list[str]]:
             yield [name, f"{np.median(times):.2g} s", "", ""]
 
 
-JOBS = (growth, start_up)
+JOBS = (growth, largest, start_up)

@@ -27,8 +27,10 @@ TABLES = (
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", HartreeWarning)  # strong disorder times as well as weak
+    every_name = {job.__name__ for _, jobs in TABLES for job in jobs}
+    names = set(sys.argv[1:]) or every_name - {"largest"}  # that one needs 12 GB
     for header, jobs in TABLES:
-        if chosen := [job for job in jobs if job.__name__ in sys.argv or len(sys.argv) == 1]:
+        if chosen := [job for job in jobs if job.__name__ in names]:
             print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
             for job in chosen:
                 for cells in job():
