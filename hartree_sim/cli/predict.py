@@ -124,12 +124,13 @@ def _structure_and_frames(
     """
     if path is None:
         return None, ()
-    options = {"types": settings.get("types"), "format": settings.get("format")}
+    types = settings.get("types")
+    format = settings.get("format")
     chosen = settings.get("frames")
     if not chosen:
-        return read_structure(path, **options), ()
+        return read_structure(path, types=types, format=format), ()
     index = frame_slice(chosen) if isinstance(chosen, str) else slice(None)
-    frames = numbered_frames(partial(read_frames, path, **options), index)
+    frames = numbered_frames(partial(read_frames, path, types=types, format=format), index)
     number, first = next(frames)
     return first, itertools.chain([(number, first)], frames)
 
