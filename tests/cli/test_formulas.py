@@ -116,3 +116,9 @@ def test_a_stored_lattice_constant_does_not_pass_to_another_lattice(cli):
 )
 def test_honest_mistakes_are_explained(cli, command, words, status):
     assert words in cli(command, status=status)
+
+
+def test_export_advises_zero_slopes_for_an_estimate_alone(cli):
+    assert "Prefer --zero-slopes" in cli("export Cu-Zn --out estimate")
+    assert "Prefer" not in cli("export Cu-Zn --zero-slopes --out flat")
+    assert "Prefer" not in cli("export CuZn --out preset")

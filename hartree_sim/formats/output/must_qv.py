@@ -34,7 +34,7 @@ def must_qv_block(
     Parameters
     ----------
     parameters : Parameters
-        From `fit` or `load_parameters`.
+        From `fit`, `estimate` or `load_parameters`.
     species : sequence of str, optional
         In the order of the CPA line in ``position.dat``. By default, ``parameters.species``.
     potential_offset : float, optional
@@ -42,7 +42,8 @@ def must_qv_block(
     zero_slopes : bool, default False
         Fix each species' Vmad at its mean instead: at ``parameters.mean_phi``, or else at that of
         the closed form. This suits the fitted composition alone, where it gives the same charges
-        in about half the iterations.
+        in about half the iterations. Prefer it for an estimate: with slopes, the CPA magnifies
+        any error in the lines.
 
     Returns
     -------
