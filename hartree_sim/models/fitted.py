@@ -39,7 +39,7 @@ from hartree_sim.theory.distributions import Environment
 from hartree_sim.theory.fitted.cluster_expansion import ClusterExpansion
 from hartree_sim.theory.fitted.coverage import composition_warning, lattice_warning, spacing_warning
 from hartree_sim.theory.fitted.mean_medium import MeanMedium
-from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
+from hartree_sim.theory.fitted.parameters import Parameters, lines_of, terms_of, uncertainty_column
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 from hartree_sim.theory.order.fitted_moments import correlated_moments
 from hartree_sim.theory.order.linear_moments import CorrelatedMoments
@@ -259,11 +259,7 @@ class FittedEngine(Engine):
         average_phi = np.nansum(species.site_shares * phi)
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
         alpha = (average_phi - phi) * radius / (E_SQUARED * charge)
-        columns = {"screening_constant": alpha}
-        if self.parameters.uncertainty is not None:
-            names = known_species(self.parameters, species.names)
-            columns["uncertainty"] = np.array([self.parameters.uncertainty[n] for n in names])
-        return columns
+        return {"screening_constant": alpha, **uncertainty_column(self.parameters, species.names)}
 
     def environments(
         self, species: SpeciesTable, atom: int, quantity: str

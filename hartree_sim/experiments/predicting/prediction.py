@@ -33,7 +33,13 @@ from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, state
 from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.theory.fitted.coverage import structure_warnings
-from hartree_sim.theory.fitted.parameters import Parameters, known_species, lines_of, terms_of
+from hartree_sim.theory.fitted.parameters import (
+    Parameters,
+    known_species,
+    lines_of,
+    terms_of,
+    uncertainty_column,
+)
 from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
 
@@ -288,9 +294,7 @@ class Predictor:
         _, b = lines_of(self.parameters, names)
         statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
         statistics = statistics.set_index("species").loc[names].reset_index()
-        if self.parameters.uncertainty is not None:
-            species = known_species(self.parameters, names)
-            statistics["uncertainty"] = [self.parameters.uncertainty[name] for name in species]
+        statistics = statistics.assign(**uncertainty_column(self.parameters, names))
         units = UNITS[self.units]
         targets = targets_of(self.short_range_order, names)
         return Prediction(

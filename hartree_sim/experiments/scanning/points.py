@@ -15,7 +15,7 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.fitted.coverage import estimate_warnings
-from hartree_sim.theory.fitted.parameters import known_species
+from hartree_sim.theory.fitted.parameters import uncertainty_column
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
@@ -87,10 +87,8 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
 
 def _estimate_columns(model: FittedModel, point: Point, species: list[str]) -> dict[str, object]:
     """The error bars, and the cell that the point has, unless that is varied and so is shown."""
-    uncertainty = model.parameters.uncertainty or {}
-    names = known_species(model.parameters, species)
     columns = {
-        "uncertainty": [uncertainty[name] for name in names],
+        **uncertainty_column(model.parameters, species),
         "lattice": model.cell.lattice if isinstance(model.cell.lattice, str) else None,
         "lattice_constant": model.cell.lattice_constant,
     }

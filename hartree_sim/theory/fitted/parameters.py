@@ -280,6 +280,14 @@ def lines_of(parameters: Parameters, species: Iterable[str]) -> tuple[np.ndarray
     return a, b
 
 
+def uncertainty_column(parameters: Parameters, species: Iterable[str]) -> dict[str, np.ndarray]:
+    """An estimate's error bars in the order of ``species``, for a table. A fit has no column."""
+    if parameters.uncertainty is None:
+        return {}
+    names = known_species(parameters, species)
+    return {"uncertainty": np.array([parameters.uncertainty[name] for name in names])}
+
+
 def known_species(
     parameters: Parameters, species: Iterable[str], place: str | None = None
 ) -> list[str]:
