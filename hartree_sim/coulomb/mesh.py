@@ -26,9 +26,7 @@ from hartree_sim.units import E_SQUARED
 ACCURACY = 4e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
 _NEAR = 3.5  # the near part's range in spacings: about 200 neighbours, which balances the FFT
 _OVERSAMPLING = 1.08  # keeps the window's aliasing below that error
-_SIDE_BY_SIDE = (
-    20_000  # atoms; with fewer, threads gain more from a whole part each than from pieces
-)
+_SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole part than on pieces
 _COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
 
 

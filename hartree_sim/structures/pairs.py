@@ -59,7 +59,7 @@ class PairSearch:
         found = self._listed(atoms, _USUAL_NEIGHBOURS * len(atoms), with_separations)
         size = found.starts[-1]
         if size >= len(found.partners):
-            checks.require_memory(40 * size, "The list of neighbours", "Check the units of length.")
+            _require_room_for(size)
             found = self._listed(atoms, size, with_separations)
         return PairList(found.starts, *(array[:size] for array in found[1:]))
 
@@ -78,7 +78,7 @@ class PairSearch:
         counts = np.concatenate(self.by_blocks(self.counts_of))
         starts = np.append(0, counts.cumsum())
         size = starts[-1]
-        checks.require_memory(40 * size, "The list of neighbours", "Check the units of length.")
+        _require_room_for(size)
         whole = _empty_list(starts, size, with_separations)
 
         def copy_in(atoms: np.ndarray) -> None:
@@ -94,6 +94,10 @@ class PairSearch:
         found = _empty_list(np.empty(len(atoms) + 1, np.int64), room + 1, with_separations)
         find_pairs(self._bins, atoms, self._cutoff, found)
         return found
+
+
+def _require_room_for(pairs: int) -> None:
+    checks.require_memory(40 * pairs, "The list of neighbours", "Check the units of length.")
 
 
 def _empty_list(starts: np.ndarray, size: int, with_separations: bool) -> PairList:
