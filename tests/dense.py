@@ -56,11 +56,14 @@ def constrained(stiffness, force):
     return solution[:-1], solution[-1]
 
 
-def neighbour_matrix(vectors, positions):
-    """1 for each image at the least distance."""
+def neighbour_matrix(vectors, positions, shell=1):
+    """1 for each image at the least distance, or at the ``shell``-th least."""
     shifts = np.array(list(itertools.product(range(-2, 3), repeat=3))) @ vectors
     r = np.linalg.norm((positions[:, None] - positions)[:, :, None] + shifts, axis=-1)
-    return np.isclose(r, r[r > 1e-9].min()).sum(axis=-1)
+    radius = 0
+    for _ in range(shell):
+        radius = r[r > radius + 1e-9].min()
+    return np.isclose(r, radius).sum(axis=-1)
 
 
 def fitted_solver(terms, vectors, positions):

@@ -13,6 +13,7 @@ from hartree_sim.structures.neighbours.bonds import (
 )
 from hartree_sim.structures.neighbours.shells import ShellFinder
 from hartree_sim.structures.pairs import pairs_within
+from tests.dense import neighbour_matrix
 from tests.systems import SHEAR, assert_close, lopsided, noise
 
 
@@ -67,3 +68,27 @@ def test_the_shell_and_its_length_survive_displacements_and_a_surface(lattice):
     for cell in (vectors, vectors * [1, 1, 3]):
         assert ShellFinder(cell, positions).cubic_lattice == lattice
         assert bond_length(cell, positions, NEXT_SHELL[lattice]) == pytest.approx(ideal, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("lattice", "neighbours"), [("sc", 12), ("bcc", 6), ("fcc", 6), ("hcp", 6)]
+)
+@pytest.mark.parametrize("size", [1, (2, 3, 4)])
+def test_the_second_shell_is_whole_and_alone_by_either_route(lattice, neighbours, size):
+    cell = hs.Supercell(lattice, size, 3.2)
+    second = BondRange(NEXT_SHELL[lattice]).of_second_shell()
+    matrix = bond_matrix(cell.vectors, cell.positions, second).toarray()
+    assert_close(matrix, neighbour_matrix(cell.vectors, cell.positions, shell=2), 1e-12)
+    assert_close(matrix.sum(axis=1), neighbours, 1e-12)
+    atoms = len(cell.crystal.atoms)
+    assert_close(bond_kernel(cell, second).reshape(-1, atoms), matrix[:, :atoms], 1e-12)
+
+
+@pytest.mark.parametrize("next_shell", [1.02, NEXT_SHELL["bcc"], NEXT_SHELL["fcc"], 2.0])
+def test_second_shell_weights_are_continuous_and_end_where_the_search_does(next_shell):
+    second = BondRange(next_shell).of_second_shell()
+    u = np.linspace(0.5, 2.5, 20001)
+    weights = second.weights(u)
+    assert np.abs(np.diff(weights)).max() < 0.02
+    assert not weights[(u <= 1) | (u >= second.end)].any()
+    assert weights[u < second.end][-1] > 0

@@ -2,6 +2,8 @@
 
 With u the distance over the structure's own mean bond length, W = u^(−7/2) times a step that falls
 smoothly to 0 across the middle half of the gap to the next shell, which lies at u = ``next_shell``.
+
+W₂ is 1 between second neighbours. It rises as that step falls, and falls likewise before the third.
 """
 
 import math
@@ -27,6 +29,7 @@ NEXT_SHELL = {"sc": math.sqrt(2), "bcc": 2 / math.sqrt(3), "fcc": math.sqrt(2), 
 NEAREST_DISTANCE = {"sc": 1.0, "bcc": math.sqrt(3) / 2, "fcc": math.sqrt(0.5)}  # in cube edges
 _POWER = 3.5  # of Harrison's s–d matrix elements
 _SHORTEST = 0.8  # W grows no further below this u
+_THIRD_SHELL = math.sqrt(8 / 3)  # its u on bcc and hcp; on sc and fcc it lies further out
 
 
 class BondRange(NamedTuple):
@@ -34,6 +37,7 @@ class BondRange(NamedTuple):
 
     next_shell: float
     length: float | None = None
+    shell: int = 1  # 2 for W₂
 
     @classmethod
     def up_to(cls, cutoff: float, vectors: np.ndarray, positions: np.ndarray) -> "BondRange":
@@ -51,6 +55,29 @@ class BondRange(NamedTuple):
         """The bond length: the one that was given, or else that of these atoms."""
         return self.length or bond_length(vectors, positions, self.next_shell)
 
+    def of_second_shell(self) -> "BondRange":
+        """W₂ in place of W."""
+        return self._replace(shell=2)
+
+    def weights(self, u: np.ndarray) -> np.ndarray:
+        """W(u), or W₂(u)."""
+        first = _step(u, self.next_shell)
+        if self.shell == 1:
+            return first / u.clip(min=_SHORTEST) ** _POWER
+        return (1 - first) * _step(u / self._second_shell, _THIRD_SHELL / self._second_shell)
+
+    @property
+    def end(self) -> float:
+        """The u from which all weights are 0."""
+        if self.shell == 1:
+            return _end_of_step(self.next_shell)
+        return self._second_shell * _end_of_step(_THIRD_SHELL / self._second_shell)
+
+    @property
+    def _second_shell(self) -> float:
+        """Its u. A wide cutoff can put ``next_shell`` beyond that of any lattice."""
+        return min(self.next_shell, math.sqrt(2))
+
 
 def _end_of_step(next_shell: float) -> float:
     """The u at which W reaches 0: three quarters of the way to the next shell."""
@@ -61,11 +88,6 @@ def _step(u: np.ndarray, next_shell: float) -> np.ndarray:
     """Falls from 1 to 0 as a cubic with no kink."""
     x = (2 * (u - 1) / (next_shell - 1) - 0.5).clip(0, 1)
     return 1 - x * x * (3 - 2 * x)
-
-
-def _weights(u: np.ndarray, next_shell: float) -> np.ndarray:
-    """W(u)."""
-    return _step(u, next_shell) / u.clip(min=_SHORTEST) ** _POWER
 
 
 def bond_length(vectors: np.ndarray, positions: np.ndarray, next_shell: float) -> float:
@@ -99,18 +121,15 @@ def bond_matrix(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) ->
     from scipy.sparse import csr_array
 
     length = bonds.length_in(vectors, positions)
-    pairs = pairs_within(vectors, positions, length * _end_of_step(bonds.next_shell))
-    weights = _weights(pairs.distances / length, bonds.next_shell)
+    pairs = pairs_within(vectors, positions, length * bonds.end)
+    weights = bonds.weights(pairs.distances / length)
     return csr_array((weights, pairs.partners, pairs.starts), shape=(len(positions),) * 2)
 
 
 def bond_operator(vectors: np.ndarray, positions: np.ndarray, bonds: BondRange) -> PairOperator:
     """The same W, built a block at a time and applied on all threads."""
     length = bonds.length_in(vectors, positions)
-    cutoff = length * _end_of_step(bonds.next_shell)
-    return PairOperator(
-        vectors, positions, cutoff, lambda r: _weights(r / length, bonds.next_shell)
-    )
+    return PairOperator(vectors, positions, length * bonds.end, lambda r: bonds.weights(r / length))
 
 
 class LatticeBonds(NamedTuple):
@@ -126,16 +145,15 @@ def lattice_bonds(crystal: Crystal, bonds: BondRange) -> LatticeBonds:
     """Every bond with W > 0 that starts in one unit cell."""
     vectors = crystal.vectors
     basis = crystal.layout.basis
-    next_shell = bonds.next_shell
     length = bonds.length_in(vectors, basis)
     apart = basis - basis[:, None]
     nearest = geometry.minimum_image(apart.reshape(-1, 3), vectors).reshape(apart.shape)
     offsets = np.rint((nearest - apart) @ np.linalg.inv(vectors)).astype(np.int64)
     cells = geometry.lattice_points(
-        vectors, next_shell * length + np.linalg.norm(nearest, axis=-1).max()
+        vectors, bonds.end * length + np.linalg.norm(nearest, axis=-1).max()
     )
     u = np.linalg.norm(nearest[:, :, None] + cells @ vectors, axis=-1) / length
-    weights = np.where(u > 1e-9, _weights(u, next_shell), 0)
+    weights = np.where(u > 1e-9, bonds.weights(u), 0)
     atoms, partners, images = np.nonzero(weights)
     return LatticeBonds(
         atoms, partners, cells[images] + offsets[atoms, partners], weights[atoms, partners, images]
