@@ -71,13 +71,17 @@ def fitted_solver(terms, vectors, positions):
     reach = 8 if len(positions) < 30 else 4  # the small cells are the elongated ones
     coulomb = 14.399645 * ewald(vectors, positions, reach)
     bonds = neighbour_matrix(vectors, positions)
+    second_bonds = neighbour_matrix(vectors, positions, shell=2)
+
+    def summed(matrix, s, names):
+        return (matrix * [[s[own][other] for other in names] for own in names]).sum(axis=1)
 
     def solve(names):
-        s = np.array([[terms.s[own][other] for other in names] for own in names])
         stiffness = np.diag([terms.a[name] for name in names]) + coulomb + terms.K * bonds
-        delta_n, shift = constrained(
-            stiffness, [terms.b[n] for n in names] + (bonds * s).sum(axis=1)
-        )
+        levels = [terms.b[name] for name in names] + summed(bonds, terms.s, names)
+        if terms.s2:
+            levels += summed(second_bonds, terms.s2, names)
+        delta_n, shift = constrained(stiffness, levels)
         return delta_n, coulomb @ delta_n + shift
 
     return solve

@@ -100,12 +100,18 @@ def must_run(public, name):
 RYDBERG, E_SQUARED = 13.605693123, 14.399645
 
 
-def with_neighbours(a, b, K, s, lattice="fcc", lattice_constant=3.87):
+def with_neighbours(a, b, K, s, lattice="fcc", lattice_constant=3.87, s2=None):
     """Parameters for the species Cu, Au and Ag, as far as ``a`` goes, in equal shares."""
     names = ["Cu", "Au", "Ag"][: len(a)]
-    a, b, *rows = (dict(zip(names, values, strict=True)) for values in (a, b, *s))
+
+    def named(values):
+        return dict(zip(names, values, strict=True))
+
+    a = named(a)
+    b = named(b)
     next_shell = 2 / 3**0.5 if lattice == "bcc" else 2**0.5
-    terms = hs.NeighbourTerms(a, b, K, dict(zip(names, rows, strict=True)), next_shell)
+    s2 = None if s2 is None else named(map(named, s2))
+    terms = hs.NeighbourTerms(a, b, K, named(map(named, s)), next_shell, s2=s2)
     cell = {"lattice": lattice, "lattice_constant": lattice_constant}
     return hs.Parameters(
         a, b, neighbours=terms, concentrations=dict.fromkeys(a, 1 / len(a)), **cell
@@ -114,6 +120,15 @@ def with_neighbours(a, b, K, s, lattice="fcc", lattice_constant=3.87):
 
 COINAGE = with_neighbours(
     [21, 18, 19.5], [3, -2.5, 0.4], -0.5, [[0.1, -0.2, 0.05], [0.15, -0.05, 0], [0.2, -0.1, -0.1]]
+)
+TWO_SHELLS = with_neighbours(
+    a=[21, 18, 19.5],
+    b=[3, -2.5, 0.4],
+    K=-0.2,
+    s=[[0.1, -0.2, 0.05], [0.15, -0.05, 0], [0.2, -0.1, -0.1]],
+    s2=[[-0.1, 0.15, 0], [0.05, 0.2, -0.15], [0.1, -0.05, 0.1]],
+    lattice="bcc",
+    lattice_constant=3.1,
 )
 
 

@@ -60,6 +60,7 @@ ATOM = [("X", (0, 0, 0))]
         (lambda: hs.predict(PARAMETERS, brass(), periodic="xy", size=(1, 1, 2)), "not periodic"),
         (lambda: hs.save_parameters(PARAMETERS, "absent/p.toml"), "folder that exists"),
         (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": 0.1}, 1.4), "every pair of A"),
+        (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": {"A": 0}}, 1.4, s2={}), "Give s2"),
         (lambda: hs.NeighbourTerms({"A": 9}, {"A": 0}, 0, {"A": {"A": 0}}, 2.9), "no ratio"),
         (lambda: hs.Parameters({"A": 9}, {"A": 0}, neighbours=COINAGE.neighbours), "same species"),
         (lambda: hs.must_qv_block(PARAMETERS), "potential_offset"),

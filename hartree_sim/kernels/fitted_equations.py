@@ -50,8 +50,9 @@ def fill_drives(
 
     ``masks`` are those of ``draws.py``, and ``species_range`` (atoms, 2) gives the first species of
     each atom and the one after its last. ``coefficients`` are d (species,), b (species,) and
-    s (species, neighbour's species). ``bonds`` are each neighbour's cell (atoms, slots, cells), and
-    its atom and W (atoms, slots, 2).
+    s (species, kinds), where a kind is a neighbour's species, in one shell after the other.
+    ``bonds`` are each neighbour's cell (atoms, slots, cells), and its atom, W and shell
+    (atoms, slots, 3).
     """
     contrast, b, s = coefficients
     neighbour_cells, neighbour_atoms = bonds
@@ -59,16 +60,18 @@ def fill_drives(
     field_size = atoms * nx * rows * pitch
     shift = np.uint64(WIDTH * group)
     n_species = len(b)
-    counts = np.empty((n_species, WIDTH))  # Σ_j W_ij, over the neighbours of each species
+    n_kinds = s.shape[1]
+    counts = np.empty((n_kinds, WIDTH))  # Σ_j W_ij, over the neighbours of each kind
     for atom in range(atoms):
         for cell in range(masks.shape[2]):
-            for species in range(n_species):
-                store(counts, species, splat(0.0))
+            for kind in range(n_kinds):
+                store(counts, kind, splat(0.0))
             for slot in range(neighbour_atoms.shape[1]):
                 other = np.int64(neighbour_atoms[atom, slot, 0])
                 weight = splat(neighbour_atoms[atom, slot, 1])
-                first = species_range[other, 0]
-                last = species_range[other, 1] - 1
+                shell_start = n_species * np.int64(neighbour_atoms[atom, slot, 2])
+                first = shell_start + species_range[other, 0]
+                last = shell_start + species_range[other, 1] - 1
                 # W in the lanes whose neighbour is at least of a species, less those above it.
                 at_least = weight
                 for level in range(last - first):
@@ -82,9 +85,8 @@ def fill_drives(
             d = drive = splat(0.0)
             for species in range(first_species, species_range[atom, 1]):
                 its_drive = splat(b[species])
-                for neighbour in range(n_species):
-                    count = load(counts, neighbour)
-                    its_drive = fma(count, splat(s[species, neighbour]), its_drive)
+                for kind in range(n_kinds):
+                    its_drive = fma(load(counts, kind), splat(s[species, kind]), its_drive)
                 # The first species fills all lanes, and each later one those of its level.
                 if species > first_species:
                     lanes = masks[species - first_species - 1, atom, cell] >> shift

@@ -120,12 +120,13 @@ def _dense_solve(cell: Supercell, terms: Terms, configuration: np.ndarray) -> Fi
     It takes the pair-by-pair Ewald sum and a list of neighbours, where iteration uses spectra.
     """
     coulomb = E_SQUARED * coulomb_matrix(cell.vectors, cell.positions)
-    bonds = np.zeros_like(coulomb)
-    if terms.bond_range:
-        bonds = bond_matrix(cell.vectors, cell.positions, terms.bond_range).toarray()
-    stiffness = np.diag(terms.a[configuration]) + coulomb + terms.K * bonds
-    from_neighbours = (bonds * terms.s[np.ix_(configuration, configuration)]).sum(axis=1)
-    levels = terms.b[configuration] + from_neighbours
+    stiffness = np.diag(terms.a[configuration]) + coulomb
+    levels = terms.b[configuration]
+    for bond_range, s in terms.shells:
+        bonds = bond_matrix(cell.vectors, cell.positions, bond_range).toarray()
+        levels += (bonds * s[np.ix_(configuration, configuration)]).sum(axis=1)
+        if bond_range.shell == 1:
+            stiffness += terms.K * bonds
     # A border of ones adds the shift c as the last unknown, and Σ δn = 0 as the last equation.
     system = np.pad(stiffness, (0, 1), constant_values=1)
     system[-1, -1] = 0
@@ -149,7 +150,7 @@ def _with_equal_hardness(
     for rows in species.rows:  # the paper's energies average to 0 on each sublattice
         levels[rows] -= species.concentration[rows] @ levels[rows]
     equal_terms = terms._replace(
-        a=np.full_like(terms.a, hardness), b=levels, s=np.zeros_like(terms.s)
+        a=np.full_like(terms.a, hardness), b=levels, s=np.zeros_like(terms.s), s2=None
     )
     chi_spectrum = -periodic.inverse(hardness * np.eye(n_atoms) + terms.K * lattice.bond_spectrum)
     chi = periodic.to_kernel(chi_spectrum, cell.size)

@@ -75,11 +75,11 @@ def neutral_solver(
 
 
 def _right_hand_side(coulomb: Coulomb, terms: Terms, species: np.ndarray) -> np.ndarray:
-    """b_i + Σ_j W_ij s_ij."""
+    """b_i + Σ_j W_ij s_ij, over each shell."""
     drive = terms.b[species]
-    if terms.bond_range:
-        bonds = coulomb.bonds(terms.bond_range)
-        for neighbour, shifts in enumerate(terms.s.T):
+    for bond_range, s in terms.shells:
+        bonds = coulomb.bonds(bond_range)
+        for neighbour, shifts in enumerate(s.T):
             drive += shifts[species] * bonds((species == neighbour).astype(float))
     return drive
 

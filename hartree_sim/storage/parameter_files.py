@@ -28,7 +28,7 @@ _HEADER = """\
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]\w*$")
 
 # The keys that have a dimension, at the top of a file and in any of its subtables.
-_ENERGY_KEYS = ("a", "b", "K", "s", "a_se", "b_se", "mean_phi", "potential_offset")
+_ENERGY_KEYS = ("a", "b", "K", "s", "s2", "a_se", "b_se", "mean_phi", "potential_offset")
 _LENGTH_KEYS = ("lattice_constant", "bond_length", "vectors")
 _SUBTABLES = ("neighbours", "unit_cell", "notes")
 

@@ -51,6 +51,7 @@ class _NeighbourTable(Document):
     K: Number
     s: ByName
     next_shell: Number
+    s2: ByName | None = None
 
 
 class _UnitCell(Document):

@@ -8,7 +8,7 @@ from typing import Any
 
 from hartree_sim.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def require_known_format(version: object, source: object) -> None:

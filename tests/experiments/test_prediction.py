@@ -9,6 +9,7 @@ from tests.systems import (
     E_SQUARED,
     PARAMETERS,
     RYDBERG,
+    TWO_SHELLS,
     assert_close,
     brass,
     must_run,
@@ -70,12 +71,15 @@ def test_ordered_brass_from_the_random_cells_lines(public):
 @pytest.mark.parametrize(
     ("displacement", "method", "tolerance"), [(0, "transform", 1e-9), (1e-3, "matrix", 2e-3)]
 )
-def test_neighbour_terms_solve_their_equations(displacement, method, tolerance):
-    cell, random = hs.Supercell("fcc", (2, 2, 3), 3.8), np.random.default_rng(0)
-    names, sites = random.choice(COINAGE.species, 48), random.permutation(cell.positions)
-    atoms = ase.Atoms(names, sites + displacement * noise(48, 3), cell=cell.vectors, pbc=True)
-    result = hs.predict(COINAGE, atoms)
-    delta_n, phi = dense.fitted_solver(COINAGE.neighbours, cell.vectors, sites)(names)
+@pytest.mark.parametrize("parameters", [COINAGE, TWO_SHELLS], ids=["one shell", "two shells"])
+def test_neighbour_terms_solve_their_equations(parameters, displacement, method, tolerance):
+    cell = parameters.supercell((2, 2, 3))
+    random = np.random.default_rng(0)
+    names = random.choice(parameters.species, cell.n_sites)
+    sites = random.permutation(cell.positions)
+    displaced = sites + displacement * noise(cell.n_sites, 3)
+    result = hs.predict(parameters, ase.Atoms(names, displaced, cell=cell.vectors, pbc=True))
+    delta_n, phi = dense.fitted_solver(parameters.neighbours, cell.vectors, sites)(names)
     assert result.method == method
     assert_close(result.sites.delta_n, delta_n, tolerance)
     assert_close(result.sites.phi, phi, 10 * tolerance)

@@ -8,6 +8,7 @@ from tests.systems import (
     COINAGE,
     E_SQUARED,
     PARAMETERS,
+    TWO_SHELLS,
     assert_close,
     assert_same_fields,
     noise,
@@ -42,8 +43,13 @@ TWO_SUBLATTICES = hs.Crystal(3.1 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5
             with_neighbours([21, 60, 12], [3, -2, 0], -0.4, noise(3, 3), "bcc", 3.1),
             {"P": hs.Alloy({"Cu": 0.5, "Au": 0.5}), "Q": hs.Alloy({"Ag": 0.75, "Cu": 0.25})},
         ),
+        (
+            hs.Supercell(TWO_SUBLATTICES, (3, 1, 4)),
+            TWO_SHELLS,
+            {"P": hs.Alloy({"Cu": 0.5, "Au": 0.5}), "Q": hs.Alloy({"Ag": 0.75, "Cu": 0.25})},
+        ),
     ],
-    ids=["ternary", "pure", "sublattices"],
+    ids=["ternary", "pure", "sublattices", "two shells"],
 )
 def test_every_lane_matches_a_dense_solve(cell, parameters, alloy, composition):
     model = hs.FittedModel(cell, parameters)

@@ -7,11 +7,11 @@ import pytest
 import hartree_sim as hs
 from hartree_sim.storage import parameter_files, schemas
 from hartree_sim.storage.parameter_files import parameter_table
-from tests.systems import COINAGE, RYDBERG, assert_close
+from tests.systems import COINAGE, RYDBERG, TWO_SHELLS, assert_close
 
 
 @pytest.mark.parametrize("units", ["eV", "Ry"])
-@pytest.mark.parametrize("original", [COINAGE, hs.load_parameters("AuPd")])
+@pytest.mark.parametrize("original", [COINAGE, TWO_SHELLS, hs.load_parameters("AuPd")])
 def test_parameters_round_trip(tmp_path, original, units):
     hs.save_parameters(original, tmp_path / "p.toml", units=units)
     loaded = hs.load_parameters(tmp_path / "p.toml")

@@ -6,11 +6,12 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from tests.systems import assert_close
+from tests.systems import TWO_SHELLS, assert_close
 
 VERSION_1 = Path(__file__).parents[1] / "format_1"
 VERSION_2 = VERSION_1.with_name("format_2")
 VERSION_3 = VERSION_1.with_name("format_3")
+VERSION_4 = VERSION_1.with_name("format_4")
 
 
 def test_format_1_still_opens_and_repeats(cli):
@@ -41,8 +42,9 @@ def test_format_2_still_opens_and_repeats(cli):
 
 def test_format_3_repeats_with_the_table_that_it_stored(cli):
     cli("scan --out scan", VERSION_3 / "scan/run.json")
+    cli("scan --out bcc_scan", VERSION_3 / "bcc_scan/run.json")  # with no second neighbours
     cli("predict --out predict --run", VERSION_3 / "predict/run.json")
-    for name in ("scan/scan.csv", "predict/sites.csv"):
+    for name in ("scan/scan.csv", "bcc_scan/scan.csv", "predict/sites.csv"):
         stored = pd.read_csv(VERSION_3 / name)
         pd.testing.assert_frame_equal(pd.read_csv(name)[list(stored)], stored, atol=1e-8)
     cli("screen --out screen --run", VERSION_3 / "screen/run.json")
@@ -50,6 +52,12 @@ def test_format_3_repeats_with_the_table_that_it_stored(cli):
     estimate = hs.load_parameters(VERSION_3 / "estimate.toml")
     assert list(estimate.uncertainty) == ["Co", "Ni"]
     assert "Vegard" in repr(estimate)
+
+
+def test_format_4_keeps_second_neighbours():
+    stored = hs.load_parameters(VERSION_4 / "two_shells.toml")
+    charges = [hs.predict(each, size=3).sites.delta_n for each in (stored, TWO_SHELLS)]
+    assert_close(*charges, 1e-9)
 
 
 def test_a_format_2_scan_still_resumes(cli):

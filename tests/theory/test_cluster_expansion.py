@@ -6,15 +6,23 @@ from scipy.linalg import eigh, null_space
 
 import hartree_sim as hs
 from tests import dense
-from tests.systems import COINAGE, E_SQUARED, PARAMETERS, assert_close, noise, with_neighbours
+from tests.systems import (
+    COINAGE,
+    E_SQUARED,
+    PARAMETERS,
+    TWO_SHELLS,
+    assert_close,
+    noise,
+    with_neighbours,
+)
 
 MOMENTS = ["mean_phi", "mean_delta_n", "var_phi", "covariance", "var_delta_n"]
 SHARES = hs.Alloy({"Cu": 0.5, "Au": 0.25, "Ag": 0.25})
 
 
-def equally_hard(s, *cell):
+def equally_hard(s, *cell, s2=None):
     """Parameters without contrast, for which the expansion is exact."""
-    return with_neighbours([19] * 3, [3, -2.5, 0.4], -0.5, s, *cell)
+    return with_neighbours([19] * 3, [3, -2.5, 0.4], -0.5, s, *cell, s2=s2)
 
 
 def enumerated(model, alloys, composition):
@@ -55,10 +63,11 @@ def test_equal_hardnesses_are_exact_by_enumeration(cell, s, composition):
         assert_close(list(row[MOMENTS]), expected, 1e-10)
 
 
-def test_sublattices_by_enumeration():
+@pytest.mark.parametrize("s2", [None, 0.2 * noise(3, 3).T], ids=["one shell", "two shells"])
+def test_sublattices_by_enumeration(s2):
     crystal = hs.Crystal(3.1 * np.eye(3), [("P", (0, 0, 0)), ("Q", (0.5, 0.5, 0.5))], [])
     model = hs.FittedModel(
-        hs.Supercell(crystal, (1, 1, 4)), equally_hard(0.3 * noise(3, 3), "bcc", 3.1)
+        hs.Supercell(crystal, (1, 1, 4)), equally_hard(0.3 * noise(3, 3), "bcc", 3.1, s2=s2)
     )
     alloys = {"P": hs.Alloy({"Cu": 0.3, "Au": 0.7}), "Q": SHARES}
     weights, names, fields = enumerated(model, list(alloys.values()) * 4, "random")
@@ -131,8 +140,9 @@ def test_the_equations_of_the_manual():
         assert_close(list(row[MOMENTS]), [*mean, *covariance.flat[[0, 1, 3]]], 1e-10)
 
 
-def test_one_impurity_is_exact_at_any_hardness():
-    parameters = with_neighbours([15, 40], [3, -3], -0.5, [[0.2, -0.3], [0.1, 0.3]])
+@pytest.mark.parametrize("s2", [None, [[-0.1, 0.2], [0.3, 0.05]]], ids=["one shell", "two shells"])
+def test_one_impurity_is_exact_at_any_hardness(s2):
+    parameters = with_neighbours([15, 40], [3, -3], -0.5, [[0.2, -0.3], [0.1, 0.3]], s2=s2)
     cell = parameters.supercell(3)
     solve = dense.fitted_solver(parameters.neighbours, cell.vectors, cell.positions)
     table = hs.closed_form(hs.FittedModel(cell, parameters), hs.Alloy({"Cu": 1, "Au": 0}))
@@ -148,8 +158,12 @@ def test_one_impurity_is_exact_at_any_hardness():
 @pytest.mark.parametrize("composition", ["random", "exact"])
 @pytest.mark.parametrize(
     "parameters",
-    [COINAGE, with_neighbours([16, 32], [3, -3], 0.1, [[0.1, -0.1], [0, 0]], "bcc", 2.93)],
-    ids=["strong terms", "twofold hardness"],
+    [
+        COINAGE,
+        TWO_SHELLS,
+        with_neighbours([16, 32], [3, -3], 0.1, [[0.1, -0.1], [0, 0]], "bcc", 2.93),
+    ],
+    ids=["strong terms", "two shells", "twofold hardness"],
 )
 def test_unequal_hardnesses_meet_the_stated_tolerance(parameters, composition):
     model = hs.FittedModel(parameters.supercell(5), parameters)

@@ -19,7 +19,7 @@ from hartree_sim.kernels.lanes import WIDTH
 from hartree_sim.lattice import periodic
 from hartree_sim.lattice.convolution import SpectralConvolution
 from hartree_sim.lattice.supercell import Supercell
-from hartree_sim.structures.neighbours.bonds import BondRange, lattice_bonds
+from hartree_sim.structures.neighbours.bonds import lattice_bonds
 from hartree_sim.theory.fitted.parameters import Terms
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 
@@ -50,8 +50,9 @@ class ConjugateGradientSampler(LaneSampler):
         potential_kernel = periodic.to_kernel(potential_spectrum, self.cell.size)  # Y
         self._response = SpectralConvolution(charge_kernel, potential_kernel)
         self._preconditioner = SpectralConvolution(charge_kernel).plan
-        self._coefficients = (terms.a - mean_hardness, terms.b, terms.s)
-        self._bonds = _neighbour_tables(self.cell, terms.bond_range)
+        s = terms.s if terms.s2 is None else np.hstack([terms.s, terms.s2])
+        self._coefficients = (terms.a - mean_hardness, terms.b, s)
+        self._bonds = _neighbour_tables(self.cell, terms)
 
     def _new_fields(self) -> np.ndarray:
         """With room for the vectors of the iteration."""
@@ -72,29 +73,27 @@ class ConjugateGradientSampler(LaneSampler):
         self._response.convolve(fields)
 
 
-def _neighbour_tables(
-    cell: Supercell, bond_range: BondRange | None
-) -> tuple[np.ndarray, np.ndarray]:
+def _neighbour_tables(cell: Supercell, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
     """The bonds as ``fill_drives`` takes them, with a slot for each neighbour of an atom.
 
     The first array, [atom, slot, cell], is the number of the cell in which that neighbour lies. The
-    second, [atom, slot, 2], has its atom in that cell and the bond's weight W. An atom with fewer
-    neighbours than another has spare slots, of weight 0.
+    second, [atom, slot, 3], has its atom in that cell, the bond's weight, and its shell from 0. An
+    atom with fewer neighbours than another has spare slots, of weight 0.
     """
     n_atoms = len(cell.crystal.atoms)
     n_cells = math.prod(cell.size)
-    bonds_by_atom: list[list[tuple[int, np.ndarray, float]]] = [[] for _ in range(n_atoms)]
-    if bond_range is not None:
+    bonds_by_atom: list[list[tuple[np.ndarray, list[float]]]] = [[] for _ in range(n_atoms)]
+    for shell, (bond_range, _) in enumerate(terms.shells):
         bonds = lattice_bonds(cell.crystal, bond_range)
         for atom, partner, step, weight in zip(*bonds, strict=True):
-            bonds_by_atom[atom].append((partner, step, weight))
+            bonds_by_atom[atom].append((step, [partner, weight, shell]))
 
     n_slots = max(len(atom_bonds) for atom_bonds in bonds_by_atom)
     neighbour_cells = np.zeros((n_atoms, n_slots, n_cells), np.uint32)
-    partners_and_weights = np.zeros((n_atoms, n_slots, 2))
+    descriptions = np.zeros((n_atoms, n_slots, 3))
     cell_numbers = np.arange(n_cells).reshape(cell.size)
     for atom, atom_bonds in enumerate(bonds_by_atom):
-        for slot, (partner, step, weight) in enumerate(atom_bonds):
+        for slot, (step, description) in enumerate(atom_bonds):
             neighbour_cells[atom, slot] = np.roll(cell_numbers, -step, periodic.CELL_AXES).ravel()
-            partners_and_weights[atom, slot] = (partner, weight)
-    return neighbour_cells, partners_and_weights
+            descriptions[atom, slot] = description
+    return neighbour_cells, descriptions

@@ -22,6 +22,7 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.lattice import periodic
+from hartree_sim.structures.neighbours.bonds import BondRange
 from hartree_sim.theory.distributions import Environment, Source
 from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.statistics import SiteMoments
@@ -40,6 +41,30 @@ class Surroundings(NamedTuple):
     dressed: np.ndarray  # F̃_ij of (F16), as [field, cell, atom of j]; 0 at j = i
 
 
+class _Shell(NamedTuple):
+    """One shell of neighbours, with its s split by (F7). Energies are in eV."""
+
+    spectrum: np.ndarray  # W_k, as [kx, ky, kz, atom, atom]
+    bonds: np.ndarray  # W_ij, as [x, y, z, atom of i, atom of j]
+    mean_terms: np.ndarray  # s̄_α, as [α, neighbour's atom]
+    from_neighbour: np.ndarray  # t_β, as [atom, neighbour's atom, β]
+    pair_terms: np.ndarray  # q_αβ, as [atom, α, neighbour's atom, β]
+
+    @classmethod
+    def of(cls, medium: MeanMedium, bond_range: BondRange, s: np.ndarray) -> "_Shell":
+        spectrum = medium.lattice.coulomb.bonds(bond_range).spectrum
+        mean_terms = s @ medium.shares.T
+        centred = s[:, None] - mean_terms[..., None]  # [α, neighbour's atom, β]
+        from_neighbour = np.tensordot(medium.shares * medium.gain, centred, 1)
+        return cls(
+            spectrum=spectrum,
+            bonds=periodic.to_kernel(spectrum, medium.grid),
+            mean_terms=mean_terms,
+            from_neighbour=from_neighbour,
+            pair_terms=centred - from_neighbour[:, None],
+        )
+
+
 class _PairVariances(NamedTuple):
     """The two averages over both species of a pair that (F20) needs."""
 
@@ -54,10 +79,6 @@ class ClusterExpansion:
     ----------
     kernels : for each field, [x, y, z, atom of i, atom of j]
         F_ij, which is Y for φ and X for δn.
-    bonds : [x, y, z, atom of i, atom of j]
-        W_ij.
-    pair_terms : [atom, α, neighbour's atom, β]
-        q_αβ of (F7), in eV.
     mean_fields : for each field, [atom]
         F̄ of (F11).
     one_site : for each field, [x, y, z, atom of i, atom of j, γ]
@@ -76,11 +97,10 @@ class ClusterExpansion:
         charge, potential = medium.spectra
         spectra = (potential, charge)
         self.kernels = [periodic.to_kernel(spectrum, self.grid) for spectrum in spectra]
-        self.bonds = periodic.to_kernel(medium.lattice.bond_spectrum, self.grid)
-        from_neighbour, self.pair_terms = _split_neighbour_terms(medium)
+        self._shells = [_Shell.of(medium, bond_range, s) for bond_range, s in medium.terms.shells]
 
         # Φ is built in two steps, because u depends on its part (F W) t.
-        self.one_site = [self._bond_response(spectrum, from_neighbour) for spectrum in spectra]
+        self.one_site = [self._bond_response(spectrum) for spectrum in spectra]
         atoms = np.arange(len(medium.shares))
         from_bonds = self.one_site[_DELTA_N][0, 0, 0, atoms, atoms]  # (X W)_ii t_α, as [atom, α]
 
@@ -97,19 +117,23 @@ class ClusterExpansion:
         for one_site, kernel in zip(self.one_site, self.kernels, strict=True):
             one_site += kernel[..., None] * excess_source
 
-    def _bond_response(self, spectrum: np.ndarray, from_neighbour: np.ndarray) -> np.ndarray:
-        """(F W)_ij t_γ as [x, y, z, atom of i, atom of j, γ], from F_k and t[atom, atom, γ]."""
-        sources = self.medium.lattice.bond_spectrum[..., None] * from_neighbour
-        columns = sources.reshape(*sources.shape[:4], -1)  # one for each (atom of j, γ)
-        return periodic.to_kernel(spectrum @ columns, self.grid).reshape(*self.bonds.shape, -1)
+    def _bond_response(self, spectrum: np.ndarray) -> np.ndarray:
+        """(F W)_ij t_γ as [x, y, z, atom of i, atom of j, γ], from F_k."""
+        shape = (*self.kernels[_DELTA_N].shape, len(self.species.names))
+        if not self._shells:
+            return np.zeros(shape)
+        sources = sum(shell.spectrum[..., None] * shell.from_neighbour for shell in self._shells)
+        columns = np.reshape(sources, (*spectrum.shape[:4], -1))  # one for each (atom of j, γ)
+        return periodic.to_kernel(spectrum @ columns, self.grid).reshape(shape)
 
     def _levels(self) -> np.ndarray:
         """ℓ[atom, α] of (F8), in eV."""
-        terms = self.medium.terms
-        coordination = self.bonds.sum(axis=periodic.CELL_AXES)  # [atom, neighbour's atom]
-        mean_neighbours = coordination @ self.medium.shares  # [atom, β]
-        from_images = np.einsum("aa,asas->as", self.bonds[0, 0, 0], self.pair_terms)  # W_ii q_αα
-        return terms.b + mean_neighbours @ terms.s.T + from_images
+        levels = np.zeros(self.medium.shares.shape) + self.medium.terms.b
+        for shell in self._shells:
+            coordination = shell.bonds.sum(axis=periodic.CELL_AXES)  # [atom, neighbour's atom]
+            levels += coordination @ shell.mean_terms.T
+            levels += np.einsum("aa,asas->as", shell.bonds[0, 0, 0], shell.pair_terms)  # W_ii q_αα
+        return levels
 
     def pair_source(self, atom: int, other: int) -> np.ndarray:
         """ψ_lj(β, γ) of (F14), as [x, y, z, β, γ].
@@ -119,8 +143,10 @@ class ClusterExpansion:
         gain = self.medium.gain[atom, :, None]
         contrast = self.medium.contrast[atom, :, None]
         induced_charge = self.one_site[_DELTA_N][..., atom, other, None, :]
-        bonded = self.bonds[..., atom, other, None, None] * self.pair_terms[atom, :, other]
-        source = gain * (bonded - contrast * induced_charge)
+        source = -contrast * induced_charge
+        for shell in self._shells:
+            source += shell.bonds[..., atom, other, None, None] * shell.pair_terms[atom, :, other]
+        source *= gain
         if atom == other:
             source[0, 0, 0] = 0
         return source
@@ -129,8 +155,8 @@ class ClusterExpansion:
     def _pair_variances(self) -> _PairVariances:
         """One pair of atoms at a time, since ψ for all of them would be the largest array here."""
         shares = self.medium.shares
-        direct = np.empty(self.bonds.shape)
-        exchange = np.empty(self.bonds.shape)
+        direct = np.empty(self.kernels[_DELTA_N].shape)
+        exchange = np.empty_like(direct)
         for atom, other in np.ndindex(direct.shape[3:]):
             psi_lj = self.pair_source(atom, other)
             psi_jl = periodic.reflect(self.pair_source(other, atom)).swapaxes(-1, -2)
@@ -148,7 +174,6 @@ class ClusterExpansion:
         # Rows and columns of the kernels, over the sites j = [cell, atom of j].
         f_ij = np.stack([periodic.row(kernel, atom) for kernel in self.kernels])  # [field, j]
         f_ii = f_ij[:, 0, atom]  # [field]
-        w_ij = self.bonds[..., atom].reshape(-1, n_atoms, 1)  # [j, 1]; W is symmetric
         one_site_ij = np.stack([periodic.reflect(term[:, :, :, atom]) for term in self.one_site])
         one_site_ij = one_site_ij.reshape(2, -1, n_atoms, n_species)  # Φ_ij(γ), as [field, j, γ]
         # Φˣ_ji(α), as [j, α]
@@ -162,11 +187,14 @@ class ClusterExpansion:
             dressed[:, 0, atom] = 0
 
             # (F14): ψ_ij(α, γ) and ψ_ji(γ, α), both as [j, γ].
-            psi_ij = gain * (w_ij * self.pair_terms[atom, alpha] - contrast * one_site_ij[_DELTA_N])
-            psi_ji = medium.gain * (
-                w_ij * self.pair_terms[:, :, atom, alpha]
-                - medium.contrast * charge_ji[..., alpha, None]
-            )
+            psi_ij = -contrast * one_site_ij[_DELTA_N]
+            psi_ji = -medium.contrast * charge_ji[..., alpha, None]
+            for shell in self._shells:
+                w_ij = shell.bonds[..., atom].reshape(-1, n_atoms, 1)  # [j, 1]; W is symmetric
+                psi_ij += w_ij * shell.pair_terms[atom, alpha]
+                psi_ji += w_ij * shell.pair_terms[:, :, atom, alpha]
+            psi_ij *= gain
+            psi_ji *= medium.gain
 
             # (F17)
             site_terms = one_site_ij + np.multiply.outer(f_ii, psi_ij) + dressed[..., None] * psi_ji
@@ -251,12 +279,3 @@ class ClusterExpansion:
             ]
             remainder = max(surroundings.remainder[field, field], 0)  # rounding can take it below
             yield Environment(surroundings.mean[field], sources, remainder)
-
-
-def _split_neighbour_terms(medium: MeanMedium) -> tuple[np.ndarray, np.ndarray]:
-    """t[atom, neighbour's atom, β] and q[atom, α, neighbour's atom, β] of (F7)."""
-    s = medium.terms.s
-    mean_terms = s @ medium.shares.T  # s̄[α, neighbour's atom]
-    centred = s[:, None] - mean_terms[..., None]  # [α, neighbour's atom, β]
-    from_neighbour = np.tensordot(medium.shares * medium.gain, centred, 1)
-    return from_neighbour, centred - from_neighbour[:, None]

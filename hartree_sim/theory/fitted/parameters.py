@@ -36,6 +36,8 @@ class NeighbourTerms(checks.Frozen):
     next_shell : float
         The second neighbours' distance over the first's, before which W falls to 0. It is 2/√3 on
         bcc and √2 on fcc.
+    s2 : mapping of species to mapping of species to float, optional
+        Like ``s``, for second neighbours. An estimate on bcc has it, and a fit does not.
 
     Raises
     ------
@@ -57,10 +59,13 @@ class NeighbourTerms(checks.Frozen):
         K: float,
         s: Mapping[str, Mapping[str, float]],
         next_shell: float,
+        *,
+        s2: Mapping[str, Mapping[str, float]] | None = None,
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=True)
         self.K = checks.finite("K", K)
-        self.s = _checked_pairs(s, list(a))
+        self.s = _checked_pairs("s", s, list(a))
+        self.s2 = None if s2 is None else _checked_pairs("s2", s2, list(a))
         self.next_shell = checks.finite("next_shell", next_shell)
         if not 1 < self.next_shell <= 2:
             raise InputError(
@@ -250,6 +255,17 @@ class Terms(NamedTuple):
     K: float
     s: np.ndarray  # (species, neighbour)
     bond_range: BondRange | None
+    s2: np.ndarray | None = None  # (species, second neighbour)
+
+    @property
+    def shells(self) -> list[tuple[BondRange, np.ndarray]]:
+        """W with s, and W₂ with s₂, as far as the equations have them."""
+        if self.bond_range is None:
+            return []
+        shells = [(self.bond_range, self.s)]
+        if self.s2 is not None:
+            shells.append((self.bond_range.of_second_shell(), self.s2))
+        return shells
 
     @classmethod
     def of_lines(cls, a: np.ndarray, b: np.ndarray) -> "Terms":
@@ -263,12 +279,17 @@ def terms_of(parameters: Parameters, species: Iterable[str]) -> Terms:
     neighbours = parameters.neighbours
     if neighbours is None:
         return Terms.of_lines(*lines_of(parameters, names))
+
+    def matrix(pairs: Mapping[str, Mapping[str, float]]) -> np.ndarray:
+        return np.array([[pairs[name][neighbour] for neighbour in names] for name in names])
+
     return Terms(
         a=np.array([neighbours.a[name] for name in names]),
         b=np.array([neighbours.b[name] for name in names]),
         K=neighbours.K,
-        s=np.array([[neighbours.s[name][neighbour] for neighbour in names] for name in names]),
+        s=matrix(neighbours.s),
         bond_range=BondRange(neighbours.next_shell),
+        s2=None if neighbours.s2 is None else matrix(neighbours.s2),
     )
 
 
@@ -315,19 +336,19 @@ def _checked_lines(
     )
 
 
-def _checked_pairs(s: object, species: list[str]) -> Mapping[str, Mapping[str, float]]:
-    """A read-only copy of s[α][β]."""
+def _checked_pairs(term: str, s: object, species: list[str]) -> Mapping[str, Mapping[str, float]]:
+    """A read-only copy of s[α][β]. ``term`` names it in a refusal."""
 
     def is_complete(table: object) -> bool:
         return isinstance(table, Mapping) and set(table) == set(species)
 
     if not (isinstance(s, Mapping) and is_complete(s) and all(map(is_complete, s.values()))):
         raise InputError(
-            f"s = {s} is incomplete. Give s[α][β] for every pair of {', '.join(species)}."
+            f"{term} = {s} is incomplete. Give {term}[α][β] for every pair of {', '.join(species)}."
         )
     rows = {}
     for name in species:
-        row = {neighbour: checks.finite("s", s[name][neighbour]) for neighbour in species}
+        row = {neighbour: checks.finite(term, s[name][neighbour]) for neighbour in species}
         rows[name] = MappingProxyType(row)
     return MappingProxyType(rows)
 
