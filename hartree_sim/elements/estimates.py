@@ -106,17 +106,22 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
     def by_species(values: np.ndarray) -> dict[str, Any]:
         return dict(zip(species, values.tolist(), strict=True))
 
+    def by_pair(values: np.ndarray) -> dict[str, Any]:
+        return {name: by_species(row) for name, row in zip(species, values, strict=True)}
+
     unit = float(coulomb_unit(specimen.volume))
     # A constant added to every b adds to φ alone. It is chosen so that φ averages 0.
     mean_phi = moments.mean[0, :, PHI]
     average_phi = mixture.shares[0] @ mean_phi
     a, b = _qv_lines(terms, moments)
+    shells = [by_pair(unit * s) for s in terms.s[0]]
     neighbours = NeighbourTerms(
         a=by_species(unit * terms.a[0]),
         b=by_species(unit * (terms.b[0] - average_phi)),
         K=unit * float(terms.K[0]),
-        s={name: by_species(unit * row) for name, row in zip(species, terms.s[0], strict=True)},
+        s=shells[0],
         next_shell=NEXT_SHELL[specimen.lattice],
+        s2=shells[1] if len(shells) > 1 else None,
     )
     origins = {"lattice": specimen.lattice_origin, "volume": specimen.volume_origin}
     return Parameters(

@@ -52,11 +52,10 @@ class Follower:
             again = estimate_from(follower.table, follower.start)
         except (KeyError, IndexError, TypeError, ValueError, HartreeError):  # notes are free text
             return None
-        stated = terms_of(parameters, parameters.species)
-        expected = terms_of(again, parameters.species)
-        is_unedited = all(
-            np.allclose(getattr(stated, name), getattr(expected, name), _UNCHANGED, _UNCHANGED)
-            for name in ("a", "b", "K", "s")
+        stated = _coefficients(parameters, parameters.species)
+        expected = _coefficients(again, parameters.species)
+        is_unedited = stated.shape == expected.shape and np.allclose(
+            stated, expected, _UNCHANGED, _UNCHANGED
         )
         return follower if is_unedited else None
 
@@ -76,3 +75,9 @@ class Follower:
             growth = vegard_volume(shares) / vegard_volume(self.start.concentrations)
             return estimate_from(self.table, specimen._replace(volume=growth * self.start.volume))
         return estimate_from(self.table, specimen.with_lattice_constant(cell.lattice_constant))
+
+
+def _coefficients(parameters: Parameters, species: tuple[str, ...]) -> np.ndarray:
+    """Every number of the equations, in one row."""
+    terms = terms_of(parameters, species)
+    return np.concatenate([terms.a, terms.b, [terms.K], *(s.ravel() for _, s in terms.shells)])

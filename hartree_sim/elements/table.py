@@ -22,6 +22,7 @@ from hartree_sim.kernels.many_alloys import Alloys
 
 FOLDER = DATA / "metals"
 COORDINATION = {"fcc": 12, "bcc": 8}
+SECOND_NEIGHBOURS = 6  # on bcc, where they share faces of the Voronoi cell. fcc has no s2.
 # These only centre and scale the variables.
 _TYPICAL_VOLUME = 15.0  # Å³
 _VALENCE_SPREAD = 4.0
@@ -54,21 +55,25 @@ class Table(NamedTuple):
         return np.array([self.elements.index(name) for name in species])
 
     def terms(self, mixtures: Mixtures) -> Alloys:
-        """a, b, K and s of (T2) to (T5), in units of U."""
+        """a, b, K, s and s₂ of (T2) to (T6), in units of U."""
         variables = variables_of(self.elements, mixtures)
         coordination = COORDINATION[mixtures.lattice]
         by_neighbour = self.pair_term("t", mixtures, variables)
         from_composition = (by_neighbour * mixtures.shares[:, None, :]).sum(axis=2)
+        shells = [self.pair_term("s", mixtures, variables) / coordination]
+        if mixtures.lattice == "bcc" and "s2_1" in self.by_pair:  # a format 3 excerpt has none
+            s2 = self.pair_term("s2", mixtures, variables) / SECOND_NEIGHBOURS
+            shells.append(s2 - (s2 * mixtures.shares[:, None, :]).sum(axis=2, keepdims=True))
         return Alloys(
             p=mixtures.shares,
             a=self.element_term("a", mixtures, variables),
             b=self.element_term("b", mixtures, variables) + from_composition,
             K=mixtures.mean(self.element_term("K", mixtures, variables)) / coordination,
-            s=self.pair_term("s", mixtures, variables) / coordination,
+            s=np.stack(shells, axis=1),
         )
 
     def uncertainty(self, mixtures: Mixtures) -> np.ndarray:
-        """One standard error of each species' mean δn, (T7): (alloys, species).
+        """One standard error of each species' mean δn, (T8): (alloys, species).
 
         An error in one element's charge is made up by all atoms, because the alloy is neutral.
         """
@@ -79,7 +84,7 @@ class Table(NamedTuple):
         return np.sqrt(neutral_variance(variance, mixtures.shares))
 
     def potential_offset(self, mixtures: Mixtures) -> np.ndarray:
-        """The cell average of MuST's Vmad, (T6), in units of U: (alloys,)."""
+        """The cell average of MuST's Vmad, (T7), in units of U: (alloys,)."""
         variables = variables_of(self.elements, mixtures)
         return mixtures.mean(self.element_term("o", mixtures, variables))
 

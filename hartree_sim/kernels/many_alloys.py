@@ -3,6 +3,7 @@
 Symbols and equation numbers are those of docs/theory/fitted-closed-form.md. With one atom in the
 unit cell, a spectrum has one value on each star of wavevectors, and a kernel one on each orbit of
 sites. The first star is k = 0 and the first orbit the site itself. Fields are in the order (φ, δn).
+Shells are the nearest neighbours, and then the second ones if the alloys have terms for them.
 """
 
 from typing import NamedTuple
@@ -20,9 +21,9 @@ class LatticeSums(NamedTuple):
     """All that the alloys share."""
 
     V_k: np.ndarray  # (stars,)
-    W_k: np.ndarray  # (stars,)
+    W_k: np.ndarray  # (shells, stars)
     star_shares: np.ndarray  # (stars,): of all wavevectors
-    W: np.ndarray  # (orbits,)
+    W: np.ndarray  # (shells, orbits)
     orbit_sizes: np.ndarray  # (orbits,)
     to_kernel: np.ndarray  # (stars, orbits): a kernel is spectrum @ to_kernel
     to_spectrum: np.ndarray  # (orbits, stars)
@@ -35,7 +36,7 @@ class Alloys(NamedTuple):
     a: np.ndarray  # (alloys, species)
     b: np.ndarray  # (alloys, species)
     K: np.ndarray  # (alloys,)
-    s: np.ndarray  # (alloys, species, neighbour)
+    s: np.ndarray  # (alloys, shells, species, neighbour)
 
 
 class Moments(NamedTuple):
@@ -51,13 +52,13 @@ class _Alloy(NamedTuple):
 
     F_k: np.ndarray  # (field, stars): Y and X
     F: np.ndarray  # (field, orbits)
-    FW: np.ndarray  # (field, orbits)
+    FW: np.ndarray  # (shells, field, orbits)
     d: np.ndarray  # (species,)
     g: np.ndarray
-    t: np.ndarray
     level: np.ndarray
     u: np.ndarray
-    q: np.ndarray  # (species, neighbour)
+    t: np.ndarray  # (shells, species)
+    q: np.ndarray  # (shells, species, neighbour)
     psi: np.ndarray  # (β, γ, orbits)
     direct: np.ndarray  # (orbits,): ⟨ψ_lj²⟩
     exchange: np.ndarray  # (orbits,): ⟨ψ_lj ψ_jl⟩
@@ -69,17 +70,17 @@ class _Alloy(NamedTuple):
 def fill_moments(sums: LatticeSums, alloys: Alloys, start: int, stop: int, out: Moments) -> None:
     """Each species' means and covariances, for the alloys from ``start`` to ``stop``."""
     stars, orbits = sums.to_kernel.shape
-    species = alloys.p.shape[1]
+    _, shells, species, _ = alloys.s.shape
     work = _Alloy(
         F_k=np.empty((2, stars)),
         F=np.empty((2, orbits)),
-        FW=np.empty((2, orbits)),
+        FW=np.empty((shells, 2, orbits)),
         d=np.empty(species),
         g=np.empty(species),
-        t=np.empty(species),
         level=np.empty(species),
         u=np.empty(species),
-        q=np.empty((species, species)),
+        t=np.empty((shells, species)),
+        q=np.empty((shells, species, species)),
         psi=np.empty((species, species, orbits)),
         direct=np.empty(orbits),
         exchange=np.empty(orbits),
@@ -117,7 +118,7 @@ def _find_medium(sums: LatticeSums, p: np.ndarray, a: np.ndarray, K: float, work
         margin = 1.0
         X_ii = 0.0
         for star in range(1, len(X_k)):
-            stiffness = hardness + sums.V_k[star] + K * sums.W_k[star]
+            stiffness = hardness + sums.V_k[star] + K * sums.W_k[0, star]
             margin = min(margin, stiffness / hardness)
             X_k[star] = 1 / stiffness
             X_ii += sums.star_shares[star] * X_k[star]
@@ -152,21 +153,42 @@ def _fill_kernels(sums: LatticeSums, work: _Alloy) -> None:
     for star in range(1, len(sums.V_k)):
         work.F_k[PHI, star] = sums.V_k[star] * work.F_k[DELTA_N, star]
     for field in range(2):
-        for star in range(len(sums.V_k)):
-            work.product_k[star] = work.F_k[field, star] * sums.W_k[star]
         _transform(work.F_k[field], sums.to_kernel, work.F[field])
-        _transform(work.product_k, sums.to_kernel, work.FW[field])
+        for shell in range(len(work.FW)):
+            for star in range(len(sums.V_k)):
+                work.product_k[star] = work.F_k[field, star] * sums.W_k[shell, star]
+            _transform(work.product_k, sums.to_kernel, work.FW[shell, field])
 
 
 @helper
 def _feedback(sums: LatticeSums, p: np.ndarray, work: _Alloy) -> float:
     """f of (F21)."""
     spread = scattering = 0.0
-    for j in range(1, len(sums.W)):
+    for j in range(1, len(sums.orbit_sizes)):
         spread += sums.orbit_sizes[j] * work.F[DELTA_N, j] ** 2
     for alpha in range(len(p)):
         scattering += p[alpha] * (work.d[alpha] * work.g[alpha]) ** 2
     return spread * scattering
+
+
+@helper
+def _split_shell(sums: LatticeSums, p: np.ndarray, s: np.ndarray, shell: int, work: _Alloy) -> None:
+    """One shell's t and q by (F7). Its s̄ joins the level, as in (F8)."""
+    species = range(len(p))
+    coordination = sums.W_k[shell, 0]
+    for alpha in species:
+        mean_s = 0.0
+        for beta in species:
+            mean_s += p[beta] * s[shell, alpha, beta]
+        work.level[alpha] += coordination * mean_s
+        for beta in species:
+            work.q[shell, alpha, beta] = s[shell, alpha, beta] - mean_s
+    for beta in species:
+        work.t[shell, beta] = 0
+        for alpha in species:
+            work.t[shell, beta] += p[alpha] * work.g[alpha] * work.q[shell, alpha, beta]
+        for alpha in species:
+            work.q[shell, alpha, beta] -= work.t[shell, beta]
 
 
 @helper
@@ -175,25 +197,16 @@ def _fill_sources(
 ) -> float:
     """t, q and u by (F7) to (F12). Returns the mean source ω̄."""
     species = range(len(p))
-    coordination = sums.W_k[0]
     for alpha in species:
-        mean_s = 0.0
-        for beta in species:
-            mean_s += p[beta] * s[alpha, beta]
-        work.level[alpha] = b[alpha] + coordination * mean_s
-        for beta in species:
-            work.q[alpha, beta] = s[alpha, beta] - mean_s
-    for beta in species:
-        work.t[beta] = 0
-        for alpha in species:
-            work.t[beta] += p[alpha] * work.g[alpha] * work.q[alpha, beta]
-        for alpha in species:
-            work.q[alpha, beta] -= work.t[beta]
+        work.level[alpha] = b[alpha]
+    for shell in range(len(s)):
+        _split_shell(sums, p, s, shell, work)
 
     X_ii = work.F[DELTA_N, 0]
     mean_source = 0.0
     for alpha in species:
-        isolated = work.g[alpha] * (X_ii * work.level[alpha] + work.FW[DELTA_N, 0] * work.t[alpha])
+        from_bonds = _bond_response(work, DELTA_N, 0, alpha)
+        isolated = work.g[alpha] * (X_ii * work.level[alpha] + from_bonds)
         work.u[alpha] = work.level[alpha] - work.d[alpha] * isolated
         mean_source += p[alpha] * work.u[alpha]
     cavity_field = -X_ii * mean_source  # since the whole row of X sums to 0
@@ -203,9 +216,18 @@ def _fill_sources(
 
 
 @helper
+def _bond_response(work: _Alloy, field: int, j: int, gamma: int) -> float:
+    """(F W) t, for γ on a site of orbit j."""
+    total = 0.0
+    for shell in range(len(work.t)):
+        total += work.FW[shell, field, j] * work.t[shell, gamma]
+    return total
+
+
+@helper
 def _one_site(work: _Alloy, field: int, j: int, gamma: int) -> float:
     """Φ of (F13), for γ on a site of orbit j."""
-    return work.F[field, j] * work.u[gamma] + work.FW[field, j] * work.t[gamma]
+    return work.F[field, j] * work.u[gamma] + _bond_response(work, field, j, gamma)
 
 
 @helper
@@ -216,10 +238,13 @@ def _fill_pair_sources(sums: LatticeSums, p: np.ndarray, work: _Alloy) -> None:
     for beta in species:
         for gamma in species:
             psi[beta, gamma, 0] = 0
-            for j in range(1, len(sums.W)):
+            for j in range(1, len(sums.orbit_sizes)):
+                bonded = 0.0
+                for shell in range(len(work.q)):
+                    bonded += sums.W[shell, j] * work.q[shell, beta, gamma]
                 induced = work.d[beta] * _one_site(work, DELTA_N, j, gamma)
-                psi[beta, gamma, j] = work.g[beta] * (sums.W[j] * work.q[beta, gamma] - induced)
-    for j in range(len(sums.W)):
+                psi[beta, gamma, j] = work.g[beta] * (bonded - induced)
+    for j in range(len(sums.orbit_sizes)):
         direct = exchange = 0.0
         for beta in species:
             for gamma in species:

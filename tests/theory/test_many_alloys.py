@@ -7,20 +7,22 @@ from hartree_sim.structures.neighbours.bonds import NEXT_SHELL
 from hartree_sim.theory.fitted.many_alloys import SIZE, coulomb_unit, moments_of
 
 
-def random_alloys(count, species, seed=0):
-    rng = np.random.default_rng(seed)
+def random_alloys(count, species, shells=1):
+    rng = np.random.default_rng(0)
     return Alloys(
         p=rng.dirichlet(np.ones(species), count),
         a=rng.uniform(1.5, 2.6, (count, species)),
         b=rng.normal(0, 0.3, (count, species)),
         K=rng.normal(0, 0.01, count),
-        s=rng.normal(0, 0.01, (count, species, species)),
+        s=rng.normal(0, 0.01, (count, shells, species, species)),
     )
 
 
-@pytest.mark.parametrize(("lattice", "volume"), [("fcc", 12.0), ("bcc", 17.0)])
-def test_a_batch_equals_the_closed_form_of_each_alloy(lattice, volume):
-    alloys = random_alloys(3, 4)
+@pytest.mark.parametrize(
+    ("lattice", "volume", "shells"), [("fcc", 12.0, 1), ("bcc", 17.0, 1), ("bcc", 17.0, 2)]
+)
+def test_a_batch_equals_the_closed_form_of_each_alloy(lattice, volume, shells):
+    alloys = random_alloys(3, 4, shells)
     moments = moments_of(lattice, alloys)
     unit = float(coulomb_unit(volume))
     edge = (volume * {"fcc": 4, "bcc": 2}[lattice]) ** (1 / 3)
@@ -33,8 +35,9 @@ def test_a_batch_equals_the_closed_form_of_each_alloy(lattice, volume):
             named(unit * a),
             named(unit * b),
             unit * K,
-            named(map(named, unit * s)),
+            named(map(named, unit * s[0])),
             NEXT_SHELL[lattice],
+            s2=named(map(named, unit * s[1])) if shells == 2 else None,
         )
         parameters = hs.Parameters(terms.a, terms.b, neighbours=terms)
         model = hs.FittedModel(hs.Supercell(lattice, SIZE, edge), parameters)

@@ -46,7 +46,7 @@ def moments_of(lattice: str, alloys: Alloys) -> Moments:
 def softest_wave(lattice: str, K: np.ndarray) -> np.ndarray:
     """The least V_k + K W_k of each alloy: a species softer than minus this is unstable alone."""
     sums = _lattice_sums(lattice)
-    return (sums.V_k[1:] + K[:, None] * sums.W_k[1:]).min(axis=1)
+    return (sums.V_k[1:] + K[:, None] * sums.W_k[0, 1:]).min(axis=1)
 
 
 @cache
@@ -57,9 +57,9 @@ def _lattice_sums(lattice: str) -> LatticeSums:
     cell = ideal.cell
     radius = geometry.wigner_seitz_radius(geometry.volume(cell.vectors) / cell.n_sites)
     V = radius * periodic.to_kernel(coulomb_spectrum(cell), cell.size)[..., 0, 0]
-    W = bond_kernel(cell, BondRange(NEXT_SHELL[lattice]))[..., 0, 0]
+    nearest = BondRange(NEXT_SHELL[lattice])
+    W = [bond_kernel(cell, shell)[..., 0, 0] for shell in (nearest, nearest.of_second_shell())]
     V_k = np.fft.fftn(V).real.ravel()
-    W_k = np.fft.fftn(W).real.ravel()
 
     # No two sites have the same Coulomb interaction, unless a symmetry maps one to the other.
     sites, orbit_of = _classes(V.ravel())
@@ -71,9 +71,9 @@ def _lattice_sums(lattice: str) -> LatticeSums:
     to_spectrum = np.array([cosines[:, orbit_of == j].sum(axis=1) for j in range(len(sites))])
     return LatticeSums(
         V_k=V_k[wavevectors],
-        W_k=W_k[wavevectors],
+        W_k=np.array([np.fft.fftn(shell).real.ravel()[wavevectors] for shell in W]),
         star_shares=star_shares,
-        W=W.ravel()[sites],
+        W=np.array([shell.ravel()[sites] for shell in W]),
         orbit_sizes=orbit_sizes,
         to_kernel=np.ascontiguousarray(star_shares[:, None] * to_spectrum.T / orbit_sizes),
         to_spectrum=to_spectrum,
