@@ -7,10 +7,16 @@ import numpy as np
 import scipy.linalg
 from ase import Atoms
 
-from analysis.table.columns import ELEMENTS, Layout, is_by_pair
+from analysis.table.columns import ELEMENTS, Layout, is_by_pair, term_of
 from analysis.table.regression import Observation
 from hartree_sim.coulomb.ewald import coulomb_matrix
-from hartree_sim.elements.table import COORDINATION, Mixtures, monomial, variables_of
+from hartree_sim.elements.table import (
+    COORDINATION,
+    SECOND_NEIGHBOURS,
+    Mixtures,
+    monomial,
+    variables_of,
+)
 from hartree_sim.lattice.geometry import wigner_seitz_radius
 from hartree_sim.structures.neighbours.bonds import NEXT_SHELL, BondRange, bond_matrix
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit
@@ -44,9 +50,15 @@ class Cell:
 
         vectors = atoms.cell.array
         self.coulomb = wigner_seitz_radius(volume) * coulomb_matrix(vectors, atoms.positions)
-        bonds = bond_matrix(vectors, atoms.positions, BondRange(NEXT_SHELL[lattice]))
-        self.neighbour_mean = bonds.toarray() / COORDINATION[lattice]  # W/z
         self.holds = np.eye(len(members))[self.species]  # (atoms, species): 1 or 0
+        nearest = BondRange(NEXT_SHELL[lattice])
+        bonds = bond_matrix(vectors, atoms.positions, nearest)
+        self.neighbour_mean = bonds.toarray() / COORDINATION[lattice]  # W/z
+        # (atoms, species): each species' share of the second shell, less that of the alloy.
+        self.second_shell = np.zeros_like(self.holds)
+        if lattice == "bcc":
+            bonds = bond_matrix(vectors, atoms.positions, nearest.of_second_shell())
+            self.second_shell = bonds @ self.holds / SECOND_NEIGHBOURS - self.mixture.shares
         self.neutral_basis = scipy.linalg.null_space(np.ones((1, len(atoms))))
 
     def species_means(self, values: np.ndarray) -> np.ndarray:
@@ -61,7 +73,7 @@ class Cell:
         coefficients = (prior + step)[touched]
         a = derivatives["a"] @ coefficients
         K = (derivatives["K"] @ coefficients).mean()
-        of_drive = derivatives["b"] + derivatives["t"] + derivatives["s"]
+        of_drive = derivatives["b"] + derivatives["t"] + derivatives["s"] + derivatives["s2"]
 
         basis = self.neutral_basis
         stiffness = basis.T @ (np.diag(a) + self.coulomb + K * self.neighbour_mean) @ basis
@@ -99,12 +111,16 @@ class Cell:
         members = self.mixture.members[0]
         pairs = (len(ELEMENTS) * members[:, None] + members).ravel()
         # The share of each species, (atoms, species): in the alloy, and among the neighbours.
-        shares = {"t": self.mixture.shares, "s": self.neighbour_mean @ self.holds}
+        shares = {
+            "t": self.mixture.shares,
+            "s": self.neighbour_mean @ self.holds,
+            "s2": self.second_shell,
+        }
         indices = []
         blocks = []
         terms = []
         for column, entries in layout.slices.items():
-            term = column[0]
+            term = term_of(column)
             block = self.holds * monomial(column, self.variables)
             if is_by_pair(column):
                 block = (block[:, :, None] * shares[term][:, None, :]).reshape(len(block), -1)

@@ -13,14 +13,20 @@ CHARGE_COLUMNS = (
     *("b_1", "b_x", "b_xx", "b_xf", "b_v", "b_f", "b_xn", "b_p", "b_w", "b_yw"),
     *("K_1", "K_f", "K_v"),
     *("t_1", "t_f"),
-    *("s_1", "s_f"),
+    *("s_1", "s_f", "s_v"),
+    "s2_1",
 )
 OFFSET_COLUMNS = ("o_1", "o_x", "o_xx", "o_v", "o_f", "o_xf", "o_n", "o_y", "o_p")
 
 
+def term_of(column: str) -> str:
+    """a, b, K, t, s, s2 or o."""
+    return column.partition("_")[0]
+
+
 def is_by_pair(column: str) -> bool:
     """Whether a column has an entry for each element and neighbour, or for each element."""
-    return column[0] in "ts"
+    return term_of(column) in ("t", "s", "s2")
 
 
 class Layout:

@@ -1,4 +1,4 @@
-"""The columns e of (T7), from the errors of species' mean charges in cells that were left out."""
+"""The columns e of (T8), from the errors of species' mean charges in cells that were left out."""
 
 from collections.abc import Sequence
 

@@ -14,7 +14,7 @@ from analysis.table.priors import MEANS, Widths, first_widths
 from analysis.table.regression import Posterior
 from hartree_sim.elements.table import Table
 
-_GAUSS_NEWTON_STEPS = 5  # the last moves no charge by 0.0001 e
+_GAUSS_NEWTON_STEPS = 12  # the last moves no charge by 0.0001 e
 _TUNING_ROUNDS = 25
 
 
@@ -77,9 +77,10 @@ def _charge_posterior(
 ) -> Posterior:
     """Of the coefficients less their prior mean, with the charges linearised about ``step``."""
     prior = prior_mean(layout)
-    return Posterior(
-        layout, [cell.charge_observation(layout, prior, step) for cell in cells], widths
-    )
+    observations = [cell.charge_observation(layout, prior, step) for cell in cells]
+    if step.any():  # the prior alone explains no cell, and so tells no outlier
+        observations = [each.discounted(step, widths) for each in observations]
+    return Posterior(layout, observations, widths)
 
 
 def _offset_posterior(cells: Sequence[Cell], widths: Widths) -> Posterior:

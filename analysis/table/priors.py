@@ -1,4 +1,4 @@
-"""Gaussian priors, (T8): what is expected of the coefficients before any cell is seen.
+"""Gaussian priors, (T9): what is expected of the coefficients before any cell is seen.
 
 A column is the sum of a part that all elements share, a part that is smooth across the periodic
 table, and a part of each element's own. A column by pair has a product of two such parts. The

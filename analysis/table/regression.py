@@ -14,6 +14,7 @@ import scipy.linalg
 from analysis.table.columns import Layout
 from analysis.table.priors import Widths, correlation, covariance
 
+DEGREES_OF_FREEDOM = 4  # of Student's t
 _LARGEST_CHANGE = 2.0  # of a width in one round of tuning
 _LEAST_WIDTH = 1e-4  # which keeps every prior covariance positive definite
 
@@ -26,6 +27,21 @@ class Observation(NamedTuple):
     values: np.ndarray
     noise: dict[tuple[str, str], np.ndarray]  # (values, values) for a unit width, by its name
 
+    def noise_covariance(self, widths: Widths) -> np.ndarray:
+        """N."""
+        return np.sum([widths[name] ** 2 * part for name, part in self.noise.items()], axis=0)
+
+    def discounted(self, unknowns: np.ndarray, widths: Widths) -> "Observation":
+        """With more noise, the worse ``unknowns`` explain it.
+
+        Repeated, this finds the most probable unknowns for noise that follows Student's t: see
+        Lange, Little and Taylor, J. Am. Stat. Assoc. 84, 881 (1989).
+        """
+        misfit = self.values - self.jacobian @ unknowns[self.touched]
+        chi_squared = misfit @ np.linalg.solve(self.noise_covariance(widths), misfit)
+        factor = (DEGREES_OF_FREEDOM + chi_squared) / (DEGREES_OF_FREEDOM + len(misfit))
+        return self._replace(noise={name: factor * part for name, part in self.noise.items()})
+
 
 class Posterior:
     """Of unknowns with the prior mean 0."""
@@ -34,10 +50,7 @@ class Posterior:
         self.layout = layout
         self.observations = observations
         self.widths = widths
-        self._precisions = [  # N⁻¹ of each observation
-            np.linalg.inv(sum(widths[name] ** 2 * part for name, part in each.noise.items()))
-            for each in observations
-        ]
+        self._precisions = [np.linalg.inv(each.noise_covariance(widths)) for each in observations]
         self._information = np.zeros((layout.size, layout.size))  # H
         self._projected = np.zeros(layout.size)  # Jᵀ N⁻¹ y
         for (touched, jacobian, values, _), precision in zip(

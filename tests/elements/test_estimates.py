@@ -14,8 +14,11 @@ from tests.systems import RYDBERG, assert_close
 
 
 def assert_same_terms(one, other, tolerance=1e-9):
-    for first, second in zip(*(terms_of(p, one.species)[:4] for p in (one, other)), strict=True):
-        assert_close(first, second, tolerance)
+    first, second = (terms_of(parameters, one.species) for parameters in (one, other))
+    for name in ("a", "b", "K"):
+        assert_close(getattr(first, name), getattr(second, name), tolerance)
+    for (_, s), (_, other_s) in zip(first.shells, second.shells, strict=True):
+        assert_close(s, other_s, tolerance)
 
 
 def closed_form(parameters, size=8):
@@ -61,8 +64,17 @@ def test_what_is_given_wins():
     assert same_volume == pytest.approx(hs.estimate("NbMoTaW").lattice_constant ** 3 / 2)
 
 
-def test_the_lines_and_means_are_those_of_the_closed_form():
-    parameters = hs.estimate("Al0.3CoCrFeNi")
+def test_second_neighbours_act_on_bcc_alone_and_not_on_average():
+    parameters = hs.estimate("Nb5Mo3W2")
+    s2 = terms_of(parameters, parameters.species).s2
+    assert np.abs(s2).max() > 1e-3
+    assert_close(s2 @ [0.5, 0.3, 0.2], 0, 1e-12)
+    assert hs.estimate("Nb5Mo3W2", "fcc").neighbours.s2 is None
+
+
+@pytest.mark.parametrize("formula", ["Al0.3CoCrFeNi", "NbMoTaW"])
+def test_the_lines_and_means_are_those_of_the_closed_form(formula):
+    parameters = hs.estimate(formula)
     table = closed_form(parameters)
     a = np.array(list(parameters.a.values()))
     assert_close(a, -table.covariance / table.var_delta_n, 1e-7)
@@ -234,3 +246,11 @@ def test_a_scan_keeps_terms_that_were_edited():
     table = scanned(edited)
     assert (table.status == "extrapolated").all()
     assert table.mean_delta_n.abs().max() < 0.5 * scanned(original).mean_delta_n.abs().max()
+
+
+@pytest.mark.parametrize("s2", [None, {"Nb": {"Nb": 0, "Mo": 0}, "Mo": {"Nb": 0, "Mo": 0}}])
+def test_an_edit_of_the_second_neighbours_is_kept_too(s2):
+    original = hs.estimate("NbMo")
+    terms = hs.NeighbourTerms(**arguments_of(original.neighbours) | {"s2": s2})
+    edited = hs.Parameters(**arguments_of(original) | {"neighbours": terms})
+    assert (scanned(edited).status == "extrapolated").all()

@@ -7,7 +7,7 @@ from analysis.table.cells import CHARGE_NOISE, read_cells
 from analysis.table.columns import CHARGE_COLUMNS, Layout
 from analysis.table.fit import fit_table, prior_mean, write_table
 from analysis.table.priors import covariance, first_widths, read_widths
-from analysis.table.regression import Posterior
+from analysis.table.regression import DEGREES_OF_FREEDOM, Observation, Posterior
 from hartree_sim.elements.table import FOLDER, read_table
 from tests.systems import assert_close
 
@@ -68,7 +68,7 @@ def test_the_jacobian_against_finite_differences(cells):
 
 @pytest.fixture(scope="module")
 def small_problem(cells):
-    layout = Layout(["a_1", "b_1", "b_x", "K_1", "t_1", "s_1"])
+    layout = Layout(["a_1", "b_1", "b_x", "K_1", "t_1", "s_1", "s2_1"])
     zero = np.zeros(layout.size)
     observations = [cell.charge_observation(layout, prior_mean(layout), zero) for cell in cells[:8]]
     return layout, observations, first_widths(layout.slices) | CHARGE_NOISE
@@ -96,3 +96,27 @@ def test_tuning_makes_the_data_more_likely(small_problem):
         return law.logpdf(np.concatenate([o.values for o in observations]))
 
     assert likelihood(Posterior(layout, observations, widths).tuned_widths()) > likelihood(widths)
+
+
+def test_discounting_finds_the_most_probable_unknown_under_students_t():
+    from scipy.optimize import minimize_scalar
+    from scipy.stats import multivariate_t, norm
+
+    width = 0.1
+    measured = np.random.default_rng(0).normal(1, width, (8, 3))
+    measured[0] += 5
+    widths = {("b_1", "own"): 2.0, ("charges", "of an atom"): width}
+    noise = {("charges", "of an atom"): np.eye(3)}
+    observations = [Observation(np.array([0]), np.ones((3, 1)), row, noise) for row in measured]
+    layout = Layout(["b_1"])
+    unknowns = Posterior(layout, observations, widths).mean
+    assert unknowns[0] > 1.5  # a Gaussian follows the outlier
+    for _ in range(40):
+        discounted = [each.discounted(unknowns, widths) for each in observations]
+        unknowns = Posterior(layout, discounted, widths).mean
+
+    def cost(value):
+        law = multivariate_t([value] * 3, width**2 * np.eye(3), df=DEGREES_OF_FREEDOM)
+        return -law.logpdf(measured).sum() - norm(0, 2).logpdf(value)
+
+    assert_close(unknowns[0], minimize_scalar(cost, (0.9, 1.1)).x, 1e-6)
