@@ -8,12 +8,14 @@ from ase.build import bulk
 
 import hartree_sim as hs
 from analysis.must import __main__ as commands
+from analysis.must import starts
 from analysis.must.campaign import DataSet, run_campaign
 from analysis.must.driver import compute, write_cells
 from analysis.must.program import Must
 from analysis.must.settings import RunFailed, Settings
 from analysis.must.supercells import random_cell
-from tests.must.toy import ToyMust, exact_charges
+from hartree_sim.elements.metals import METALS
+from tests.must.toy import ToyMust, exact_charges, pure
 from tests.systems import assert_close
 
 SETTINGS = Settings(zone=43)
@@ -72,6 +74,22 @@ def test_a_campaign_goes_on_past_a_failure_and_repeats_nothing(tmp_path):
         again = ToyMust(tmp_path)
         run_campaign(again, tmp_path, data, cells, workers=2, retry=retry)
         assert len(again.calls) == calls
+
+
+def test_a_metal_that_fails_when_expanded_starts_from_a_smaller_volume(tmp_path, monkeypatch):
+    tried = []
+
+    def converge_pure(must, folder, element, volume):
+        tried.append(volume / METALS[element].volume)
+        if tried[-1] > 1.01:
+            raise RunFailed("MuST stopped")
+        return pure(element)
+
+    monkeypatch.setattr(starts, "_converge_pure", converge_pure)
+    expanded = bulk("Cu", "fcc", a=(4 * 1.25 * METALS["Cu"].volume) ** (1 / 3))
+    (start,) = starts.starting_potentials(None, tmp_path, expanded)
+    assert tried == pytest.approx([1.12**2, 1.12, 1])
+    assert start.atomic_number == 29
 
 
 def test_a_missing_executable_is_named(tmp_path):
