@@ -132,6 +132,14 @@ class Mixer:
             for old, new, values in zip(given, found, mixed.values, strict=True)
         ]
 
+    def with_half_the_step(self, proposed: Sequence[Potential]) -> list[Potential]:
+        """Halfway back from ``proposed`` to the last input that MuST could solve."""
+        halfway = _combine([0.5, 0.5], [self.inputs[-1], _state(proposed)])
+        return [
+            potential.with_values(values, halfway.fermi_energy)
+            for potential, values in zip(proposed, halfway.values, strict=True)
+        ]
+
 
 def _anderson_weights(steps: np.ndarray) -> np.ndarray:
     """The weights, summing to 1, of the shortest combination of these steps."""

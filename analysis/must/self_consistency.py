@@ -15,6 +15,8 @@ from analysis.must.potentials import Potential, write_potential
 from analysis.must.program import Must
 from analysis.must.settings import RunFailed, Settings
 
+_MOST_RETREATS = 6  # in one run
+
 
 class Converged(NamedTuple):
     report: Report
@@ -28,12 +30,21 @@ def converge(
     """Iterate from ``start`` until the run is accepted, or raise `RunFailed`."""
     mixer = Mixer(cell)
     potentials = list(start)
-    reports = []
+    reports: list[Report] = []
+    retreats = 0
     for iteration in range(1, settings.max_iterations + 1):
         contour_bottom = core_valence_gap(potentials).contour_bottom
         texts = [write_potential(potential) for potential in potentials]
         files = input_files(cell, texts, settings, contour_bottom)
-        report, found = must.run(folder / f"iteration_{iteration:02d}", files)
+        try:
+            report, found = must.run(folder / f"iteration_{iteration:02d}", files)
+        except RunFailed:
+            # A long step can lift hafnium's 4f level out of its well, which stops the core solver.
+            retreats += 1
+            if not reports or retreats > _MOST_RETREATS:
+                raise
+            potentials = mixer.with_half_the_step(potentials)
+            continue
         reports.append(report)
         if is_converged(reports, settings):
             require_sound_cores(cell, report, found, contour_bottom)

@@ -17,7 +17,7 @@ from analysis.must.inputs import input_files
 from analysis.must.potentials import Potential, read_potential, write_potential
 from analysis.must.program import Must
 from analysis.must.self_consistency import converge
-from analysis.must.settings import RunFailed, Settings
+from analysis.must.settings import Settings
 from hartree_sim.elements.metals import METALS
 
 _VOLUME_STEP = 1.12
@@ -51,16 +51,6 @@ def _polarised(potential: Potential, splitting: float) -> Potential:
 def _pure_metal(must: Must, cache: Path, element: str, volume: float) -> Potential:
     steps = round(math.log(volume / METALS[element].volume, _VOLUME_STEP))
     steps = max(_FEWEST_STEPS, min(steps, _MOST_STEPS))
-    while steps:
-        try:
-            return _cached_metal(must, cache, element, steps)
-        except RunFailed:  # as for expanded Hf; a start nearer the metal's own volume serves too
-            steps += -1 if steps > 0 else 1
-    return _cached_metal(must, cache, element, 0)
-
-
-def _cached_metal(must: Must, cache: Path, element: str, steps: int) -> Potential:
-    """At ``steps`` volume steps from its own volume."""
     path = cache / f"{element}_{steps:+d}"
     if not path.exists():
         cache.mkdir(parents=True, exist_ok=True)

@@ -8,14 +8,13 @@ from ase.build import bulk
 
 import hartree_sim as hs
 from analysis.must import __main__ as commands
-from analysis.must import starts
 from analysis.must.campaign import DataSet, run_campaign
-from analysis.must.driver import compute, write_cells
+from analysis.must.driver import compute, converge_from_pure_metals, write_cells
+from analysis.must.potentials import read_potential
 from analysis.must.program import Must
 from analysis.must.settings import RunFailed, Settings
 from analysis.must.supercells import random_cell
-from hartree_sim.elements.metals import METALS
-from tests.must.toy import ToyMust, exact_charges, pure
+from tests.must.toy import ToyMust, exact_charges
 from tests.systems import assert_close
 
 SETTINGS = Settings(zone=43)
@@ -58,6 +57,20 @@ def test_another_cells_iterations_are_not_reused(tmp_path):
     assert_close(result.arrays["delta_n"], exact_charges(other), 3e-4)
 
 
+def test_a_step_that_stops_must_is_halved(tmp_path):
+    cell = cell_of({"Co": 5, "Cu": 4})
+    must = ToyMust(tmp_path, stops_at=range(2, 3))
+    converged = converge_from_pure_metals(must, tmp_path, "cell", cell, SETTINGS)
+    solved, stopped, halved = (
+        read_potential((folder / "potential_1").read_text()).values for folder in must.calls[:3]
+    )
+    assert np.abs(stopped - solved).max() > 1e-3
+    assert_close(halved[0, 180], (solved + stopped)[0, 180] / 2, 1e-7)
+    assert_close(converged.report.delta_n, exact_charges(cell), 3e-4)
+    with pytest.raises(RunFailed, match="MuST stopped"):
+        compute(ToyMust(tmp_path, stops_at=range(2, 99)), tmp_path, "hopeless", cell, SETTINGS)
+
+
 def test_an_unconverged_cell_gives_no_charges(tmp_path):
     with pytest.raises(RunFailed, match="not converged in 2 iterations"):
         cell = cell_of({"Co": 5, "Cu": 4})
@@ -74,22 +87,6 @@ def test_a_campaign_goes_on_past_a_failure_and_repeats_nothing(tmp_path):
         again = ToyMust(tmp_path)
         run_campaign(again, tmp_path, data, cells, workers=2, retry=retry)
         assert len(again.calls) == calls
-
-
-def test_a_metal_that_fails_when_expanded_starts_from_a_smaller_volume(tmp_path, monkeypatch):
-    tried = []
-
-    def converge_pure(must, folder, element, volume):
-        tried.append(volume / METALS[element].volume)
-        if tried[-1] > 1.01:
-            raise RunFailed("MuST stopped")
-        return pure(element)
-
-    monkeypatch.setattr(starts, "_converge_pure", converge_pure)
-    expanded = bulk("Cu", "fcc", a=(4 * 1.25 * METALS["Cu"].volume) ** (1 / 3))
-    (start,) = starts.starting_potentials(None, tmp_path, expanded)
-    assert tried == pytest.approx([1.12**2, 1.12, 1])
-    assert start.atomic_number == 29
 
 
 def test_a_missing_executable_is_named(tmp_path):

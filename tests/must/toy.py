@@ -39,9 +39,10 @@ def exact_charges(cell):
 
 @dataclass(frozen=True)
 class ToyMust(Must):
-    """Any cell with zinc stops with an error. ``killed_at`` counts the calls on alloys."""
+    """Any cell with zinc stops with an error. Both ``_at`` count the calls on alloys."""
 
     killed_at: int | None = None
+    stops_at: range = range(0)
     calls: list = field(default_factory=list)
 
     def __post_init__(self):
@@ -58,7 +59,7 @@ class ToyMust(Must):
         if len(self.calls) == self.killed_at:
             (folder / "o_n0000000_cell").write_text("Execution starts\n")
             raise InterruptedError
-        if "Zn" in names and len(names) > 1:
+        if ("Zn" in names and len(names) > 1) or len(self.calls) in self.stops_at:
             (folder / "o_n0000000_cell").write_text("ERROR: rho0(ir) < 0\nSTOP AT construct\n")
             return
         given = [
