@@ -12,6 +12,8 @@ from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
 SEED = 0
 TRAINING_CELLS = 400
 TEST_CELLS = 25
+SECOND_TEST_CELLS = 75
+_TRAINED_BEFORE_SECOND_TEST = 400
 # Cells take these families in turn.
 FAMILIES = {
     "3d": ("Al", "Ti", "V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn"),
@@ -38,7 +40,22 @@ _VOLUME_RANGE = 0.07
 
 
 def held_out_cells() -> list[Atoms]:
-    """The test set: small cells like the training ones, three large cells and three of hcp."""
+    """Both test sets. No cell of them has the set of elements of any other cell."""
+    cells = _first_test_set()
+    taken = _element_sets(cells)
+    # These training cells avoid the first test set alone, so the second has to avoid them.
+    taken |= {
+        frozenset(_drawn_elements(number, _training_stream(number), taken))
+        for number in range(_TRAINED_BEFORE_SECOND_TEST)
+    }
+    for number in range(SECOND_TEST_CELLS):
+        cells.append(_drawn_cell("second", number, np.random.default_rng([SEED, 3, number]), taken))
+        taken.add(frozenset(cells[-1].symbols))
+    return cells
+
+
+def _first_test_set() -> list[Atoms]:
+    """Small cells like the training ones, three large cells and three of hcp."""
     cells: list[Atoms] = []
     for kind, alloys in (("large", LARGE_CELLS), ("hcp", HCP_CELLS)):
         for number, (formula, (family, lattice, atoms)) in enumerate(alloys.items()):
@@ -47,28 +64,31 @@ def held_out_cells() -> list[Atoms]:
             cell = random_cell(species_counts(shares, atoms), lattice, vegard_volume(shares), rng)
             cells.append(_labelled(cell, f"{kind}_{number:03d}", family, lattice))
     for number in range(TEST_CELLS):
-        taken = [frozenset(cell.symbols) for cell in cells]
+        taken = _element_sets(cells)
         cells.append(_drawn_cell("test", number, np.random.default_rng([SEED, 1, number]), taken))
     return cells
 
 
 def training_cells(count: int = TRAINING_CELLS) -> list[Atoms]:
     """None has a test cell's set of elements. A longer list begins with the shorter one."""
-    taken = {frozenset(cell.symbols) for cell in held_out_cells()}
+    taken = _element_sets(held_out_cells())
     return [
-        _drawn_cell("training", number, np.random.default_rng([SEED, 0, number]), taken)
-        for number in range(count)
+        _drawn_cell("training", number, _training_stream(number), taken) for number in range(count)
     ]
+
+
+def _training_stream(number: int) -> np.random.Generator:
+    return np.random.default_rng([SEED, 0, number])
+
+
+def _element_sets(cells: list[Atoms]) -> set[frozenset[str]]:
+    return {frozenset(cell.symbols) for cell in cells}
 
 
 def _drawn_cell(
     kind: str, number: int, rng: np.random.Generator, taken: Collection[frozenset[str]]
 ) -> Atoms:
-    family = list(FAMILIES)[number % len(FAMILIES)]
-    while True:
-        elements = rng.choice(FAMILIES[family], _draw(_SPECIES, rng), replace=False).tolist()
-        if frozenset(elements) not in taken:
-            break
+    elements = _drawn_elements(number, rng, taken)
     atoms = _draw(_ATOMS, rng)
     extra = rng.multinomial(atoms - len(elements), rng.dirichlet(np.full(len(elements), 2.0)))
     counts = dict(zip(elements, (1 + extra).tolist(), strict=True))
@@ -78,7 +98,21 @@ def _drawn_cell(
         lattice = {"fcc": "bcc", "bcc": "fcc"}[lattice]
     volume = vegard_volume(shares) * (1 + rng.uniform(-_VOLUME_RANGE, _VOLUME_RANGE))
     cell = random_cell(counts, lattice, volume, rng)
-    return _labelled(cell, f"{kind}_{number:03d}", family, lattice)
+    return _labelled(cell, f"{kind}_{number:03d}", _family(number), lattice)
+
+
+def _drawn_elements(
+    number: int, rng: np.random.Generator, taken: Collection[frozenset[str]]
+) -> list[str]:
+    family = FAMILIES[_family(number)]
+    while True:
+        elements: list[str] = rng.choice(family, _draw(_SPECIES, rng), replace=False).tolist()
+        if frozenset(elements) not in taken:
+            return elements
+
+
+def _family(number: int) -> str:
+    return list(FAMILIES)[number % len(FAMILIES)]
 
 
 def _draw(probabilities: Mapping[int, float], rng: np.random.Generator) -> int:

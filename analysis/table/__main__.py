@@ -24,6 +24,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 _EARLIER_CELLS = ("CoCrFeNi_108", "CoNi_108", "CuZn_54", "CuAu_108")
 _PUBLIC_RUNS = ("AuPd_fcc64", "CuZn_bcc16")
+_SMALL_CELLS = ("test", "second")  # how the names in the two test sets begin
 _FEWEST_CELLS = 25  # of the learning curve, which doubles from there
 
 
@@ -54,15 +55,16 @@ def report(
     figure: Annotated[Path, typer.Option(help="The parity plot to write.")] = Path("table.png"),
     must_runs: Annotated[Path | None, typer.Option(help="A folder of MuST's own runs.")] = None,
 ) -> None:
-    """Print the shipped table's errors on the test set and on cells of other settings."""
+    """Print the shipped table's errors on the test sets and on cells of other settings."""
     table = read_table()
     baselines = Baselines.fitted_to(ase.io.read(FOLDER / "training.xyz", ":"))
     held_out = ase.io.read(FOLDER / "test.xyz", ":")
     atoms = compared(table, baselines, held_out)
     kinds = atoms.cell.str.partition("_")[0]
-    small = atoms[kinds == "test"]
+    small = atoms[kinds.isin(_SMALL_CELLS)]
     rows = {kind: summary(part) for kind, part in atoms.groupby(kinds)}
-    rows |= {f"test, {family}": summary(part) for family, part in small.groupby("family")}
+    rows["both"] = summary(small)
+    rows |= {f"both, {family}": summary(part) for family, part in small.groupby("family")}
     others = compared(table, baselines, _other_cells(must_runs))
     for group in (atoms[kinds == "large"], others):
         rows |= {cell: summary(part) for cell, part in group.groupby("cell", sort=False)}
@@ -70,7 +72,7 @@ def report(
 
     cells = read_cells(FOLDER / "training.xyz")
     widths = read_widths(FOLDER / "priors.csv")
-    test_cells = [cell for cell in held_out if cell.info["name"].startswith("test")]
+    test_cells = [cell for cell in held_out if cell.info["name"].startswith(_SMALL_CELLS)]
     curve = {len(cells): summary(small)}
     count = _FEWEST_CELLS
     while count < len(cells):

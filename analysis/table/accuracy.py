@@ -96,7 +96,7 @@ def rms(values: np.ndarray | pd.Series) -> float:
 
 
 def plot_accuracy(atoms: pd.DataFrame, curve: pd.DataFrame) -> Figure:
-    """The parity plot of the test set, its errors enlarged, and the learning curve."""
+    """The parity plot of the test sets, its errors enlarged, and the learning curve."""
     colours = style.palette(atoms.family)
     with style.themed():
         figure, ((parity, errors, learning),) = style.grid(1, 3)
