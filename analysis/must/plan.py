@@ -10,7 +10,7 @@ from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
 
 SEED = 0
-TRAINING_CELLS = 530
+TRAINING_CELLS = 600
 TEST_CELLS = 25
 SECOND_TEST_CELLS = 75
 _TRAINED_BEFORE_SECOND_TEST = 400
