@@ -260,7 +260,9 @@ class ScipyGradients:
 
     def fields(self, species: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """δn and φ of a binary, with sites stored atom by atom."""
-        a, b, _, s, _ = self.terms
+        a = self.terms.a
+        b = self.terms.b
+        s = self.terms.s
         hardness = a[species]
         second = self.convolve(self.bonds, species.astype(float))
         coordination = self.bonds[0, :, 0, 0, 0].real.sum()

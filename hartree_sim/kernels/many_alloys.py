@@ -59,6 +59,7 @@ class _Alloy(NamedTuple):
     u: np.ndarray
     t: np.ndarray  # (shells, species)
     q: np.ndarray  # (shells, species, neighbour)
+    one_site: np.ndarray  # (field, γ, orbits): Φ
     psi: np.ndarray  # (β, γ, orbits)
     direct: np.ndarray  # (orbits,): ⟨ψ_lj²⟩
     exchange: np.ndarray  # (orbits,): ⟨ψ_lj ψ_jl⟩
@@ -81,6 +82,7 @@ def fill_moments(sums: LatticeSums, alloys: Alloys, start: int, stop: int, out: 
         u=np.empty(species),
         t=np.empty((shells, species)),
         q=np.empty((shells, species, species)),
+        one_site=np.empty((2, species, orbits)),
         psi=np.empty((species, species, orbits)),
         direct=np.empty(orbits),
         exchange=np.empty(orbits),
@@ -98,11 +100,12 @@ def fill_moments(sums: LatticeSums, alloys: Alloys, start: int, stop: int, out: 
         if out.margin[n] <= 0:
             continue
         mean_source = _fill_sources(sums, p, alloys.b[n], alloys.s[n], work)
+        _fill_one_site(work)
         _fill_pair_sources(sums, p, work)
         for alpha in range(species):
             # (F19). A uniform source moves no charge, and raises φ by itself.
-            out.mean[n, alpha, PHI] = mean_source + _one_site(work, PHI, 0, alpha)
-            out.mean[n, alpha, DELTA_N] = _one_site(work, DELTA_N, 0, alpha)
+            out.mean[n, alpha, PHI] = mean_source + work.one_site[PHI, alpha, 0]
+            out.mean[n, alpha, DELTA_N] = work.one_site[DELTA_N, alpha, 0]
             _fill_covariance(sums, p, feedback, alpha, work, out.covariance[n, alpha])
 
 
@@ -205,7 +208,9 @@ def _fill_sources(
     X_ii = work.F[DELTA_N, 0]
     mean_source = 0.0
     for alpha in species:
-        from_bonds = _bond_response(work, DELTA_N, 0, alpha)
+        from_bonds = 0.0  # (X W)_ii t
+        for shell in range(len(s)):
+            from_bonds += work.FW[shell, DELTA_N, 0] * work.t[shell, alpha]
         isolated = work.g[alpha] * (X_ii * work.level[alpha] + from_bonds)
         work.u[alpha] = work.level[alpha] - work.d[alpha] * isolated
         mean_source += p[alpha] * work.u[alpha]
@@ -216,18 +221,17 @@ def _fill_sources(
 
 
 @helper
-def _bond_response(work: _Alloy, field: int, j: int, gamma: int) -> float:
-    """(F W) t, for γ on a site of orbit j."""
-    total = 0.0
-    for shell in range(len(work.t)):
-        total += work.FW[shell, field, j] * work.t[shell, gamma]
-    return total
-
-
-@helper
-def _one_site(work: _Alloy, field: int, j: int, gamma: int) -> float:
-    """Φ of (F13), for γ on a site of orbit j."""
-    return work.F[field, j] * work.u[gamma] + _bond_response(work, field, j, gamma)
+def _fill_one_site(work: _Alloy) -> None:
+    """Φ of (F13), for each γ on a site of each orbit."""
+    fields, species, orbits = work.one_site.shape
+    for field in range(fields):
+        for gamma in range(species):
+            for j in range(orbits):
+                work.one_site[field, gamma, j] = work.F[field, j] * work.u[gamma]
+            for shell in range(len(work.t)):
+                t = work.t[shell, gamma]
+                for j in range(orbits):
+                    work.one_site[field, gamma, j] += work.FW[shell, field, j] * t
 
 
 @helper
@@ -242,7 +246,7 @@ def _fill_pair_sources(sums: LatticeSums, p: np.ndarray, work: _Alloy) -> None:
                 bonded = 0.0
                 for shell in range(len(work.q)):
                     bonded += sums.W[shell, j] * work.q[shell, beta, gamma]
-                induced = work.d[beta] * _one_site(work, DELTA_N, j, gamma)
+                induced = work.d[beta] * work.one_site[DELTA_N, gamma, j]
                 psi[beta, gamma, j] = work.g[beta] * (bonded - induced)
     for j in range(len(sums.orbit_sizes)):
         direct = exchange = 0.0
@@ -275,8 +279,8 @@ def _fill_covariance(
         for gamma in range(len(p)):
             incoming = work.psi[alpha, gamma, j]
             outgoing = work.psi[gamma, alpha, j]
-            x = _one_site(work, PHI, j, gamma) + Y[0] * incoming + dressed_x * outgoing
-            y = _one_site(work, DELTA_N, j, gamma) + X[0] * incoming + dressed_y * outgoing
+            x = work.one_site[PHI, gamma, j] + Y[0] * incoming + dressed_x * outgoing
+            y = work.one_site[DELTA_N, gamma, j] + X[0] * incoming + dressed_y * outgoing
             weight = sums.orbit_sizes[j] * p[gamma]
             xx += weight * x * x
             xy += weight * x * y
