@@ -45,12 +45,12 @@ def test_the_fit_and_the_product_give_the_same_charges(cells):
 def test_the_held_out_cells_are_as_accurate_as_promised():
     baselines = Baselines.fitted_to(ase.io.read(FOLDER / "training.xyz", ":"))
     atoms = compared(read_table(), baselines, ase.io.read(FOLDER / "test.xyz", ":"))
-    small = summary(atoms[atoms.cell.str.startswith("test")])
-    assert small["table"] < 0.012
-    assert 0.90 <= small["in two error bars"] <= 0.98
-    for _, rows in atoms[atoms.cell.str.startswith("large")].groupby("cell"):
+    kinds = atoms.cell.str.partition("_")[0]
+    large_cells = [rows for _, rows in atoms[kinds == "large"].groupby("cell")]
+    for rows in (atoms[kinds == "test"], atoms[kinds == "second"], *large_cells):
         assert summary(rows)["table"] < 0.012
         assert summary(rows)["within a species"] < 0.004
+    assert 0.90 <= summary(atoms[kinds.isin(["test", "second"])])["in two error bars"] <= 0.98
 
 
 def test_the_jacobian_against_finite_differences(cells):
