@@ -60,6 +60,12 @@ def test_format_4_keeps_second_neighbours():
     assert_close(*charges, 1e-9)
 
 
+def test_a_format_4_scan_repeats_with_the_table_that_it_stored(cli):
+    cli("scan --out scan", VERSION_4 / "scan/run.json")
+    stored = pd.read_csv(VERSION_4 / "scan/scan.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("scan/scan.csv")[list(stored)], stored, atol=1e-8)
+
+
 def test_a_format_2_scan_still_resumes(cli):
     shutil.copytree(VERSION_2 / "scan_checkpoint", "parts/.partial")
     cli("scan --resume --out parts")
