@@ -42,6 +42,10 @@ class Mixtures(NamedTuple):
         """Over each alloy's atoms: (alloys, species) → (alloys,)."""
         return (self.shares * values).sum(axis=1)
 
+    def mean_over_neighbours(self, values: np.ndarray) -> np.ndarray:
+        """In the random alloy: (alloys, species, neighbour) → (alloys, species)."""
+        return (values * self.shares[:, None, :]).sum(axis=2)
+
 
 class Table(NamedTuple):
     """Columns of numbers by element, and by pair of an element and its neighbour."""
@@ -58,12 +62,11 @@ class Table(NamedTuple):
         """a, b, K, s and s₂ of (T2) to (T6), in units of U."""
         variables = variables_of(self.elements, mixtures)
         coordination = COORDINATION[mixtures.lattice]
-        by_neighbour = self.pair_term("t", mixtures, variables)
-        from_composition = (by_neighbour * mixtures.shares[:, None, :]).sum(axis=2)
+        from_composition = mixtures.mean_over_neighbours(self.pair_term("t", mixtures, variables))
         shells = [self.pair_term("s", mixtures, variables) / coordination]
         if mixtures.lattice == "bcc" and "s2_1" in self.by_pair:  # a format 3 excerpt has none
             s2 = self.pair_term("s2", mixtures, variables) / SECOND_NEIGHBOURS
-            shells.append(s2 - (s2 * mixtures.shares[:, None, :]).sum(axis=2, keepdims=True))
+            shells.append(s2 - mixtures.mean_over_neighbours(s2)[:, :, None])
         return Alloys(
             p=mixtures.shares,
             a=self.element_term("a", mixtures, variables),
@@ -78,9 +81,8 @@ class Table(NamedTuple):
         An error in one element's charge is made up by all atoms, because the alloy is neutral.
         """
         variables = variables_of(self.elements, mixtures)
-        by_neighbour = self.pair_term("e", mixtures, variables)
         variance = self.element_term("e", mixtures, variables)
-        variance += (by_neighbour * mixtures.shares[:, None, :]).sum(axis=2)
+        variance += mixtures.mean_over_neighbours(self.pair_term("e", mixtures, variables))
         return np.sqrt(neutral_variance(variance, mixtures.shares))
 
     def potential_offset(self, mixtures: Mixtures) -> np.ndarray:
