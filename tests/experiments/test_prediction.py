@@ -71,9 +71,13 @@ def test_ordered_brass_from_the_random_cells_lines(public):
 @pytest.mark.parametrize(
     ("displacement", "method", "tolerance"), [(0, "transform", 1e-9), (1e-3, "matrix", 2e-3)]
 )
-@pytest.mark.parametrize("parameters", [COINAGE, TWO_SHELLS], ids=["one shell", "two shells"])
-def test_neighbour_terms_solve_their_equations(parameters, displacement, method, tolerance):
-    cell = parameters.supercell((2, 2, 3))
+@pytest.mark.parametrize(
+    ("parameters", "spacing"), [(COINAGE, 3.8), (TWO_SHELLS, 3.05)], ids=["one shell", "two shells"]
+)
+def test_neighbour_terms_solve_their_equations(
+    parameters, spacing, displacement, method, tolerance
+):
+    cell = hs.Supercell(parameters.lattice, (2, 2, 3), spacing)  # not the parameters' own
     random = np.random.default_rng(0)
     names = random.choice(parameters.species, cell.n_sites)
     sites = random.permutation(cell.positions)
