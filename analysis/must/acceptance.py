@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from ase import Atoms
 
+from analysis.dft.campaign import RunFailed
 from analysis.must.contour import core_valence_gap
 from analysis.must.outputs import Report
 from analysis.must.potentials import Potential
-from analysis.must.settings import RunFailed, Settings
+from analysis.must.settings import Settings
 from hartree_sim.elements.metals import METALS
 
 _HAFNIUM_4F = 14

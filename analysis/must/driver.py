@@ -1,18 +1,15 @@
 """From a cell to a file of converged charges."""
 
-import io
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
-import ase.io
 from ase import Atoms
 
 from analysis.must.program import Must
 from analysis.must.self_consistency import Converged, converge
-from analysis.must.settings import Settings
+from analysis.must.settings import ZONES, Settings
 from analysis.must.starts import starting_potentials
-from hartree_sim.storage.atomic import atomic
 from hartree_sim.units import RYDBERG
 
 # A large zone costs five times as much as this one, which therefore does the first iterations.
@@ -28,6 +25,11 @@ def compute(must: Must, work: Path, name: str, cell: Atoms, settings: Settings) 
     converged = converge_from_pure_metals(must, work, name, cell, settings)
     shutil.rmtree(work / name)
     return _with_charges(cell, converged, settings)
+
+
+def compute_planned(must: Must, work: Path, cell: Atoms) -> Atoms:
+    """A cell of the plan, with the settings of the data set."""
+    return compute(must, work, cell.info["name"], cell, Settings(zone=ZONES[cell.info["crystal"]]))
 
 
 def converge_from_pure_metals(
@@ -55,11 +57,3 @@ def _with_charges(cell: Atoms, converged: Converged, settings: Settings) -> Atom
     if settings.spins == 2:
         result.arrays["moment"] = report.moments
     return result
-
-
-def write_cells(path: Path, cells: list[Atoms]) -> None:
-    """An extxyz file, whole or not at all."""
-    text = io.StringIO()
-    ase.io.write(text, cells, format="extxyz")
-    with atomic(path) as draft:
-        draft.write_text(text.getvalue())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.must.settings import RunFailed
+from analysis.dft.campaign import RunFailed
 
 FINISHED = "End of a successful run"
 

@@ -1,26 +1,26 @@
 """The list of cells for the table of elements, drawn from a seed."""
 
-from collections.abc import Collection, Mapping
-
 import numpy as np
 from ase import Atoms
 
-from analysis.must.supercells import random_cell, species_counts
+from analysis.dft.draws import (
+    FAMILIES,
+    ElementSets,
+    draw,
+    draw_counts,
+    draw_elements,
+    element_sets,
+    family_of,
+)
+from analysis.dft.supercells import random_cell, species_counts
 from hartree_sim.elements.formulas import parse_formula
-from hartree_sim.elements.metals import METALS, likely_lattice, vegard_volume
+from hartree_sim.elements.metals import likely_lattice, vegard_volume
 
 SEED = 0
 TRAINING_CELLS = 600
 TEST_CELLS = 25
 SECOND_TEST_CELLS = 75
 _TRAINED_BEFORE_SECOND_TEST = 400
-# Cells take these families in turn.
-FAMILIES = {
-    "3d": ("Al", "Ti", "V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn"),
-    "refractory": ("Al", "Ti", "V", "Cr", "Zr", "Nb", "Mo", "Hf", "Ta", "W", "Re"),
-    "noble": ("Ni", "Cu", "Zn", "Ru", "Rh", "Pd", "Ag", "Ir", "Pt", "Au"),
-    "any": tuple(METALS),
-}
 # Formula: family, lattice, atoms. They are equiatomic, at Vegard's volume.
 LARGE_CELLS = {
     "CrMnFeCoNi": ("3d", "fcc", 50),
@@ -42,7 +42,7 @@ _VOLUME_RANGE = 0.07
 def held_out_cells() -> list[Atoms]:
     """Both test sets. No cell of them has the set of elements of any other cell."""
     cells = _first_test_set()
-    taken = _element_sets(cells)
+    taken = element_sets(cells)
     # These training cells avoid the first test set alone, so the second has to avoid them.
     taken |= {
         frozenset(_drawn_elements(number, _training_stream(number), taken))
@@ -64,14 +64,14 @@ def _first_test_set() -> list[Atoms]:
             cell = random_cell(species_counts(shares, atoms), lattice, vegard_volume(shares), rng)
             cells.append(_labelled(cell, f"{kind}_{number:03d}", family, lattice))
     for number in range(TEST_CELLS):
-        taken = _element_sets(cells)
+        taken = element_sets(cells)
         cells.append(_drawn_cell("test", number, np.random.default_rng([SEED, 1, number]), taken))
     return cells
 
 
 def training_cells(count: int = TRAINING_CELLS) -> list[Atoms]:
     """None has a test cell's set of elements. A longer list begins with the shorter one."""
-    taken = _element_sets(held_out_cells())
+    taken = element_sets(held_out_cells())
     return [
         _drawn_cell("training", number, _training_stream(number), taken) for number in range(count)
     ]
@@ -81,42 +81,21 @@ def _training_stream(number: int) -> np.random.Generator:
     return np.random.default_rng([SEED, 0, number])
 
 
-def _element_sets(cells: list[Atoms]) -> set[frozenset[str]]:
-    return {frozenset(cell.symbols) for cell in cells}
-
-
-def _drawn_cell(
-    kind: str, number: int, rng: np.random.Generator, taken: Collection[frozenset[str]]
-) -> Atoms:
+def _drawn_cell(kind: str, number: int, rng: np.random.Generator, taken: ElementSets) -> Atoms:
     elements = _drawn_elements(number, rng, taken)
-    atoms = _draw(_ATOMS, rng)
-    extra = rng.multinomial(atoms - len(elements), rng.dirichlet(np.full(len(elements), 2.0)))
-    counts = dict(zip(elements, (1 + extra).tolist(), strict=True))
+    atoms = draw(_ATOMS, rng)
+    counts = draw_counts(elements, atoms, rng)
     shares = {name: count / atoms for name, count in counts.items()}
     lattice = likely_lattice(shares)
     if rng.random() < _OTHER_LATTICE:
         lattice = {"fcc": "bcc", "bcc": "fcc"}[lattice]
     volume = vegard_volume(shares) * (1 + rng.uniform(-_VOLUME_RANGE, _VOLUME_RANGE))
     cell = random_cell(counts, lattice, volume, rng)
-    return _labelled(cell, f"{kind}_{number:03d}", _family(number), lattice)
+    return _labelled(cell, f"{kind}_{number:03d}", family_of(number), lattice)
 
 
-def _drawn_elements(
-    number: int, rng: np.random.Generator, taken: Collection[frozenset[str]]
-) -> list[str]:
-    family = FAMILIES[_family(number)]
-    while True:
-        elements: list[str] = rng.choice(family, _draw(_SPECIES, rng), replace=False).tolist()
-        if frozenset(elements) not in taken:
-            return elements
-
-
-def _family(number: int) -> str:
-    return list(FAMILIES)[number % len(FAMILIES)]
-
-
-def _draw(probabilities: Mapping[int, float], rng: np.random.Generator) -> int:
-    return int(rng.choice(list(probabilities), p=list(probabilities.values())))
+def _drawn_elements(number: int, rng: np.random.Generator, taken: ElementSets) -> list[str]:
+    return draw_elements(FAMILIES[family_of(number)], _SPECIES, taken, rng)
 
 
 def _labelled(cell: Atoms, name: str, family: str, lattice: str) -> Atoms:

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from analysis.dft.campaign import RunFailed
 from analysis.must.inputs import INPUT, NEW_POTENTIAL, RUN_NAME
 from analysis.must.outputs import FINISHED, Report, read_report
 from analysis.must.potentials import Potential, read_potential
-from analysis.must.settings import RunFailed
 from hartree_sim.errors import InputError
 
 # One process without mpirun. Open MPI's default window fails there, and its daemon and its search

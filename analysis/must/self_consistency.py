@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ase import Atoms
 
+from analysis.dft.campaign import RunFailed
 from analysis.must.acceptance import is_converged, require_sound_cores
 from analysis.must.contour import core_valence_gap
 from analysis.must.inputs import input_files
@@ -13,7 +14,7 @@ from analysis.must.mixing import Mixer
 from analysis.must.outputs import Report
 from analysis.must.potentials import Potential, write_potential
 from analysis.must.program import Must
-from analysis.must.settings import RunFailed, Settings
+from analysis.must.settings import Settings
 
 _MOST_RETREATS = 6  # in one run
 

@@ -23,7 +23,3 @@ class Settings:
     residual: float = 5e-5
     charge_step: float = 1e-3  # the largest move of any charge in the last iteration
     max_iterations: int = 30
-
-
-class RunFailed(Exception):
-    """A cell gave no trustworthy charges. The message says why."""

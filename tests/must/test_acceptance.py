@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from ase import Atoms
 
+from analysis.dft.campaign import RunFailed
 from analysis.must.acceptance import is_converged, require_sound_cores
 from analysis.must.contour import core_valence_gap
 from analysis.must.outputs import Report
 from analysis.must.potentials import CoreLevel
-from analysis.must.settings import RunFailed, Settings
+from analysis.must.settings import Settings
 from tests.must.toy import pure
 
 GOOD = Report(np.array([0.1, -0.1]), np.zeros(2), np.zeros(2), np.ones((2, 1)), 11.5, 1e-6, 1e-5)

@@ -1,4 +1,5 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import ase.io
@@ -7,13 +8,14 @@ import pytest
 from ase.build import bulk
 
 import hartree_sim as hs
+from analysis.dft.campaign import RunFailed, run_campaign
+from analysis.dft.data_sets import DataSet, write_cells
+from analysis.dft.supercells import random_cell
 from analysis.must import __main__ as commands
-from analysis.must.campaign import DataSet, run_campaign
-from analysis.must.driver import compute, converge_from_pure_metals, write_cells
+from analysis.must.driver import compute, compute_planned, converge_from_pure_metals
 from analysis.must.potentials import read_potential
 from analysis.must.program import Must
-from analysis.must.settings import RunFailed, Settings
-from analysis.must.supercells import random_cell
+from analysis.must.settings import Settings
 from tests.must.toy import ToyMust, exact_charges
 from tests.systems import assert_close
 
@@ -80,12 +82,12 @@ def test_an_unconverged_cell_gives_no_charges(tmp_path):
 def test_a_campaign_goes_on_past_a_failure_and_repeats_nothing(tmp_path):
     cells = [cell_of({"Cu": 4, "Zn": 5}), cell_of({"Ni": 4, "Cu": 5}, "test_000")]
     data = DataSet(tmp_path / "data")
-    run_campaign(ToyMust(tmp_path), tmp_path, data, cells, workers=2, retry=False)
+    run_campaign(partial(compute_planned, ToyMust(tmp_path), tmp_path), data, cells, 2, retry=False)
     assert data.accepted_names() == {"test_000"}
     assert "training_000,Cu4Zn5,MuST stopped: ERROR: rho0" in data.failures.read_text()
     for retry, calls in ((False, 0), (True, 1)):
         again = ToyMust(tmp_path)
-        run_campaign(again, tmp_path, data, cells, workers=2, retry=retry)
+        run_campaign(partial(compute_planned, again, tmp_path), data, cells, 2, retry=retry)
         assert len(again.calls) == calls
 
 

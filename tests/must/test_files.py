@@ -8,11 +8,12 @@ import pytest
 from ase.build import bulk
 
 import hartree_sim as hs
+from analysis.dft.campaign import RunFailed
+from analysis.dft.supercells import random_cell
 from analysis.must.inputs import input_files, radial_steps
 from analysis.must.outputs import read_report
 from analysis.must.potentials import read_potential, write_potential
-from analysis.must.settings import RunFailed, Settings
-from analysis.must.supercells import random_cell
+from analysis.must.settings import Settings
 from tests.must.toy import pure
 from tests.savings import read_as
 from tests.systems import assert_close

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from ase.neighborlist import neighbor_list
 
+from analysis.dft.supercells import random_cell, species_counts
 from analysis.must import plan
-from analysis.must.supercells import random_cell, species_counts
 from hartree_sim import InputError
 from tests.systems import assert_close
 

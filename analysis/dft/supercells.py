@@ -11,6 +11,7 @@ from ase.geometry import minkowski_reduce
 from hartree_sim.errors import InputError
 from hartree_sim.theory.alloy import whole_counts
 
+LATTICES = ("fcc", "bcc", "hcp")
 # Cells are drawn among those whose shortest vector is this share of the longest possible, or more.
 # The very best cell is a poor choice: on 13 fcc sites, or 9 of bcc, every atom touches every other
 # once, so all atoms of a species have the same neighbours.
@@ -23,9 +24,7 @@ def random_cell(
 ) -> Atoms:
     """These atoms, shuffled over an ideal lattice with ``volume`` Å³ for each."""
     symbols = [name for name, count in counts.items() for _ in range(count)]
-    primitive = bulk("Cu", lattice, a=1.0, covera=np.sqrt(8 / 3) if lattice == "hcp" else None)
-    scale = (volume * len(primitive) / primitive.get_volume()) ** (1 / 3)
-    primitive.set_cell(scale * primitive.cell, scale_atoms=True)
+    primitive = ideal_lattice(lattice, volume)
     if len(symbols) % len(primitive):
         raise InputError(f"An hcp cell needs an even number of atoms, not {len(symbols)}.")
 
@@ -36,6 +35,20 @@ def random_cell(
     shuffled = Atoms(rng.permutation(symbols), positions=cell.positions, cell=vectors, pbc=True)
     shuffled.wrap()
     return shuffled
+
+
+def ideal_lattice(lattice: str, volume: float, cubic: bool = False) -> Atoms:
+    """The primitive cell, or the cube, with ``volume`` Å³ for each site."""
+    c_over_a = np.sqrt(8 / 3) if lattice == "hcp" else None
+    return at_volume(bulk("Cu", lattice, a=1.0, covera=c_over_a, cubic=cubic), volume)
+
+
+def at_volume(cell: Atoms, volume: float) -> Atoms:
+    """Scaled to ``volume`` Å³ an atom."""
+    scaled = cell.copy()
+    scale = (volume * len(cell) / cell.get_volume()) ** (1 / 3)
+    scaled.set_cell(scale * cell.cell, scale_atoms=True)
+    return scaled
 
 
 def species_counts(concentrations: Mapping[str, float], atoms: int) -> dict[str, int]:
