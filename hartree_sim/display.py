@@ -42,4 +42,17 @@ class Summarised(ABC):
 
 def brief(statistics: pd.DataFrame) -> pd.DataFrame:
     """The columns of a table of statistics that a summary shows."""
-    return statistics[[name for name in _BRIEF_COLUMNS if name in statistics]]
+    return about_average(statistics)[[name for name in _BRIEF_COLUMNS if name in statistics]]
+
+
+def about_average(statistics: pd.DataFrame) -> pd.DataFrame:
+    """With φ counted from its average over the atoms, as all that is shown of a real alloy is.
+
+    A band model's table has no ``phi_average``, and stays as it is.
+    """
+    if "phi_average" not in statistics:
+        return statistics
+    shifted = statistics.assign(mean_phi=statistics.mean_phi - statistics.phi_average)
+    if "intercept" in statistics and "slope" in statistics:
+        shifted["intercept"] += (statistics.slope * statistics.phi_average).fillna(0)
+    return shifted.assign(phi_average=0.0)

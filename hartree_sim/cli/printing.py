@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 import typer
 
+from hartree_sim.display import about_average
+
 _MOST_ROWS = 30  # about one screen
 _STATISTICS_COLUMNS = (
     "sublattice",
@@ -35,7 +37,7 @@ def show(table: pd.DataFrame) -> None:
 def show_statistics(table: pd.DataFrame, *leading_columns: str) -> None:
     """Print the few columns of a table of statistics that fit a terminal."""
     wanted = dict.fromkeys([*leading_columns, *_STATISTICS_COLUMNS])  # in order, and each once
-    show(table[[name for name in wanted if name in table]])
+    show(about_average(table)[[name for name in wanted if name in table]])
 
 
 def show_order(table: pd.DataFrame, title: str = "Short-range order") -> None:

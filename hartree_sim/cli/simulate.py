@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import typer
 
 from hartree_sim import defaults
@@ -93,18 +94,31 @@ def _report(run: Run, ensemble: Ensemble) -> None:
         f"{row.species} {row.concentration:.6g}" for row in run.statistics.itertuples()
     )
     typer.echo(f"Concentrations: {concentrations}\n")
+    comparison = _comparison_about_average(run)
     if run.short_range_order is not None:  # the closed form then gives only the means
         show_statistics(run.statistics)
         typer.echo()
-        show(run.comparison.dropna(subset="closed_form").round({"z": 2}))
+        show(comparison.dropna(subset="closed_form").round({"z": 2}))
         note(_APPROXIMATE)
         show_order(run.short_range_order)
-    elif run.comparison.empty:
+    elif comparison.empty:
         show_statistics(run.statistics)
     else:
-        is_printed = run.comparison.quantity.isin(_PRINTED_QUANTITIES)
-        show(run.comparison[is_printed].round({"z": 2}))
+        is_printed = comparison.quantity.isin(_PRINTED_QUANTITIES)
+        show(comparison[is_printed].round({"z": 2}))
         if ensemble.sampling.method in NONLINEAR_METHODS:
             note("The closed form is linear, so z measures the effect of higher orders.")
         elif ensemble.engine.tolerance:
             note(_APPROXIMATE)
+
+
+def _comparison_about_average(run: Run) -> pd.DataFrame:
+    """Both columns move by the run's own ``phi_average``, so their difference and z stay."""
+    table = run.comparison.copy()
+    if "phi_average" not in run.statistics or table.empty:
+        return table
+    average = run.statistics.phi_average[0]
+    columns = ["simulated", "closed_form"]
+    table.loc[table.quantity == "mean_phi", columns] -= average
+    # The intercept is about another point then, whose error the run did not keep.
+    return table[table.quantity != "intercept"]

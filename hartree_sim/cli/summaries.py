@@ -7,6 +7,7 @@ import pandas as pd
 import typer
 
 from hartree_sim.cli.printing import show, show_order
+from hartree_sim.display import about_average
 
 _DIGITS = 3  # significant, in the largest entry of a column
 _MOST_DECIMALS = 6  # beyond them lies the solver's rounding
@@ -16,6 +17,7 @@ _STANDS_OUT = 4  # standard deviations of a random cell; chance seldom gives one
 
 def show_charges(statistics: pd.DataFrame) -> None:
     """Each species' mean and standard deviation of δn and φ, and the slope of its line."""
+    statistics = about_average(statistics)
     unit = statistics.energy_unit.iloc[0]
     columns = {}
     if "cell" in statistics and statistics.cell.nunique() > 1:

@@ -68,8 +68,8 @@ def screen(
         the largest mean charge less the smallest; screening_constant, by least squares over the
         species; uncertainty, the largest error bar of a mean charge; status; and energy_unit.
 
-        ``by_species`` adds species, mean_delta_n, mean_phi, var_delta_n and var_phi, and makes
-        uncertainty that species' own.
+        ``by_species`` adds species, mean_delta_n, mean_phi, var_delta_n, var_phi and phi_average,
+        which is 0 here, and makes uncertainty that species' own.
 
         The status is "ok"; "extrapolated" where ``estimate`` would warn; "marginal" where
         ``closed_form`` would; or "unstable", whose statistics are NaN.
@@ -199,6 +199,7 @@ def _species_columns(table: Table, mixtures: Mixtures, moments: Moments) -> dict
         "mean_phi": unit * _about_cell_average(mixtures, moments),
         "var_delta_n": moments.covariance[..., DELTA_N, DELTA_N],
         "var_phi": unit**2 * moments.covariance[..., PHI, PHI],
+        "phi_average": np.zeros(mixtures.shares.shape),
     }
     return {name: values.ravel() for name, values in columns.items()}
 

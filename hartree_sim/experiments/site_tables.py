@@ -10,7 +10,8 @@ from hartree_sim.units import Units
 
 # The power of energy in each column that has one.
 _ENERGY_POWERS = {
-    **dict.fromkeys(["energy", "phi", "mean_phi", "covariance", "a", "a_se", "b", "b_se"], 1),
+    **dict.fromkeys(["energy", "phi", "mean_phi", "phi_average", "covariance"], 1),
+    **dict.fromkeys(["a", "a_se", "b", "b_se"], 1),
     "var_phi": 2,
     "slope": -1,
 }
@@ -36,7 +37,7 @@ def describe_sites(sites: pd.DataFrame, energies: Mapping[str, float]) -> pd.Dat
                 "count": len(atoms),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).assign(phi_average=sites.phi.mean())
 
 
 def _covariance(points: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
@@ -247,6 +248,17 @@ class FittedEngine(Engine):
     def correlated_moments(self, species: SpeciesTable) -> CorrelatedMoments:
         """From the expansion, with the Ornstein–Zernike structure factor."""
         return correlated_moments(self._expansion(species))
+
+    def with_phi_average(self, statistics: pd.DataFrame) -> pd.DataFrame:
+        """The mean of the species' own, as far as they have one. A sample may lack a rare one."""
+        weights = statistics.concentration.where(statistics.mean_phi.notna())
+        if "sublattice" in statistics:
+            crystal = self.cell.crystal
+            atoms = np.bincount(crystal.layout.sublattice_of)
+            weights *= statistics.sublattice.map(dict(zip(crystal.sublattices, atoms, strict=True)))
+        return statistics.assign(
+            phi_average=(weights / weights.sum() * statistics.mean_phi).sum(min_count=1)
+        )
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
         """The screening constant α of φ̄ = −α e² δn̄ / S, (F24), for single-site CPA codes.

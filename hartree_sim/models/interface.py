@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hartree_sim import checks
 from hartree_sim.ensembles.disorder.interface import Configurations
@@ -136,6 +137,10 @@ class Engine(ABC):
             return pooled(species.site_shares, moments.mean, moments.covariance)
         correlated = self.correlated_moments(species)
         return species.site_shares @ correlated.by_species(species), correlated.covariance
+
+    def with_phi_average(self, statistics: pd.DataFrame) -> pd.DataFrame:
+        """A table of statistics, with the column ``phi_average`` if φ has no natural zero."""
+        return statistics
 
     def derived_columns(self, species: SpeciesTable, moments: SiteMoments) -> dict[str, np.ndarray]:
         """What else ``closed_form`` reports of each species."""

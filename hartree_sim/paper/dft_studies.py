@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim.bundled import DATA
+from hartree_sim.display import about_average
 from hartree_sim.experiments.predicting.prediction import predict
 from hartree_sim.experiments.sampling.simulation import simulate
 from hartree_sim.experiments.site_tables import describe_sites
@@ -119,12 +120,8 @@ def _predicted_statistics(model: FittedModel, alloy: Alloy) -> pd.DataFrame:
     run = simulate(
         model, alloy, _CONFIGURATIONS, sites="all", composition="exact", keep_sites=False
     )
-    table = run.statistics[_COLUMNS]
-    return table.assign(
-        mean_phi=table.mean_phi - run.overall.mean_phi[0],
-        source="predicted",
-        cell=f"{model.cell.n_sites} sites",
-    )
+    table = about_average(run.statistics)[_COLUMNS]
+    return table.assign(source="predicted", cell=f"{model.cell.n_sites} sites")
 
 
 def _dft_statistics(cell: str, species: Iterable[str], tracked: str) -> pd.DataFrame:

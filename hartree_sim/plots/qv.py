@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.typing import ColorType
 
+from hartree_sim.display import about_average
 from hartree_sim.errors import InputError
 from hartree_sim.plots.style import blank, label, palette, species_names, themed, unit_of
 
@@ -35,7 +36,8 @@ def plot_qv(sites: pd.DataFrame | None, lines: pd.DataFrame, *, title: str = "")
         lines alone. At most 10,000 points are drawn, but the histograms count every row.
     lines : pandas.DataFrame
         Any table of statistics: ``closed_form`` gives the theory's lines, and ``run.statistics``
-        the measured ones. Its energy_unit, if it has one, labels the axis.
+        the measured ones. Its energy_unit, if it has one, labels the axis. If it has
+        phi_average, as a real alloy's does, φ is drawn from that average.
     title : str
         The figure's title; none by default.
 
@@ -63,6 +65,9 @@ def plot_qv(sites: pd.DataFrame | None, lines: pd.DataFrame, *, title: str = "")
     if sites is not None and not set(species_names(sites).unique()) <= set(species_names(lines)):
         raise InputError("sites holds species that lines does not. Pass tables of one alloy.")
     unit = unit_of(lines)
+    if sites is not None and "phi_average" in lines:
+        sites = sites.assign(phi=sites.phi - lines.phi_average.iloc[0])
+    lines = about_average(lines)
     with themed():
         figure = blank(6.6, 5.4)
         figure.suptitle(title, fontsize="large" if len(title) < _LONG_TITLE else "small")

@@ -9,6 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hartree_sim.display import about_average
 from hartree_sim.plots.style import (
     grid,
     label,
@@ -41,7 +42,7 @@ def plot_trends(
 
     Each species has a colour, and each combination of values in the columns ``others`` a style.
     """
-    data = table.assign(species=species_names(table).astype(str))
+    data = about_average(table).assign(species=species_names(table).astype(str))
     if not pd.api.types.is_numeric_dtype(data[x]):
         data[x] = data[x].map(plain)
 

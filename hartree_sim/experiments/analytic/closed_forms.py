@@ -57,9 +57,10 @@ def closed_form(
         - slope, intercept and correlation, of the least-squares line of δn on φ;
         - var_along and var_across, the variances along and across that line.
 
-        A ``FittedModel`` adds approximation and energy_unit. Its rows by species also have
-        screening_constant: the α of φ̄ = −α e² δn̄ / S, where S is the Wigner–Seitz radius and φ̄ is
-        measured from the cell average.
+        A ``FittedModel`` adds approximation, energy_unit and phi_average, the mean of φ over all
+        atoms. Its rows by species also have screening_constant: the α of φ̄ = −α e² δn̄ / S, where S
+        is the Wigner–Seitz radius and φ̄ is measured from phi_average. An estimate adds the
+        uncertainty of mean_delta_n, which is NaN where the table's error bars do not hold.
 
     Raises
     ------
@@ -92,11 +93,11 @@ def closed_form(
         mean, covariance = engine.overall(species)
         statistics = line_statistics(mean[None], covariance[None])
         labels = overall_labels(engine.mean_energy(species))
-        return labels.assign(**statistics, **engine.theory_columns)
+        return engine.with_phi_average(labels.assign(**statistics, **engine.theory_columns))
     moments = engine.expected(species)
     statistics = line_statistics(moments.mean, moments.covariance, moments.line_shape)
     derived = engine.derived_columns(species, moments)
-    return labels.assign(**statistics, **derived, **engine.theory_columns)
+    return engine.with_phi_average(labels.assign(**statistics, **derived, **engine.theory_columns))
 
 
 def bivariate_normal(statistics: Mapping[str, float] | pd.Series) -> "multivariate_normal_frozen":

@@ -136,6 +136,7 @@ class Prediction(Summarised):
         across = None if axis is None else _AXES.index(checks.choice("axis", axis, _AXES))
         view = view_of(self._structure, bond_length, across)
         shown = self.sites.iloc[view.atoms]
+        shown = shown.assign(phi=shown.phi - self.statistics.phi_average[0])
         length = UNITS[self.units].length
         return plot_atoms(
             view.points / length,

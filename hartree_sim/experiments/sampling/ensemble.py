@@ -135,8 +135,10 @@ class Ensemble:
         mean_energy = self.engine.mean_energy(self.species, self.sampling.sites == "origin")
         overall = overall_labels(mean_energy).join(moments.overall(centres))
         tables = {
-            "statistics": statistics.assign(**self.engine.unit_columns),
-            "overall": overall.assign(**self.engine.unit_columns),
+            "statistics": self.engine.with_phi_average(
+                statistics.assign(**self.engine.unit_columns)
+            ),
+            "overall": self.engine.with_phi_average(overall.assign(**self.engine.unit_columns)),
             "comparison": self._comparison(statistics),
         }
         if moments.order is not None:

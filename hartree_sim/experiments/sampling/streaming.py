@@ -169,11 +169,15 @@ def load_run(folder: PathLike) -> Run:
     parameters = find_parameters(settings).parameters if "parameters" in settings else None
     model, alloy = build_system(settings, parameters)
     species = SpeciesTable(model.cell, alloy, "random")  # only to tell if there is order
+    tables = {name: read_stored(read_csv, path / f"{name}.csv") for name in _tables(species)}
+    for name in ("statistics", "overall"):
+        if "phi_average" not in tables[name]:  # before format 5
+            tables[name] = model.engine.with_phi_average(tables[name])
     return Run(
         model,
         alloy,
         options={key: settings.get(key) for key in SAMPLING_KEYS},
-        tables={name: read_stored(read_csv, path / f"{name}.csv") for name in _tables(species)},
+        tables=tables,
         sites=_sites_path(path, settings["keep_sites"]),
     )
 

@@ -80,6 +80,7 @@ class Scan:
         elif method != defaults.METHOD or radius is not None:
             raise InputError("method and radius apply to simulated points. Give realizations too.")
 
+        self.engine = engine
         self.n_points = _count_points(axes)
         self._follower = follower_of(model)
         self._route = Route(composition, sampling)

@@ -77,6 +77,7 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
     if statistics is None:
         labels = species.labels(engine.energies(species))
         statistics = labels.assign(**dict.fromkeys(QUANTITIES, np.nan), **engine.unit_columns)
+        statistics = engine.with_phi_average(statistics)
     if isinstance(model, FittedModel) and model.parameters.uncertainty is not None:
         statistics = statistics.assign(**_estimate_columns(model, point, list(species.names)))
         if status == "ok" and estimate_warnings(model.parameters):

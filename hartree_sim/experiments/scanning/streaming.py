@@ -27,6 +27,9 @@ def stream_scan(
     """The scan's table. Points that a resumed folder holds are not computed again."""
     folder.begin()
     log = PointLog(folder.work)
+    for number, table in log.tables.items():
+        if "phi_average" not in table:  # before format 5
+            log.tables[number] = scan.engine.with_phi_average(table)
     try:
         with closing(scan.tables(done=set(log.tables), threads=threads, client=client)) as results:
             for tables in results:
