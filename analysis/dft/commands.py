@@ -15,7 +15,7 @@ from analysis.dft.data_sets import write_cells
 from analysis.dft.supercells import LATTICES, random_cell, species_counts
 from hartree_sim import checks
 from hartree_sim.elements.formulas import parse_formula
-from hartree_sim.elements.metals import likely_lattice, vegard_volume
+from hartree_sim.elements.metals import Metal, likely_lattice, vegard_volume
 from hartree_sim.structures.recognition import lattice_arguments
 
 DATA = Path(__file__).parents[2] / "data"
@@ -48,7 +48,7 @@ def requested_cell(
     lattice: str | None,
     volume: float | None,
     seed: int,
-    tried: Mapping[str, object],
+    tried: Mapping[str, Metal],
 ) -> Atoms:
     """The structure of a file, or a random cell of a formula, of the ``tried`` elements."""
     if Path(alloy).is_file():
@@ -75,7 +75,7 @@ def compute_to_file(compute: Compute, cell: Atoms, settings: object, out: Path) 
     print(f"Converged in {result.info['iterations']} iterations, and written to {out}.")
 
 
-def _require_tried(elements: Iterable[str], tried: Mapping[str, object]) -> None:
+def _require_tried(elements: Iterable[str], tried: Mapping[str, Metal]) -> None:
     others = sorted(set(elements) - set(tried))
     if others:
         raise hs.InputError(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ase import Atoms
 
+from analysis.dft.differences import rms, within_species
 from analysis.must.contour import core_valence_gap
 from analysis.must.driver import converge_from_pure_metals
 from analysis.must.inputs import input_files
@@ -89,20 +90,13 @@ def _run_on(
 
 def _difference(cell: Atoms, change: str, base: Converged, other: Converged) -> Difference:
     moved = other.report.delta_n - base.report.delta_n
-    within = moved.copy()
-    for name in set(cell.symbols):
-        within[cell.symbols == name] -= moved[cell.symbols == name].mean()
     return Difference(
         cell=cell.get_chemical_formula(),
         lattice=cell.info["crystal"],
         change=change,
-        rms=_rms(moved),
+        rms=rms(moved),
         largest=float(np.abs(moved).max()),
-        within_species=_rms(within),
-        rms_charge=_rms(base.report.delta_n),
+        within_species=rms(within_species(cell, moved)),
+        rms_charge=rms(base.report.delta_n),
         mean_moment=float(np.abs(other.report.moments).mean()),
     )
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -11,7 +11,8 @@ import typer
 from ase import Atoms
 
 import hartree_sim as hs
-from analysis.table.accuracy import Baselines, compared, plot_accuracy, rms, summary
+from analysis.dft.differences import rms
+from analysis.table.accuracy import Baselines, compared, plot_accuracy, summary
 from analysis.table.cells import read_cells
 from analysis.table.fit import fit_table, tune_widths, write_table
 from analysis.table.priors import read_widths, write_widths

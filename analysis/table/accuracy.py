@@ -10,6 +10,7 @@ from ase import Atoms
 from matplotlib.figure import Figure
 
 import hartree_sim as hs
+from analysis.dft.differences import rms
 from hartree_sim.elements.estimates import estimate_from
 from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.specimens import specimen_of
@@ -88,11 +89,6 @@ def summary(atoms: pd.DataFrame) -> pd.Series:
             **{name: rms(atoms[name] - atoms.dft) for name in _DESCRIPTORS},
         }
     )
-
-
-def rms(values: np.ndarray | pd.Series) -> float:
-    """The root of the mean square."""
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def plot_accuracy(atoms: pd.DataFrame, curve: pd.DataFrame) -> Figure:

@@ -44,6 +44,8 @@ METALS = {
     "Pt": Metal(15.06, 10, 6),
     "Au": Metal(16.98, 11, 6),
 }
+# Silicon's volume is what it adds to the silicides of these metals, 10 to 13 Å³. Pure, it has 20.
+WITH_SILICON = METALS | {"Si": Metal(12.0, 4, 3)}
 
 # Guo, Ng, Lu and Liu, J. Appl. Phys. 109, 103505 (2011): solid solutions are bcc below the first
 # count of valence electrons per atom, fcc from the second on, and mixtures of the two in between.
@@ -63,12 +65,12 @@ def require_metals(species: Iterable[str]) -> None:
 
 def vegard_volume(concentrations: Mapping[str, float]) -> float:
     """The volume per atom in Å³ by Vegard's law: the mean of the pure metals' volumes."""
-    return sum(share * METALS[name].volume for name, share in concentrations.items())
+    return sum(share * WITH_SILICON[name].volume for name, share in concentrations.items())
 
 
 def mean_valence(concentrations: Mapping[str, float]) -> float:
     """The valence electrons per atom."""
-    return sum(share * METALS[name].valence for name, share in concentrations.items())
+    return sum(share * WITH_SILICON[name].valence for name, share in concentrations.items())
 
 
 def likely_lattice(concentrations: Mapping[str, float]) -> str:
