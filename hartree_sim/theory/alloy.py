@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -75,6 +75,8 @@ class Alloy(checks.Frozen):
         for name, share in shares.items():
             if share < 0:
                 raise InputError(f"The concentration of {name} is {share:g}. Give 0 or more.")
+        if hasattr(concentrations, "fractional_composition"):  # pymatgen's counts atoms
+            shares = {name: share / sum(shares.values()) for name, share in shares.items()}
         shares = _summing_to_one(shares)
         self.concentrations = MappingProxyType(shares)
         self.species = tuple(shares)
@@ -196,16 +198,27 @@ def _centred_energies(alloy: Alloy, shares: np.ndarray) -> np.ndarray:
     return energies - shares @ energies
 
 
+def is_by_species(values: object) -> TypeGuard[Mapping[Any, float]]:
+    """Whether it is a mapping, as pymatgen's ``Composition`` is, or a row of a pandas table."""
+    return isinstance(values, Mapping | pd.Series)
+
+
 def _by_species(quantity: str, values: object) -> dict[str, float]:
     """A user's mapping, checked to give a finite ``quantity`` under each species' name."""
+    if isinstance(values, pd.Series):  # a table leaves the cells of absent species empty
+        if values.index.has_duplicates:
+            raise InputError(f"{list(values.index)} names a species twice. Give each once.")
+        values = values.dropna().to_dict()
     if not isinstance(values, Mapping) or not values:
         raise InputError(f"{values!r} gives no {quantity} by species. Use {{'A': 0.5, 'B': 0.5}}.")
-    for name in values:
+    totals: dict[str, float] = {}
+    for key, value in values.items():
+        name = getattr(key, "symbol", key)  # pymatgen's element, in any of its oxidation states
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"{name!r} is not a species name. Use non-empty text.")
-    return {
-        name: checks.finite(f"The {quantity} of {name}", value) for name, value in values.items()
-    }
+        value = checks.finite(f"The {quantity} of {name}", value)
+        totals[name] = totals[name] + value if name in totals else value
+    return totals
 
 
 def whole_counts(shares: np.ndarray, sites: int) -> np.ndarray:

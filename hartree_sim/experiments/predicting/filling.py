@@ -39,7 +39,11 @@ def unit_cell_of(
             raise InputError("A structure has its own composition. Leave concentrations out.")
         return as_structure(structure)
     cube = parameters.supercell(1)
-    shares = concentrations or parameters.concentrations
+    shares = (
+        concentrations
+        if concentrations is not None and len(concentrations)
+        else parameters.concentrations
+    )
     if shares is None:
         raise InputError("These parameters record no composition. Give concentrations.")
     return Structure.of(cube.vectors, cube.positions, [Alloy(shares).concentrations] * cube.n_sites)
