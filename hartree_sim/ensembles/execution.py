@@ -4,7 +4,7 @@ import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -62,24 +62,32 @@ def _cluster_map(
     client: "Client",
 ) -> Generator[Result, None, None]:
     """``ordered_map`` on a cluster, with a task for each batch."""
-    from distributed import CancelledError, KilledWorker
-    from distributed.comm import CommClosedError
+
+    def submit(function: Callable[..., object], *arguments: object) -> "Future":
+        with _reporting_a_lost_cluster():
+            return client.submit(function, *arguments, pure=False)
 
     # What all tasks share is sent once, and as a task: unlike scattered data, that is run again
     # when its worker dies.
-    job = client.submit(bytes, pickle.dumps((work, shared)), pure=False)
+    job = submit(bytes, pickle.dumps((work, shared)))
     run_batch = _task_for_version(__version__)
-    tasks = (client.submit(run_batch, job, pickle.dumps(batch), pure=False) for batch in batches)
+    tasks = (submit(run_batch, job, pickle.dumps(batch)) for batch in batches)
+    with closing(_results_in_order(client, tasks)) as results:
+        for result in results:
+            if isinstance(result, str):  # a worker's complaint, instead of its list
+                raise HartreeError(
+                    f"A Dask worker {result}, and this is {__version__}. Install the same "
+                    "version of hartree_sim on every worker."
+                )
+            yield from result
+
+
+@contextmanager
+def _reporting_a_lost_cluster() -> Iterator[None]:
+    """Around calls to Dask that do no work of ours. What they raise depends on its version."""
     try:
-        with closing(_results_in_order(client, tasks)) as results:
-            for result in results:
-                if isinstance(result, str):  # a worker's complaint, instead of its list
-                    raise HartreeError(
-                        f"A Dask worker {result}, and this is {__version__}. Install the same "
-                        "version of hartree_sim on every worker."
-                    )
-                yield from result
-    except (CancelledError, CommClosedError, KilledWorker) as error:
+        yield
+    except Exception as error:
         raise HartreeError(
             f"The cluster dropped a task ({type(error).__name__}). Check that the scheduler is up, "
             "and that its workers have enough memory."
@@ -92,12 +100,15 @@ def _results_in_order(client: "Client", tasks: Iterator["Future"]) -> Generator[
     Workers may join long after the start, as their jobs leave a queue, or while one slow task holds
     up the results. Taking a task from ``tasks`` submits it.
     """
+    from distributed import KilledWorker
+
     pending: deque[Future] = deque()
     next_recount = 0.0
     try:
         while True:
             if time.monotonic() >= next_recount:
-                cluster_threads = sum(client.nthreads().values())
+                with _reporting_a_lost_cluster():
+                    cluster_threads = sum(client.nthreads().values())
                 n_wanted = _TASKS_PER_THREAD * max(_FEWEST_THREADS, cluster_threads)
                 next_recount = time.monotonic() + _RECOUNT_INTERVAL
             n_missing = max(n_wanted - len(pending), 0)
@@ -110,15 +121,19 @@ def _results_in_order(client: "Client", tasks: Iterator["Future"]) -> Generator[
             timeout = None if oldest.done() else _RECOUNT_INTERVAL
             try:
                 result = oldest.result(timeout=timeout)
-            except TimeoutError:
-                if oldest.status == "error":  # the task's own TimeoutError, not that of our wait
+            except Exception as error:
+                if oldest.status == "error" and not isinstance(error, KilledWorker):
+                    raise  # the task's own
+                if isinstance(error, TimeoutError):  # of our wait
+                    continue
+                with _reporting_a_lost_cluster():
                     raise
-                continue
             pending.popleft()
             yield result
     finally:
-        for task in pending:
-            task.cancel()
+        with suppress(Exception):  # a lost cluster has nothing left to cancel
+            for task in pending:
+                task.cancel()
 
 
 def _task_for_version(version: str) -> Callable[[bytes, bytes], object]:

@@ -128,3 +128,22 @@ def meet(_, item):
     """Returns only if 24 tasks run at once."""
     MEETING.wait(timeout=30)
     return item
+
+
+@pytest.mark.parametrize("lost", ["client", "scheduler"])
+def test_a_cluster_that_is_lost_between_two_results_is_named(lost):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=1, processes=False, **options) as cluster,
+        Client(cluster.scheduler_address, timeout=2, set_as_default=False) as own,
+    ):
+        results = ordered_map(pow, 2, range(200), threads=None, client=own)
+        assert next(results) == 1
+        (own if lost == "client" else cluster).close()
+        with pytest.raises(hs.HartreeError, match="scheduler is up"):
+            list(results)
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_cluster(client):
+    with pytest.raises(FileNotFoundError):
+        list(ordered_map(open, "absent", ["r"], threads=None, client=client))

@@ -16,6 +16,8 @@ from hartree_sim.theory.fitted.parameters import Parameters, known_species, line
 from hartree_sim.units import RYDBERG
 
 _LEAST_OFFSET = 1.0  # eV; MuST's own cell averages are over ten, so less means a recentred table
+_LONGEST_LIST = 120  # characters; MuST cuts off the rest
+_DECIMALS = (6, 5, 4)  # the last still keeps a potential to 1 meV
 _CLOSED_FORM_SIZE = 8  # cubes a side; the size at which the closed form's errors are documented
 
 
@@ -54,7 +56,8 @@ def must_qv_block(
     ------
     InputError
         If a species is unknown or repeated; if `potential_offset` is neither given nor recorded;
-        or if `zero_slopes` needs mean potentials that the parameters do not fix.
+        if `zero_slopes` needs mean potentials that the parameters do not fix; or if there are more
+        species, about 15, than fit the line that MuST reads.
 
     Examples
     --------
@@ -86,8 +89,15 @@ def must_qv_block(
 
 
 def _in_rydberg(values: np.ndarray) -> str:
-    """Values in eV, as the fields of one line."""
-    return " ".join(f"{value / RYDBERG:.6f}" for value in values)
+    """Values in eV, as the fields of one line, with as many decimals as MuST has room for."""
+    for decimals in _DECIMALS:
+        text = " ".join(f"{value / RYDBERG:.{decimals}f}" for value in values)
+        if len(text) < _LONGEST_LIST:
+            return text
+    raise InputError(
+        f"MuST reads {_LONGEST_LIST} characters of its slopes, which are too few for {len(values)} "
+        "species. Export fewer with species, or try zero_slopes."
+    )
 
 
 def _recorded_offset(parameters: Parameters) -> float:
