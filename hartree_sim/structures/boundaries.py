@@ -6,6 +6,7 @@ has wrapped a slab or a particle across its boundary.
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,18 +36,25 @@ _VACUUM = 1.6  # an empty layer this thick holds no bond of any kind
 _FULL_COORDINATION = 0.88  # of the median; a face's mean in a melt is above this
 _SHORTEST_METALLIC_BOND = 2.0  # Å
 
+_NO_PBC = "The structure's pbc is false everywhere"
 _NO_WIRES = (
     "The structure is periodic along one direction only, and wires are not supported. Make it a "
     "long free cluster with periodic 'none', or an array of wires with 'xyz'."
 )
 
 
-def with_boundaries(structure: Structure, periodic: str | None = None) -> Structure:
+def _warn(text: str) -> None:
+    warnings.warn(text, HartreeWarning, stacklevel=5)
+
+
+def with_boundaries(
+    structure: Structure, periodic: str | None = None, warn: Callable[[str], None] = _warn
+) -> Structure:
     """The structure with the boundaries under which it is solved: ``periodic``, or its own."""
     if periodic is not None:
         pbc = _chosen(periodic)
     elif structure.pbc == OPEN and structure.has_cell and not structure.is_pbc_stated:
-        pbc = _meant_by_ases_default(structure)
+        pbc = _meant_by_ases_default(structure, warn)
     else:
         pbc = structure.pbc
     if sum(pbc) == 1:
@@ -81,7 +89,7 @@ def _chosen(periodic: str) -> Boundaries:
     return CHOICES[checks.choice("periodic", periodic, CHOICES)]
 
 
-def _meant_by_ases_default(structure: Structure) -> Boundaries:
+def _meant_by_ases_default(structure: Structure, warn: Callable[[str], None]) -> Boundaries:
     """Periodic if that makes sound, fully coordinated matter; else a free cluster."""
     vectors = structure.vectors
     positions = structure.positions
@@ -90,19 +98,17 @@ def _meant_by_ases_default(structure: Structure) -> Boundaries:
         return OPEN
     spanned = [widest_gap(vectors, positions, axis) < _BOND * spacing for axis in range(3)]
     if all(spanned) and _has_no_surface(vectors, positions, spacing):
-        _warn("its atoms fill its cell, so it is solved as periodic. Set pbc, or periodic 'none'.")
+        warn(
+            f"{_NO_PBC}; its atoms fill its cell, so it is solved as periodic. Set pbc, or "
+            "periodic 'none'."
+        )
         return PERIODIC
     if any(spanned) and not all(spanned):
-        _warn(
-            "it is solved as a free cluster, although its atoms span the cell in some directions. "
-            "For a slab, set pbc or periodic 'xy'."
+        warn(
+            f"{_NO_PBC}; it is solved as a free cluster, although its atoms span the cell in some "
+            "directions. For a slab, set pbc or periodic 'xy'."
         )
     return OPEN
-
-
-def _warn(consequence: str) -> None:
-    message = f"The structure's pbc is false everywhere; {consequence}"
-    warnings.warn(message, HartreeWarning, stacklevel=5)
 
 
 def _spacing(structure: Structure) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +13,8 @@ from hartree_sim.structures.structure import VACANCY, Sites, Structure
 
 if TYPE_CHECKING:
     from ase import Atoms
+
+_NO_CHARGE = 1e-6
 
 
 class PymatgenSites(Protocol):
@@ -31,7 +34,7 @@ AnyStructure: TypeAlias = "Structure | Atoms | PymatgenSites"
 
 def is_structure(value: object) -> bool:
     """Whether ``as_structure`` takes it."""
-    return isinstance(value, Structure) or _is_of_ase(value) or _is_of_pymatgen(value)
+    return isinstance(value, Structure) or _is_of_ase(value) or is_of_pymatgen(value)
 
 
 def as_structure(structure: AnyStructure) -> Structure:
@@ -40,7 +43,7 @@ def as_structure(structure: AnyStructure) -> Structure:
         return structure
     if _is_of_ase(structure):
         return _from_ase(structure)
-    if _is_of_pymatgen(structure):
+    if is_of_pymatgen(structure):
         return _from_pymatgen(structure)
     raise InputError(
         f"structure is a {type(structure).__name__}. Pass an ase.Atoms, a pymatgen Structure or "
@@ -48,30 +51,25 @@ def as_structure(structure: AnyStructure) -> Structure:
     )
 
 
-def per_atom_columns(atoms: Any) -> dict[str, Any]:
-    """The arrays that another library's atoms carry, such as their charges."""
-    if _is_of_pymatgen(atoms):
-        return dict(atoms.site_properties)
-    return {**atoms.arrays, **getattr(atoms.calc, "results", {})}
+def descriptions_of(atoms: Any) -> dict[str, Any]:
+    """What ``as_structure`` reads of ASE's atoms, beyond their numbers, positions and cell."""
+    arrays = {name: atoms.arrays.get(name) for name in ("label", "spacegroup_kinds")}
+    notes = {key: str(atoms.info.get(key)) for key in ("occupancy", "periodic", "charge")}
+    return arrays | notes | {"tags": atoms.get_tags() if "occupancy" in atoms.info else None}
 
 
 def formula_of(atoms: Any) -> str:
     """A name for another library's atoms, in messages."""
-    if _is_of_pymatgen(atoms):
+    if is_of_pymatgen(atoms):
         return atoms.formula.replace(" ", "")
     return atoms.get_chemical_formula()
-
-
-def notes_of(atoms: Any) -> Mapping[str, Any]:
-    """What another library's atoms carry as a whole."""
-    return getattr(atoms, "properties", {}) if _is_of_pymatgen(atoms) else atoms.info
 
 
 def _is_of_ase(value: object) -> bool:
     return hasattr(value, "get_chemical_symbols")
 
 
-def _is_of_pymatgen(value: object) -> bool:
+def is_of_pymatgen(value: object) -> bool:
     """Asked of the class, since the property would build a list of all sites."""
     return hasattr(type(value), "species_and_occu")
 
@@ -82,6 +80,7 @@ def _name_of(symbol: str) -> str:
 
 
 def _from_ase(atoms: Any) -> Structure:
+    refuse_net_charge(atoms.info.get("charge", getattr(atoms, "charge", 0)))
     sites: Sites
     if "label" in atoms.arrays or "occupancy" in atoms.info:
         names = [_name_of(symbol) for symbol in atoms.get_chemical_symbols()]
@@ -95,19 +94,31 @@ def _from_ase(atoms: Any) -> Structure:
 
 
 def _from_pymatgen(collection: Any) -> Structure:
-    """A ``Molecule`` is a free cluster. Oxidation states are dropped, and X is a vacancy."""
+    """A ``Molecule`` is a free cluster. Oxidation states go, and X or nothing is a vacancy."""
     sites = []
     for composition in collection.species_and_occu:
         shares: dict[str, float] = {}
         for species, share in composition.items():
             name = _name_of(species.symbol)
             shares[name] = shares.get(name, 0.0) + share
-        sites.append(shares)
+        sites.append(shares or {VACANCY: 1.0})
     lattice = getattr(collection, "lattice", None)
+    # A crystal's public charge would also sum its formal oxidation states.
+    refuse_net_charge(collection.charge if lattice is None else getattr(collection, "_charge", 0))
     if lattice is None:
         return Structure.of(np.zeros((3, 3)), collection.cart_coords, sites, [False] * 3)
     pbc = None if all(lattice.pbc) else lattice.pbc  # periodic is pymatgen's default
-    return Structure.of(lattice.matrix, collection.cart_coords, sites, pbc)
+    converted = Structure.of(lattice.matrix, collection.cart_coords, sites, pbc)
+    return allowing_for_ases_default(converted, getattr(collection, "properties", {}))
+
+
+def refuse_net_charge(charge: object) -> None:
+    """Of a whole structure, as its source states it. Anything but a number states none."""
+    if isinstance(charge, Real) and abs(float(charge)) > _NO_CHARGE:
+        raise InputError(
+            f"The structure has a net charge of {float(charge):+g}, and the equations hold for "
+            "neutral matter alone. Remove the charge, if the neutral structure is what you mean."
+        )
 
 
 def allowing_for_ases_default(structure: Structure, info: Mapping[str, object]) -> Structure:

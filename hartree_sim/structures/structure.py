@@ -72,6 +72,7 @@ class Structure(Summarised):
     is_pbc_stated: bool = False  # by the source, so that it is no default
     lammps_types: LammpsTypes | None = None  # the numbering of a file that had one
     unwrapped_atoms: int = 0  # moved by a cell vector when a boundary was opened
+    is_scaled: bool = False  # its file had no scale, and the user gave one
 
     @classmethod
     def of(

@@ -67,8 +67,12 @@ def write(style):
     run.close()
 
 
-if __name__ == "__main__":
+def load_mpi():
     for library in Path(sys.prefix, "lib").glob("libmpi.so.*"):  # where LAMMPS does not look
         ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
+
+
+if __name__ == "__main__":
+    load_mpi()
     for boundary in STYLES:
         write(boundary)

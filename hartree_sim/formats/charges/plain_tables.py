@@ -7,8 +7,11 @@ import csv
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from hartree_sim.errors import InputError
 from hartree_sim.formats.charges.record import Charges, describe_convention, energy_unit
+from hartree_sim.formats.charges.sources import Source, choose
 from hartree_sim.formats.output.spreadsheets import unprotected
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.lines import UNREADABLE, Line, is_number
@@ -17,10 +20,11 @@ from hartree_sim.units import UNITS
 LONGEST_PREAMBLE = 50  # lines of titles and comments, among which a header is looked for
 _DELIMITERS = "\t;,| "  # the rarer first, since a comma may be decimal and a blank mere padding
 _NET_CHARGES = ("net_charge", "net_charges", "net_atomic_charge")  # positive on cations
-# The titles of each role, in order of preference.
+_VAGUE_CHARGES = ("charge", "charge_transfer", "q")  # read as excess electrons
+_CHARGES = ("delta_n", "dq", "δn", *_NET_CHARGES, *_VAGUE_CHARGES)
+# The titles of each other role, in order of preference.
 _TITLES_BY_ROLE = {
     "species": ("species", "element", "symbol", "atom", "type"),
-    "charge": ("delta_n", "dq", "δn", *_NET_CHARGES, "charge", "charge_transfer", "q"),
     "potential": ("phi", "φ", "potential", "vmad", "madelung_potential", "v"),
     "site": ("site", "index"),
     "unit": ("energy_unit",),
@@ -46,6 +50,7 @@ class Header(NamedTuple):
     delimiter: str
     titles: list[str]  # as they are written
     columns: dict[str, int]  # the position of each role that the table has
+    charge_columns: dict[str, int]  # of every title that could be the charge's, the preferred first
 
     def title_of(self, role: str) -> str:
         """As it is written, with any unit."""
@@ -57,15 +62,16 @@ class _Row(NamedTuple):
 
     line: Line
     cells: dict[str, str]  # by role
+    charges: dict[str, str]  # by title
 
 
-def find_header(lines: list[Line]) -> Header | None:
-    """The first line that has titles for the species and the charge, under any delimiter."""
+def find_header(lines: list[Line], named: str | None) -> Header | None:
+    """The first line that has titles for the species and the charge, which may be ``named``."""
     for index, line in enumerate(lines[:LONGEST_PREAMBLE]):
         below = lines[min(index + 1, len(lines) - 1)]
         for delimiter in _DELIMITERS:
-            header = _as_header(line, delimiter)
-            if "species" not in header.columns or "charge" not in header.columns:
+            header = _as_header(line, delimiter, named)
+            if "species" not in header.columns or not header.charge_columns:
                 continue
             # Between blanks, the words of a caption could pass for titles.
             if delimiter != " " or any(map(is_number, _split(below.text, delimiter))):
@@ -73,34 +79,51 @@ def find_header(lines: list[Line]) -> Header | None:
     return None
 
 
-def read_charge_table(lines: list[Line], header: Header, input_units: str | None) -> Charges:
+def read_charge_table(
+    lines: list[Line], header: Header, input_units: str | None, named: str | None
+) -> Charges:
     """The atoms below ``header``, which ``find_header`` found among ``lines``."""
     rows = _in_site_order(_rows(lines[lines.index(header.line) + 1 :], header))
     if not rows:
         raise header.line.error("no rows follow the header. Is the file truncated?")
-    charge_title = header.title_of("charge")
-    is_net = _name_in(charge_title) in _NET_CHARGES
-    sign = -1 if is_net else 1
-    header_unit = _potential_unit(header, input_units)
+    charges = Charges(lines=[row.line for row in rows], species=_species_of(rows))
+    sources = _sources(rows)
+    if named is not None:  # a title may be named without its unit
+        named = next((title for title in sources if _name_in(title) == _name_in(named)), named)
+    title, is_disputed = choose(sources, charges.species, named, header.line.path)
+    charges.delta_n = sources[title].delta_n.tolist()
 
-    charges = Charges()
-    spellings: dict[str, str] = {}  # names that differ in letter case alone are one species
     unit = None
-    for line, cells in rows:
-        name = _species(line, cells["species"])
-        charges.lines.append(line)
-        charges.species.append(spellings.setdefault(name.lower(), name))
-        charges.delta_n.append(sign * line.real(cells["charge"], "the charge"))
-        if "potential" in cells:
-            stated_unit = cells["unit"] if cells.get("unit") else header_unit
-            unit = energy_unit(header.line, stated_unit, input_units)
+    # The potentials go with the charges that come first.
+    if "potential" in header.columns and not (is_disputed and title != next(iter(sources))):
+        header_unit = _potential_unit(header, input_units)
+        for line, cells, _ in rows:
+            unit = energy_unit(header.line, cells.get("unit") or header_unit, input_units)
             charges.phi.append(UNITS[unit].energy * line.real(cells["potential"], "the potential"))
-
-    elements = [symbols.of_label(name) for name in charges.species]
-    if len(spellings) == len(rows) and all(elements):  # Cu1, Cu2, ... are sites, not species
-        charges.species = list(map(str, elements))
-    charges.convention = describe_convention(charge_title, is_net=is_net, unit=unit)
+    charges.convention = describe_convention(title, is_net=sources[title].is_net, unit=unit)
     return charges
+
+
+def _species_of(rows: list[_Row]) -> list[str]:
+    spellings: dict[str, str] = {}  # names that differ in letter case alone are one species
+    names = [_species(row.line, row.cells["species"]) for row in rows]
+    names = [spellings.setdefault(name.lower(), name) for name in names]
+    elements = [symbols.of_label(name) for name in names]
+    if len(spellings) == len(rows) and all(elements):  # Cu1, Cu2, ... are sites, not species
+        return list(map(str, elements))
+    return names
+
+
+def _sources(rows: list[_Row]) -> dict[str, Source]:
+    """The columns of charges, by title. After the first, one that is empty or all 0 is none."""
+    sources: dict[str, Source] = {}
+    for title in rows[0].charges:
+        if sources and not any(row.charges[title].strip("0.,") for row in rows):
+            continue
+        values = np.array([row.line.real(row.charges[title], "the charge") for row in rows])
+        name = _name_in(title)
+        sources[title] = Source(values, name in _NET_CHARGES, is_vague=name in _VAGUE_CHARGES)
+    return sources
 
 
 def _split(text: str, delimiter: str) -> list[str]:
@@ -130,27 +153,29 @@ def _unit_in(title: str) -> str | None:
     return parts["unit"] if parts["unit"] else parts["suffix"]
 
 
-def _as_header(line: Line, delimiter: str) -> Header:
+def _as_header(line: Line, delimiter: str, named: str | None) -> Header:
     """Any line, read as titles. It may be a comment, as NumPy's savetxt writes it."""
     titles = _split(line.text.lstrip("# "), delimiter)
     while titles and not titles[-1]:  # a spreadsheet's empty columns
         titles.pop()
     names = [_name_in(title) for title in titles]
-    columns = {}
-    for role, aliases in _TITLES_BY_ROLE.items():
-        name = next((alias for alias in aliases if alias in names), None)
-        if name is None:
-            continue
+
+    def place_of(name: str) -> int:
         if names.count(name) > 1:
             raise line.error(f"two columns are called {name!r}. Rename or remove one.")
-        columns[role] = names.index(name)
-    return Header(line, delimiter, titles, columns)
+        return names.index(name)
+
+    columns = {}
+    for role, aliases in _TITLES_BY_ROLE.items():
+        if name := next((alias for alias in aliases if alias in names), None):
+            columns[role] = place_of(name)
+    wanted = _CHARGES if named is None else (*_CHARGES, _name_in(named))
+    places = [place_of(name) for name in wanted if name in names]
+    return Header(line, delimiter, titles, columns, {titles[place]: place for place in places})
 
 
 def _potential_unit(header: Header, input_units: str | None) -> str | None:
     """The unit that the potential's title states or implies, if any."""
-    if "potential" not in header.columns:
-        return None
     title = header.title_of("potential")
     if title.lower() == "vmad" and not input_units:
         return "Ry"  # MuST's name, and so its unit
@@ -160,7 +185,7 @@ def _potential_unit(header: Header, input_units: str | None) -> str | None:
 def _rows(lines: list[Line], header: Header) -> list[_Row]:
     """The atoms among ``lines``. One whose cells cannot be matched to the titles is refused."""
     n_titles = len(header.titles)
-    last_needed = max(header.columns.values())
+    last_needed = max(*header.columns.values(), *header.charge_columns.values())
     rows = []
     widest = 0
     for line in lines:
@@ -175,7 +200,9 @@ def _rows(lines: list[Line], header: Header) -> list[_Row]:
         if header.delimiter == " " and len(cells) < n_titles:  # any of them may be missing
             raise _too_many_titles(header, len(cells))
         widest = max(widest, len(cells))
-        rows.append(_Row(line, {role: cells[column] for role, column in header.columns.items()}))
+        by_role = {role: cells[column] for role, column in header.columns.items()}
+        by_title = {title: cells[column] for title, column in header.charge_columns.items()}
+        rows.append(_Row(line, by_role, by_title))
     if rows and widest < n_titles:
         raise _too_many_titles(header, widest)
     return rows

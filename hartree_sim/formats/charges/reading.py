@@ -18,7 +18,7 @@ from hartree_sim.display import Summarised
 from hartree_sim.errors import InputError
 from hartree_sim.formats.charges import consistency, must
 from hartree_sim.formats.charges.atoms import charges_of_atoms, read_xyz_charges
-from hartree_sim.formats.charges.bader import BADER_HEADER, read_bader
+from hartree_sim.formats.charges.bader import is_bader_header, read_bader
 from hartree_sim.formats.charges.lsms import LSMS_FIELDS, read_lsms
 from hartree_sim.formats.charges.plain_tables import (
     LONGEST_PREAMBLE,
@@ -39,6 +39,7 @@ from hartree_sim.structures.other_libraries import (
     is_structure,
 )
 from hartree_sim.structures.sanity import refuse_impossible
+from hartree_sim.structures.scales import refuse_unscaled
 from hartree_sim.structures.structure import Structure
 from hartree_sim.units import UNITS
 
@@ -108,6 +109,7 @@ def read_dft(
     input_units: str | None = None,
     potential: str = defaults.POTENTIAL,
     periodic: str | None = None,
+    charge_column: str | None = None,
 ) -> DFTResult:
     """Read the charges and potentials of one DFT cell, into electrons and eV.
 
@@ -133,6 +135,10 @@ def read_dft(
         With a structure, that sum always supplies potentials that are missing.
     periodic : {"xyz", "xy", "xz", "yz", "none"}, optional
         The cell vectors that are periodic, as in `predict`. By default, the structure's own.
+    charge_column : str, optional
+        Which charges to read where there are several: a column's or an array's name, or
+        ``"charges"`` for a calculator's results. By default they must agree, except that initial
+        charges give way to those that a calculation found from them.
 
     Returns
     -------
@@ -144,8 +150,8 @@ def read_dft(
     ------
     InputError
         If a file is unreadable, truncated or of an unknown format; if its atoms are not those of
-        the structure; if the charges average over 0.01 electrons; or if the potentials fail the
-        check.
+        the structure; if it holds charges that disagree, or a calculator's that are stale; if the
+        charges average over 0.01 electrons; or if the potentials fail the check.
     TooLargeError
         If the Ewald sum does not fit in memory.
 
@@ -173,10 +179,10 @@ def read_dft(
     source: Path | str
     if isinstance(path, str | os.PathLike):
         source = locate_cell(path)
-        charges = _read_file(source, structure, valence, input_units)
+        charges = _read_file(source, structure, valence, input_units, charge_column)
     elif is_structure(path) and not isinstance(path, Structure):
         source = formula_of(path)
-        charges = charges_of_atoms(path, str(source), input_units)
+        charges = charges_of_atoms(path, str(source), input_units, charge_column)
     else:
         raise InputError(f"path is a {type(path).__name__}. Pass a file's path or an ase.Atoms.")
 
@@ -191,6 +197,7 @@ def read_dft(
             sites["species"] = structure.species.tolist()
             structure = with_boundaries(structure, periodic)
             refuse_impossible(structure)
+            refuse_unscaled(structure)
         consistency.check_neutrality(source, sites.delta_n.to_numpy())
     return _with_potentials(sites, structure, charges, potential, source=Path(source).name)
 
@@ -235,6 +242,7 @@ def _read_file(
     structure: Structure | None,
     valence: Mapping[str, float] | None,
     input_units: str | None,
+    column: str | None,
 ) -> Charges:
     """By our own readers if it is text in one of their formats, and else by ASE."""
     try:
@@ -243,12 +251,12 @@ def _read_file(
         binary_format = ase_format(path, head=None)
         if binary_format is None:
             raise
-        return _read_with_ase(path, binary_format, input_units)
-    charges = _read_text(lines, structure, valence, input_units)
+        return _read_with_ase(path, binary_format, input_units, column)
+    charges = _read_text(lines, structure, valence, input_units, column)
     if charges is not None:
         return charges
     if path.suffix == ".json":  # ASE's one text format with charges
-        return _read_with_ase(path, "json", input_units)
+        return _read_with_ase(path, "json", input_units, column)
     raise InputError(
         f"{path} is of an unknown format, or holds no per-atom charges. Give extxyz or "
         "DDEC6; a trajectory or database of ASE's; MuST's o_n* (above 100 atoms, its "
@@ -257,11 +265,13 @@ def _read_file(
     )
 
 
-def _read_with_ase(path: Path, format_name: str, input_units: str | None) -> Charges:
+def _read_with_ase(
+    path: Path, format_name: str, input_units: str | None, column: str | None
+) -> Charges:
     """The last frame; the others are not kept in memory."""
     frames = read_with_ase(path, format_name, remedy="Is it whole?")
     last = deque(frames, maxlen=1).pop()
-    return charges_of_atoms(last, str(path), input_units)
+    return charges_of_atoms(last, str(path), input_units, column)
 
 
 def _read_text(
@@ -269,17 +279,18 @@ def _read_text(
     structure: Structure | None,
     valence: Mapping[str, float] | None,
     input_units: str | None,
+    column: str | None,
 ) -> Charges | None:
     """By the first format whose signature is there, from the most telling to the least."""
     if is_xyz(lines):
-        return read_xyz_charges(lines, input_units)
+        return read_xyz_charges(lines, input_units, column)
     if must.find_tables(lines):
         return must.read_last_iteration(lines)
     for start, line in enumerate(lines[:LONGEST_PREAMBLE]):
-        if BADER_HEADER.match(line.text.strip()):
+        if is_bader_header(line):
             return read_bader(lines[start:], structure, valence)
-    if header := find_header(lines):
-        return read_charge_table(lines, header, input_units)
+    if header := find_header(lines, column):
+        return read_charge_table(lines, header, input_units, column)
     for start, line in enumerate(lines[:3]):  # a line of energies, and perhaps a title, come first
         if are_numbers(line.text.split()[:LSMS_FIELDS], LSMS_FIELDS):
             return read_lsms(lines[start:])

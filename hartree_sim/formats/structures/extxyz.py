@@ -11,6 +11,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from hartree_sim.errors import InputError
 from hartree_sim.formats.structures.rows import (
     Types,
     are_numbers,
@@ -24,7 +25,11 @@ from hartree_sim.formats.structures.xyz_comments import PLAIN_PROPERTIES, read_c
 from hartree_sim.formats.text import symbols
 from hartree_sim.formats.text.lines import Line
 from hartree_sim.formats.text.streams import Block, LineStream
-from hartree_sim.structures.other_libraries import allowing_for_ases_default, sites_of
+from hartree_sim.structures.other_libraries import (
+    allowing_for_ases_default,
+    refuse_net_charge,
+    sites_of,
+)
 from hartree_sim.structures.structure import VACANCY, LammpsTypes, Sites, Structure
 
 _MOST_TYPES = 12  # higher numbers are taken for atomic numbers, from aluminium on
@@ -77,7 +82,7 @@ def _is_atom(line: Line) -> bool:
 
 
 def _frame(comment: Line, info: dict[str, Any], rows: Block, types: Types) -> Frame:
-    """Without a lattice or a pbc, the atoms are a free cluster."""
+    """Without a pbc, a direction that has no vector is open."""
     columns = _columns(comment, info.get("properties", PLAIN_PROPERTIES))
     species_property = next((name for name in _SPECIES_PROPERTIES if columns.get(name)), None)
     if species_property is None or len(columns.get("pos", ())) != 3:
@@ -92,10 +97,14 @@ def _frame(comment: Line, info: dict[str, Any], rows: Block, types: Types) -> Fr
     else:
         sites = lammps_types.species
 
-    pbc = info.get("pbc")
-    if "lattice" not in info and pbc is None:
-        pbc = [False] * 3
     vectors = np.reshape(info.get("lattice", np.zeros(9)), (3, 3))
+    pbc = info.get("pbc")
+    if pbc is None and not vectors.any(axis=1).all():
+        pbc = vectors.any(axis=1)
+    try:
+        refuse_net_charge(info.get("charge"))
+    except InputError as error:
+        raise comment.error(str(error)) from None
     positions = rows.reals(columns["pos"], "a position")
     structure = structure_at(comment, vectors, positions, sites, pbc)
     structure = allowing_for_ases_default(structure, info)

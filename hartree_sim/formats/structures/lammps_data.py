@@ -90,9 +90,11 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
 
     ids = rows.reals([0], "a field")[:, 0]
     positions = rows.reals(range(style.x_column, style.x_column + 3), "a field")
+    pbc = _boundaries_in(file.title)
     unwrapping: np.ndarray | float = 0.0  # even this is added, and makes a 0 of any −0
     if has_image_flags:
-        unwrapping = rows.reals(range(-_IMAGE_FLAGS, 0), "a field") @ vectors
+        images = rows.reals(range(-_IMAGE_FLAGS, 0), "a field")
+        unwrapping = (images * (pbc or True)) @ vectors  # LAMMPS clears those of an open axis
     positions += unwrapping
     order = np.argsort(ids, kind="stable")
 
@@ -109,7 +111,7 @@ def read_lammps_data(lines: LineStream, types: Types) -> Iterator[Structure]:
         vectors=unit * vectors,
         positions=unit * positions[order],
         sites=lammps_types.species,
-        pbc=_boundaries_in(file.title),
+        pbc=pbc,
     )
     yield replace(structure, lammps_types=lammps_types)
 
@@ -231,7 +233,9 @@ def _row_layout(heading: Line, rows: Block, table: _TypeTable) -> tuple[AtomStyl
         raise row.error("this row is not as long as the first. Is the file truncated?")
     ends_in_integers = all(re.fullmatch(r"[-+]?\d+", field) for field in first_row[-_IMAGE_FLAGS:])
 
-    stated = re.split(r"[\s/]", _comment(heading).strip().lower())[0]  # charge, of charge/kk too
+    stated = next(iter(_comment(heading).lower().split()), "")
+    if stated not in ATOM_STYLES:
+        stated = stated.rpartition("/")[0]  # an accelerator's suffix, as in charge/kk
     if stated not in ATOM_STYLES:
         has_image_flags = ends_in_integers and width >= _NARROWEST_STYLE + _IMAGE_FLAGS
         style_width = width - _IMAGE_FLAGS if has_image_flags else width

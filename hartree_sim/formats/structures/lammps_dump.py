@@ -35,6 +35,7 @@ from hartree_sim.structures.structure import LammpsTypes, Structure
 # In order of preference: x, xu, xs, xsu. u is unwrapped, and s is scaled, which means fractional.
 _POSITION_SUFFIXES = ("", "u", "s", "su")
 _NAME_TITLES = ("element", "typelabel")
+_ALL_CARBON = "every element is C, LAMMPS's default for a dump"
 
 
 class _Box(NamedTuple):
@@ -148,15 +149,27 @@ def _species(
         return lammps_types.species, lammps_types
 
     sites = translated(rows, name_columns[0], symbols.required_symbol)
+    is_unnamed = list(sites.categories) == ["C"]
     if not has_numbers:
+        if is_unnamed:
+            sites = sites.rename_categories([_only_species(heading, types)])
         return sites, _numbered_as_given(heading, sites, types)
     numbers = type_numbers(rows, titles.index("type"))
-    if list(sites.categories) == ["C"] and len(np.unique(numbers)) > 1:
-        reason = "every element is C, LAMMPS's default for a dump"
-        raise types_needed(heading, numbers.max(), reason)
+    if is_unnamed:
+        raise types_needed(heading, numbers.max(), _ALL_CARBON)
     names = np.full(numbers.max(initial=0), "", dtype=object)
     names[numbers - 1] = sites
     return sites, LammpsTypes(numbers, tuple(names))
+
+
+def _only_species(heading: Line, types: Types) -> str:
+    """In a dump with neither names nor type numbers, the atoms cannot be told apart."""
+    if types is None or len(types) != 1:
+        raise heading.error(
+            f"{_ALL_CARBON}, and there is no column type. If the atoms are all alike, name their "
+            "element with --types, as in types = Cu. If not, dump them again with that column."
+        )
+    return type_names(types, 1, heading, _ALL_CARBON)[0]
 
 
 def _numbered_as_given(heading: Line, sites: pd.Categorical, types: Types) -> LammpsTypes | None:

@@ -29,20 +29,29 @@ class AtomStyle(NamedTuple):
     width: int | None  # without the three image flags; None where it varies
 
 
-_WITH_ONE_NUMBER = AtomStyle(type_column=1, x_column=3, width=6)  # such as the charge, before x
-_WITH_TWO_NUMBERS = AtomStyle(type_column=1, x_column=4, width=7)  # such as diameter and density
-_WITH_MOLECULE = AtomStyle(type_column=2, x_column=3, width=6)
+def _layout(columns: str) -> AtomStyle:
+    """From the columns as LAMMPS's manual lists them. "..." stands for any more."""
+    names = columns.split()
+    return AtomStyle(names.index("type"), names.index("x"), None if "..." in names else len(names))
+
+
+_COLUMNS = {
+    "atomic oxdna apip": "id type x y z",
+    "hybrid tdpd": "id type x y z ...",
+    "spin": "id type x y z spx spy spz sp",
+    "charge dpd mdpd": "id type q x y z",
+    "dipole": "id type q x y z mux muy muz",
+    "sphere ellipsoid body peri edpd rheo": "id type diameter density x y z",
+    "electron sph rheo/thermal": "id type q espin eradius x y z",
+    "wavepacket": "id type q espin eradius etag cs_re cs_im x y z",
+    "smd": "id type molecule volume mass kradius cradius x0 y0 z0 x y z",
+    "molecular bond angle": "id molecule type x y z",
+    "full amoeba": "id molecule type q x y z",
+    "dielectric": "id molecule type q x y z mux muy muz area ed em epsilon curvature",
+    "bpm/sphere line tri template": "id molecule type diameter density x y z",
+}
 ATOM_STYLES = {
-    "atomic": AtomStyle(type_column=1, x_column=2, width=5),
-    "hybrid": AtomStyle(type_column=1, x_column=2, width=None),
-    "spin": AtomStyle(type_column=1, x_column=2, width=9),
-    "dipole": AtomStyle(type_column=1, x_column=3, width=9),
-    "dielectric": AtomStyle(type_column=1, x_column=3, width=None),
-    "full": AtomStyle(type_column=2, x_column=4, width=7),
-    "electron": AtomStyle(type_column=1, x_column=5, width=8),
-    **dict.fromkeys(("charge", "dpd", "mdpd"), _WITH_ONE_NUMBER),
-    **dict.fromkeys(("sphere", "ellipsoid", "body", "peri", "edpd"), _WITH_TWO_NUMBERS),
-    **dict.fromkeys(("molecular", "bond", "angle"), _WITH_MOLECULE),
+    name: _layout(columns) for names, columns in _COLUMNS.items() for name in names.split()
 }
 # The layouts that are tried on a file that states none.
 COMMON_STYLES = tuple(

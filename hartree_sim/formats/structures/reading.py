@@ -22,6 +22,7 @@ from hartree_sim.formats.structures.vasp import is_vasp, read_vasp
 from hartree_sim.formats.text.lines import Line, PathLike, text_pieces
 from hartree_sim.formats.text.streams import LineStream
 from hartree_sim.structures.other_libraries import as_structure
+from hartree_sim.structures.scales import with_scale
 from hartree_sim.structures.structure import Structure
 
 _HEAD = 400  # lines that suffice to tell the formats apart
@@ -55,7 +56,11 @@ _KNOWN_FORMATS = (
 
 
 def read_structure(
-    path: PathLike, *, types: Sequence[str] | None = None, format: str | None = None
+    path: PathLike,
+    *,
+    types: Sequence[str] | None = None,
+    format: str | None = None,
+    lattice_constant: float | None = None,
 ) -> Structure:
     """Read a structure, in Å; of many frames, the last.
 
@@ -73,6 +78,9 @@ def read_structure(
     format : str, optional
         ``"vasp"``, ``"cif"``, ``"extxyz"``, ``"lammps-data"``, ``"lammps-dump"``, ``"must"``,
         ``"atat"``, or any of ASE's. By default it is told from the content.
+    lattice_constant : float, optional
+        In Å, for a file that has no scale of its own, as ATAT's with axes of 1. A file whose atoms
+        lie at least 1.25 Å apart keeps its lengths.
 
     Returns
     -------
@@ -99,12 +107,16 @@ def read_structure(
     >>> structure.positions.shape, structure.pbc, sorted(set(structure.species))
     ((54, 3), (True, True, True), ['Cu', 'Zn'])
     """
-    frames = read_frames(path, types=types, format=format)
+    frames = read_frames(path, types=types, format=format, lattice_constant=lattice_constant)
     return deque(frames, maxlen=1).pop()  # the others are not kept in memory
 
 
 def read_frames(
-    path: PathLike, *, types: Sequence[str] | None = None, format: str | None = None
+    path: PathLike,
+    *,
+    types: Sequence[str] | None = None,
+    format: str | None = None,
+    lattice_constant: float | None = None,
 ) -> Iterator[Structure]:
     """Every frame, read as it is needed. The arguments are those of ``read_structure``."""
     path = locate_cell(path)
@@ -126,7 +138,7 @@ def read_frames(
         else:
             frames = native.read(LineStream(str(path), pieces), types)
         for structure in frames:
-            yield replace(structure, source=str(path))
+            yield with_scale(replace(structure, source=str(path)), lattice_constant)
 
 
 def _frames_by_ase(path: Path, name: str, remedy: str) -> Iterator[Structure]:

@@ -1,5 +1,6 @@
 """VASP's POSCAR, CONTCAR and XDATCAR, and several of them joined into one file."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ from hartree_sim.lattice import geometry
 from hartree_sim.structures.structure import Structure
 
 _LONGEST_HEADER = 200  # lines; names and counts wrap after twenty groups
+_MODE = re.compile(r"(?i)d|c|k|direct|cart|[ck]artesian")
 _LATTICE_VELOCITIES = 6  # rows of three numbers, in the CONTCAR of a moving cell
 
 
@@ -67,6 +69,7 @@ def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
         lines.unread(Block.of(head[header.length :]))
         mode = header.mode
         before = head[header.length - 1]
+        is_trajectory = header.mode is None
         while True:
             rows = take(lines, sum(header.counts), before, "atoms")
             yield _frame(header, mode, rows, types)
@@ -74,13 +77,39 @@ def read_vasp(lines: LineStream, types: Types) -> Iterator[Structure]:
             if following is None:
                 return
             is_after_blank = following.number - rows[-1].number > header.line_step
-            if _opens_a_frame(following):
+            opens_a_block = _is_mode(following) or (is_after_blank and _is_vector(following))
+            if opens_a_block and not is_trajectory:
+                is_trajectory = _opens_a_frame(following) or _is_no_velocity(lines, rows)
+            if not (opens_a_block and is_trajectory):
+                break
+            if _is_mode(following):
                 mode = next(lines)
                 before = mode
-            elif not (header.mode is None and is_after_blank and _is_vector(following)):
-                break
         if not _skip_to_next_structure(lines, len(rows), is_after_blank):
             return
+
+
+def _is_mode(line: Line) -> bool:
+    """Whether it could say how the rows below it are meant. A title could not."""
+    return bool(_MODE.fullmatch(line.text.strip())) or _opens_a_frame(line)
+
+
+def _is_no_velocity(lines: LineStream, positions: Block) -> bool:
+    """Whether the next block of rows is another frame, and not a CONTCAR's velocities.
+
+    Those come once, and are small: in Å/fs, or in cells for each step.
+    """
+    ahead = lines.block(len(positions) + 3)
+    lines.unread(ahead)
+    skipped = int(_is_mode(ahead[0]))
+    rows = list(ahead)[skipped : skipped + len(positions)]
+    if len(rows) < len(positions) or not all(map(_is_vector, rows)):
+        return False
+    further = list(ahead)[skipped + len(positions) :]
+    if skipped and len(further) == 2 and _is_mode(further[0]) and _is_vector(further[1]):
+        return True
+    spread = np.ptp(_coordinates(Block.of(rows)), axis=0).max()
+    return bool(spread > np.ptp(_coordinates(positions), axis=0).max() / 2)
 
 
 def _opens_a_frame(line: Line) -> bool:

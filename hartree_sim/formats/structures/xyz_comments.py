@@ -20,11 +20,12 @@ _ENTRY = re.compile(
         | \S+)""",
     re.VERBOSE | re.IGNORECASE,
 )
+_TEXTS = ("pbc", "periodic", "energy_unit", "electrostatic_energy")
 _QUOTES = "\"'{["
 
 
 def read_comment(comment: Line) -> dict[str, Any]:
-    """Whichever of lattice, properties, pbc, periodic, energy_unit and occupancy it gives.
+    """Whichever of lattice, properties, occupancy, charge and ``_TEXTS`` it gives.
 
     ``is_chargemol`` marks a file in which tables of multipoles follow the atoms.
     """
@@ -41,7 +42,9 @@ def read_comment(comment: Line) -> dict[str, Any]:
         value = entry["value"]
         if key == "lattice" and _is_meant_as_a_cell(value, comment.text[entry.end() :]):
             info[key] = comment.reals(9, "the Lattice", _items(value))
-        elif key in ("pbc", "periodic", "energy_unit") or (key == "properties" and ":" in value):
+        elif key == "charge" and is_number(value):
+            info[key] = comment.real(value, "the charge")
+        elif key in _TEXTS or (key == "properties" and ":" in value):
             info[key] = value.strip("\"'")
         elif key == "occupancy" and "_JSON" in value:
             info[key] = _json(comment, value)
