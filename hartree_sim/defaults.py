@@ -32,3 +32,5 @@ POTENTIAL = "check"  # a DFT file's φ is checked against our Ewald sum
 UNITS = "eV"
 MAP = "delta_n"  # what colours a picture of the atoms
 FIGURE_FORMAT = "png"
+LINE_WIDTH = 100  # of printed prose
+PRESETS = ("AuPd", "CoCrFeNi", "CoNi", "CuAu", "CuZn")

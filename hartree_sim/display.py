@@ -9,7 +9,7 @@ import pandas as pd
 Progress = Callable[[int, int], object]  # called with (done, in all)
 
 # Small enough for a terminal of 100 columns, or for a notebook's cell without scrolling.
-_STYLE = {"index": False, "max_rows": 12, "max_cols": 8, "float_format": "{:.4g}".format}
+_STYLE = {"index": False, "max_rows": 12, "max_cols": 9, "float_format": "{:.4g}".format}
 _BRIEF_COLUMNS = (
     "cell",
     "sublattice",
@@ -17,6 +17,7 @@ _BRIEF_COLUMNS = (
     "concentration",
     "mean_delta_n",
     "uncertainty",
+    "scatter",
     "mean_phi",
     "var_delta_n",
     "slope",

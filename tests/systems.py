@@ -134,3 +134,5 @@ TWO_SHELLS = with_neighbours(
 
 # For toy crystals whose disorder is too strong for the linear theory to be physical.
 overfills = pytest.mark.filterwarnings("ignore:The linear theory fills")
+# For fits that are tried, on purpose, at other compositions than their own.
+stretches = pytest.mark.filterwarnings("ignore:The fit saw")

@@ -218,7 +218,7 @@ def _register(name: str, command: Command) -> None:
         from hartree_sim.cli.progress import announcing_compilation
         from hartree_sim.cli.request import Request
 
-        with reporting_failures(can_resume=command.is_long), announcing_compilation():
+        with reporting_failures(can_resume=command.is_long) as warned, announcing_compilation():
             handler = command.import_handler()
             _resume_garbage_collection()
             with Request(
@@ -229,6 +229,7 @@ def _register(name: str, command: Command) -> None:
                 overwrite=bool(overwrite),
                 resume=bool(resume),
                 scheduler=scheduler,
+                warned=warned,
             ) as request:
                 handler(request)
 

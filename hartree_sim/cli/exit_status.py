@@ -16,22 +16,25 @@ INTERRUPTED = 130  # the shell's 128 + SIGINT
 
 
 @contextmanager
-def reporting_failures(can_resume: bool) -> Iterator[None]:
-    """Turn refusals into a message and an exit status, and warnings into one line each."""
+def reporting_failures(can_resume: bool) -> Iterator[list[str]]:
+    """Turn refusals into a message and an exit status, and warnings into one line each.
+
+    It yields the list of the warnings so far.
+    """
     hint = " Run it again with --resume to finish." if can_resume else ""
-    shown = set()
+    shown: list[str] = []
 
     def show_once(message: object, *_: object, **__: object) -> None:
         # An estimate and the prediction from it may find the same fault with a structure.
         if str(message) not in shown:
-            shown.add(str(message))
+            shown.append(str(message))
             note(f"Warning: {message}")
 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", HartreeWarning)
             warnings.showwarning = show_once
-            yield
+            yield shown
     except HartreeError as error:
         _exit(BAD_INPUT, f"Error: {error}")
     except MemoryError:

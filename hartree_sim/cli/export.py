@@ -38,7 +38,7 @@ def export_command(request: Request) -> None:
         note(f"The parameters are of an alloy that also holds {', '.join(left_out)}.")
     if not zero_slopes:
         note("Keep MuST's Broyden mixing (Mixing algorithm :: 2); simple mixing runs away.")
-    if not zero_slopes and parameters.uncertainty is not None:
+    if not zero_slopes and parameters.charges:
         note(
             "The CPA magnifies any error in these lines, and an estimate's may be too rough for "
             "it. Prefer --zero-slopes, which holds each species at its mean potential."

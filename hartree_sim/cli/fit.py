@@ -1,5 +1,6 @@
 """``hartree-sim fit``: qV lines and neighbour terms from DFT runs."""
 
+import math
 from contextlib import suppress
 
 import typer
@@ -17,7 +18,7 @@ from hartree_sim.formats.charges.reading import DFTResult, read_dft
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.reading import read_structure
 from hartree_sim.models.fitted import FittedModel
-from hartree_sim.storage.builders import Settings
+from hartree_sim.storage.builders import Settings, pick
 from hartree_sim.storage.parameter_files import save_parameters
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.alloy import Alloy
@@ -39,7 +40,7 @@ def fit_command(request: Request) -> None:
     inputs = request.input_files("dft_output", "structure")
     inputs |= request.given("valence", "input_units", "potential", "periodic", "types", "format")
     inputs |= {"units": units, "neighbours": neighbours}
-    inputs |= request.given("cutoff", "cutoffs")
+    inputs |= request.given("cutoff", "cutoffs", "charge_column", "lattice_constant")
     tables = ["statistics.csv", "sites.csv", "short_range_order.csv"]
     qv_figure = figure_name("qv", settings)
     trends_figure = figure_name("trends", settings)
@@ -53,6 +54,7 @@ def fit_command(request: Request) -> None:
             cutoffs=settings.get("cutoffs"),
             units=units,
         )
+    screening = _screening_constants(result.parameters)  # now, so that any warning is stored
 
     geometries = [geometry._asdict() if geometry else None for geometry in result.geometry]
     with folder.publishing(units=UNITS[units].names(), results={"geometry": geometries}) as stage:
@@ -66,7 +68,8 @@ def fit_command(request: Request) -> None:
 
     _report_reading(cells, result)
     _report_fit(result, has_structures=all(cell.structure is not None for cell in cells))
-    _report_screening_constants(result.parameters)
+    if screening:
+        typer.echo(f"Screening constant for single-site CPA, approximate: {screening}")
     if len(result.short_range_order):
         summarise_order(result.short_range_order, result.statistics, "cutoffs" in settings)
     request.report_written()
@@ -99,6 +102,7 @@ def _read_cells(files: list[tuple[str, str | None]], settings: Settings) -> list
             input_units=settings.get("input_units"),
             potential=settings.get("potential", defaults.POTENTIAL),
             periodic=settings.get("periodic"),
+            charge_column=settings.get("charge_column"),
         )
         for (output, _), structure in zip(files, structures, strict=True)
     ]
@@ -108,7 +112,7 @@ def _read_structure_if_given(path: str | None, settings: Settings) -> Structure 
     """The structure at ``path``; None leaves ``read_dft`` to find one in the output itself."""
     if path is None:
         return None
-    return read_structure(path, types=settings.get("types"), format=settings.get("format"))
+    return read_structure(path, **pick(settings, ("types", "format", "lattice_constant")))
 
 
 def _report_reading(cells: list[DFTResult], result: Fit) -> None:
@@ -135,24 +139,31 @@ def _report_fit(result: Fit, has_structures: bool) -> None:
             f"{name} has too few distinct atoms for a slope of its own, and takes the pooled one."
         )
     basis = "positions alone" if has_structures else "the DFT potentials (there is no structure)"
-    error = f"{result.cross_validated_rms:.2g} e rms"
+    error = _in_words(result.cross_validated_rms, "e rms")
     typer.echo(f"\nCross-validated error of the charges, from {basis}: {error}")
     for row in result.errors.itertuples():
-        errors = f"{row.atoms_left_out:.2g} e for atoms left out"
+        errors = f"{_in_words(row.atoms_left_out, 'e')} for atoms left out"
         if "cells_left_out" in result.errors:
-            errors += f", {row.cells_left_out:.2g} e for whole cells"
+            errors += f", {_in_words(row.cells_left_out, 'e')} for whole cells"
         choice = " (chosen)" if row.chosen else ""
         typer.echo(f"    {_MODELS[row.model]}: {errors}{choice}")
 
 
-def _report_screening_constants(parameters: Parameters) -> None:
-    """Print each species' α in φ̄ = −α e² δn̄ / S, if the fitted alloy has a closed form."""
+def _in_words(error: float, unit: str) -> str:
+    """NaN means that the rest of the atoms gave unstable equations, or too few to tell."""
+    return "no stable prediction" if math.isnan(error) else f"{error:.2g} {unit}"
+
+
+def _screening_constants(parameters: Parameters) -> str | None:
+    """Each species' α in φ̄ = −α e² δn̄ / S, if the fitted alloy has a closed form."""
     if not parameters.concentrations:
-        return
+        return None
     with suppress(HartreeError):  # the fit stands, even where its mean medium does not
         model = FittedModel(parameters.supercell(_SCREENING_CELL_SIZE), parameters)
-        table = closed_form(model, Alloy(parameters.concentrations))
-        constants = ", ".join(
+        table = closed_form(model, Alloy(parameters.concentrations)).dropna(
+            subset="screening_constant"
+        )
+        return ", ".join(
             f"{row.species} {row.screening_constant:.3f}" for row in table.itertuples()
         )
-        typer.echo(f"Screening constant for single-site CPA, approximate: {constants}")
+    return None

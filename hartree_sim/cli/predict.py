@@ -20,13 +20,13 @@ from hartree_sim.cli.summaries import show_charges, summarise_order
 from hartree_sim.display import Progress
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.predicting.prediction import Predictor
-from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction
+from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction, with_scatter
 from hartree_sim.formats.output.extxyz import write_extxyz
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.frame_ranges import frame_slice, numbered_frames
 from hartree_sim.formats.structures.reading import read_frames, read_structure
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
-from hartree_sim.storage.builders import Settings
+from hartree_sim.storage.builders import Settings, pick
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.storage.parameter_sources import is_structure_file
 from hartree_sim.storage.site_rows import RowWriter
@@ -57,8 +57,10 @@ def predict_command(request: Request) -> None:
 
     structure, frames = _structure_and_frames(path, settings)
     parameters = announced_parameters(settings, structure)
-    warn_of_unused_lattice(settings, parameters)
     inputs = _recorded_inputs(request, parameters)
+    if structure is not None and structure.is_scaled:
+        inputs["lattice_constant"] = settings.pop("lattice_constant")
+    warn_of_unused_lattice(settings, parameters)
     sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
     figure = figure_name("qv", settings)
     atom_map = figure_name("map", settings)
@@ -124,13 +126,12 @@ def _structure_and_frames(
     """
     if path is None:
         return None, ()
-    types = settings.get("types")
-    format = settings.get("format")
+    reading = pick(settings, ("types", "format", "lattice_constant"))
     chosen = settings.get("frames")
     if not chosen:
-        return read_structure(path, types=types, format=format), ()
+        return read_structure(path, **reading), ()
     index = frame_slice(chosen) if isinstance(chosen, str) else slice(None)
-    frames = numbered_frames(partial(read_frames, path, types=types, format=format), index)
+    frames = numbered_frames(partial(read_frames, path, **reading), index)
     number, first = next(frames)
     return first, itertools.chain([(number, first)], frames)
 
@@ -175,7 +176,7 @@ def _solver_results(prediction: Prediction) -> dict[str, object]:
 def _write_structure(prediction: Prediction, site_rows: RowWriter, stage: Path) -> None:
     """Write the sites, statistics and atoms of a lone structure."""
     site_rows.add(prediction.sites)
-    write_csv(prediction.statistics, stage / "statistics.csv")
+    write_csv(with_scatter(prediction), stage / "statistics.csv")
     write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=False)
 
 
@@ -199,7 +200,7 @@ def _write_frame(
 
 def _report(prediction: Prediction, is_order_asked_for: bool) -> None:
     """Print the statistics, what was inferred of the geometry, the energy and the order."""
-    show_charges(prediction.statistics)
+    show_charges(with_scatter(prediction))
     n_sites = len(prediction.sites)
     energy = prediction.electrostatic_energy
     kind = _METHODS[prediction.method]

@@ -21,6 +21,7 @@ class Request(ExitStack):
 
     ``flags`` holds every option of the command as it was typed, or None. ``settings`` holds the run
     file's keys with the flags laid over them, parsed; an option that was not given is absent.
+    ``warned`` grows with every warning that is shown.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Request(ExitStack):
         overwrite: bool,
         resume: bool,
         scheduler: str | None,
+        warned: list[str],
     ) -> None:
         super().__init__()
         self.command = command
@@ -40,6 +42,7 @@ class Request(ExitStack):
         self.overwrite = overwrite
         self.resume = resume
         self.scheduler = scheduler
+        self._warned = warned
 
         self._run_file: str | Path | None = run_file
         if resume and run_file is None:
@@ -94,7 +97,9 @@ class Request(ExitStack):
             resume=self.resume,
             sources=sources,
         )
-        return self.enter_context(folder)
+        claimed = self.enter_context(folder)
+        claimed.warnings = self._warned
+        return claimed
 
     def report_written(self) -> None:
         """Print a command's last line, which says where its results are."""

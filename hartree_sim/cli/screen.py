@@ -1,5 +1,7 @@
 """``hartree-sim screen``: every equimolar alloy of some elements."""
 
+import textwrap
+
 import pandas as pd
 import typer
 
@@ -10,7 +12,7 @@ from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.experiments.screening import STATUSES, screen
 from hartree_sim.formats.output.spreadsheets import write_csv
-from hartree_sim.theory.fitted.parameters import CAVEAT
+from hartree_sim.theory.fitted.parameters import CAVEATS
 from hartree_sim.units import UNITS
 
 _AT_EACH_END = 6  # rows that are printed
@@ -54,6 +56,7 @@ def _report(alloys: pd.DataFrame) -> None:
         ranked = pd.concat([ranked.head(_AT_EACH_END), ranked.tail(_AT_EACH_END)])
     typer.echo(f"{headline}. φ is in eV.")
     typer.echo(ranked.to_string(index=False, float_format="{:.3f}".format))
-    typer.echo(f"\nThese are estimates from the table of elements.\n{CAVEAT}")
+    typer.echo("\nThese are estimates from the table of elements.")
+    typer.echo(textwrap.fill(CAVEATS["muffin-tin"], defaults.LINE_WIDTH))
     typer.echo("The screen knows nothing of which alloys form a solid solution.")
     explain_statuses(alloys.status, STATUSES)

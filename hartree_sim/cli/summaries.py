@@ -11,6 +11,11 @@ from hartree_sim.display import about_average
 
 _DIGITS = 3  # significant, in the largest entry of a column
 _MOST_DECIMALS = 6  # beyond them lies the solver's rounding
+_MEANING_OF_BARS = "± is the table's error of the mean δn in this very cell."
+_NO_BARS = "The table's error bars do not hold for these atoms, so none are given."
+_MEANING_OF_SCATTER = (
+    "The cell was filled at random. Its mean δn differs from the next such cell's by the scatter."
+)
 _STRONG_ORDER = 0.25  # an α that would stand out in any cell but a very small one
 _STANDS_OUT = 4  # standard deviations of a random cell; chance seldom gives one pair of twenty that
 
@@ -25,11 +30,18 @@ def show_charges(statistics: pd.DataFrame) -> None:
     columns["species"] = statistics.species
     columns["share"] = statistics.concentration.map("{:.1%}".format)
     columns["mean δn"] = _with_errors(statistics.mean_delta_n, statistics.get("uncertainty"))
+    if "scatter" in statistics:
+        columns["scatter"] = _rounded(statistics.scatter, _decimals(statistics.scatter.max(), 2))
     columns["std δn"] = _rounded(statistics.var_delta_n**0.5)
     columns[f"mean φ ({unit})"] = _rounded(statistics.mean_phi)
     columns[f"std φ ({unit})"] = _rounded(statistics.var_phi**0.5)
     columns[f"slope (1/{unit})"] = _rounded(statistics.slope)
     _show_spaced(pd.DataFrame(columns))
+    if "uncertainty" in statistics:
+        has_bars = statistics.uncertainty.notna().any()
+        typer.echo(_MEANING_OF_BARS if has_bars else _NO_BARS)
+    if "scatter" in statistics:
+        typer.echo(_MEANING_OF_SCATTER)
 
 
 def show_lines(lines: pd.DataFrame) -> None:

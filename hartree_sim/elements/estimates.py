@@ -15,7 +15,7 @@ from hartree_sim.structures.neighbours.bonds import NEXT_SHELL
 from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.theory.fitted.coverage import estimate_warnings, structure_warnings
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of
-from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters
+from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, arguments_of
 
 _NO_SPREAD = 1e-20  # a variance of δn that is rounding, as in a pure metal
 _ON_HCP = (
@@ -32,16 +32,18 @@ def estimate(
     """Estimate an alloy's parameters from its composition, with a table of 24 metals.
 
     The table is fitted to DFT cells of Al, Ti, V, Cr, Mn, Fe, Co, Ni, Cu, Zn, Zr, Nb, Mo, Ru, Rh,
-    Pd, Ag, Hf, Ta, W, Re, Ir, Pt and Au. Its charges are non-magnetic and those of Voronoi cells,
-    which can differ from Bader's even in sign. Printing the result shows what was assumed.
+    Pd, Ag, Hf, Ta, W, Re, Ir, Pt and Au. It gives muffin-tin charges of ideal, non-magnetic bulk.
+    They can differ from Bader's even in sign. Printing the result shows what was assumed.
 
     Parameters
     ----------
     alloy : str, mapping of str to float, Structure, ase.Atoms or pymatgen structure
         A formula such as ``"Al0.3CoCrFeNi"``, ``"(CoCrNi)94Al3Ti3"`` or ``"Nb-Mo-Ta-W"``; the
-        amount of each element; or a structure, which gives its own lattice and volume too.
+        amount of each element, as in a ``dict``, a row of a table or pymatgen's ``Composition``;
+        or a structure, which gives its own lattice and volume too.
     lattice : {"fcc", "bcc", "hcp"}, optional
-        By default the structure's, or else that of the valence-electron rule of Guo et al.
+        By default the structure's; or that of a host, which has 75% of the atoms or more; or else
+        that of the valence-electron rule of Guo et al.
     lattice_constant : float, optional
         In Å. By default the structure's, or else that of Vegard's law for the volume.
 
@@ -62,7 +64,7 @@ def estimate(
     -----
     HartreeWarning
         Outside the data: at another volume or lattice, among elements that no cell mixed, at a
-        surface, or with large displacements.
+        surface, or with displacements. The ``uncertainty`` is then NaN.
 
     Examples
     --------
@@ -77,7 +79,10 @@ def estimate(
     parameters = estimate_from(read_table(), specimen)
     texts = estimate_warnings(parameters)
     if specimen.neighbourhood is not None:
-        texts += structure_warnings(parameters, specimen.neighbourhood).values()
+        of_structure = structure_warnings(parameters, specimen.neighbourhood)
+        texts += of_structure.values()
+        if of_structure:
+            parameters = Parameters(**arguments_of(parameters) | {"uncertainty": None})
     for text in texts:
         warnings.warn(text, HartreeWarning, stacklevel=2)
     return parameters
@@ -135,7 +140,8 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
         potential_offset=unit * float(table.potential_offset(mixture)[0]),
         mean_phi=by_species(unit * (mean_phi - average_phi)),
         bond_length=specimen.bond_length,
-        uncertainty=by_species(table.uncertainty(mixture)[0]),
+        uncertainty=None if texts else by_species(table.uncertainty(mixture)[0]),
+        charges="muffin-tin",
         notes={"estimate": {**origins, "warnings": texts, "table": table.excerpt(species)}},
     )
 

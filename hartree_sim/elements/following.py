@@ -45,7 +45,7 @@ class Follower:
     @classmethod
     def of(cls, parameters: Parameters, cell: Supercell) -> "Follower | None":
         """None unless these are an estimate that nobody has edited, on a lattice that it knows."""
-        if parameters.uncertainty is None or cell.lattice not in _LATTICES:
+        if parameters.charges is None or cell.lattice not in _LATTICES:
             return None
         try:
             follower = cls(parameters, cell)

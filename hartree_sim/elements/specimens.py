@@ -11,6 +11,7 @@ from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import (
     BCC_BELOW,
     FCC_FROM,
+    METALS,
     likely_lattice,
     mean_valence,
     require_metals,
@@ -24,8 +25,10 @@ from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.structures.other_libraries import AnyStructure, as_structure, is_structure
 from hartree_sim.structures.recognition import lattice_arguments
 from hartree_sim.structures.sanity import refuse_impossible
+from hartree_sim.structures.scales import refuse_unscaled, with_scale
+from hartree_sim.structures.slabs import volume_in_slab
 from hartree_sim.structures.structure import VACANCY, Structure
-from hartree_sim.theory.alloy import Alloy
+from hartree_sim.theory.alloy import Alloy, is_by_species
 
 # Where a lattice or a volume came from. Parameter files record these words.
 GIVEN = "given"
@@ -36,7 +39,10 @@ BY_VEGARD = "assumed from Vegard's law"
 _PER_CONSTANT = {"fcc": 1 / 4, "bcc": 1 / 2, "hcp": math.sqrt(3) / 4 * IDEAL_C_OVER_A}
 _PER_BOND = {"fcc": math.sqrt(0.5), "bcc": 4 / math.sqrt(27), "hcp": math.sqrt(0.5)}
 _CLOSE_PACKED = 10  # neighbours, from which another structure is nearer to fcc than to bcc
-_HOST_SHARE = 0.6  # the rule was found for alloys with no main element
+# The valence-electron rule was found for alloys with no main element.
+_MAIN_ELEMENT = 0.6
+_DILUTE = 0.75  # the least share of a host; steel with 70% of iron has another lattice than iron
+_MOST_STRAINED = 0.25  # layers that miss the volume of their bonds by more are not whole
 _MOST_EMPTY = 1.1  # a cell with this many times the volume of its bonds holds vacuum or voids
 
 
@@ -75,7 +81,7 @@ def specimen_of(
     """The arguments are those of ``estimate``. What is given wins."""
     if isinstance(alloy, str):
         specimen = by_rule(parse_formula(alloy))
-    elif isinstance(alloy, Mapping):
+    elif is_by_species(alloy):
         specimen = by_rule(_shares_of(alloy))
     elif not is_structure(alloy):
         raise InputError(
@@ -83,7 +89,8 @@ def specimen_of(
             "amounts, or a structure such as an ase.Atoms."
         )
     else:
-        specimen = _of_structure(with_boundaries(as_structure(alloy), None))
+        structure = with_scale(as_structure(alloy), lattice_constant)
+        specimen = _of_structure(with_boundaries(structure, None))
     if lattice is not None:
         lattice = checks.choice("lattice", lattice, _PER_CONSTANT)
         c_over_a = specimen.c_over_a if lattice == "hcp" else None
@@ -94,16 +101,21 @@ def specimen_of(
 
 
 def by_rule(concentrations: dict[str, float]) -> Specimen:
-    """The lattice by the valence-electron rule of Guo et al., and the volume by Vegard's law."""
+    """The host's lattice, or else that of the valence-electron rule; and Vegard's volume."""
     require_metals(concentrations)
-    valence = mean_valence(concentrations)
-    origin = f"assumed from {valence:.2f} valence electrons an atom"
-    if BCC_BELOW <= valence < FCC_FROM:
-        origin += ", at which fcc and bcc often coexist"
-    lattice = likely_lattice(concentrations)
     host = max(concentrations, key=concentrations.__getitem__)
-    if concentrations[host] >= _HOST_SHARE and _lattice_of_pure(host) != lattice:
-        origin += f", although pure {host} is {_lattice_of_pure(host)}"
+    of_host = _lattice_of_pure(host)
+    if concentrations[host] >= _DILUTE - 1e-9 and of_host in _PER_CONSTANT:
+        lattice = of_host
+        origin = f"assumed from pure {host}, the host"
+    else:
+        lattice = likely_lattice(concentrations)
+        valence = mean_valence(concentrations)
+        origin = f"assumed from {valence:.2f} valence electrons an atom"
+        if BCC_BELOW <= valence < FCC_FROM:
+            origin += ", at which fcc and bcc often coexist"
+        if concentrations[host] >= _MAIN_ELEMENT and of_host != lattice:
+            origin += f", although pure {host} is {of_host}"
     return Specimen(
         concentrations=concentrations,
         lattice=lattice,
@@ -132,13 +144,21 @@ def _stretch(c_over_a: float | None) -> float:
 
 
 def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
-    """Fractions that sum to 1, under the elements' own symbols."""
-    shares = Alloy({str(name): amount for name, amount in amounts.items()}).concentrations
+    """Fractions that sum to 1, under the elements' own symbols.
+
+    A table's row has a 0 for every element that any other row holds. One of the table's metals
+    stays, as an impurity that a scan may raise.
+    """
+    shares = Alloy(amounts).concentrations
     symbols = [name.strip().capitalize() for name in shares]
     if len(set(symbols)) < len(symbols):
         raise InputError(f"{dict(amounts)} names an element twice. Give each once.")
     total = sum(shares.values())
-    return {symbol: share / total for symbol, share in zip(symbols, shares.values(), strict=True)}
+    return {
+        symbol: share / total
+        for symbol, share in zip(symbols, shares.values(), strict=True)
+        if share > 0 or symbol in METALS
+    }
 
 
 def _of_structure(structure: Structure) -> Specimen:
@@ -151,6 +171,7 @@ def _of_structure(structure: Structure) -> Specimen:
         )
     require_metals(concentrations)
     refuse_impossible(structure)
+    refuse_unscaled(structure)
     neighbourhood = Neighbourhood(structure)
     if math.isnan(neighbourhood.bond_length):
         raise InputError("A lone atom has no lattice or volume. Give a formula.")
@@ -161,17 +182,26 @@ def _of_structure(structure: Structure) -> Specimen:
         lattice = "fcc" if neighbourhood.coordination.max() >= _CLOSE_PACKED else "bcc"
         lattice_origin = "assumed from the structure's coordination"
 
-    volume = _PER_BOND[lattice] * neighbourhood.bond_length**3
-    if all(structure.pbc):
-        of_cell = geometry.volume(structure.vectors) / len(structure)
-        if of_cell < _MOST_EMPTY * volume or not neighbourhood.lacks_neighbours.any():
-            volume = of_cell
     return Specimen(
         concentrations=concentrations,
         lattice=lattice,
-        volume=volume,
+        volume=_volume_of(neighbourhood, lattice),
         lattice_origin=lattice_origin,
         volume_origin=OF_STRUCTURE,
         c_over_a=lattice_arguments(structure.ideal_lattice).get("c_over_a"),
         neighbourhood=neighbourhood,
     )
+
+
+def _volume_of(neighbourhood: Neighbourhood, lattice: str) -> float:
+    """Å³ an atom, without any vacuum: from the cell, or a slab's layers, or else the bonds."""
+    structure = neighbourhood.structure
+    of_bonds = _PER_BOND[lattice] * neighbourhood.bond_length**3
+    if all(structure.pbc):
+        of_cell = geometry.volume(structure.vectors) / len(structure)
+        if of_cell < _MOST_EMPTY * of_bonds or not neighbourhood.lacks_neighbours.any():
+            return of_cell
+    of_layers = volume_in_slab(structure, neighbourhood.bond_length)
+    if of_layers is not None and abs(of_layers / of_bonds - 1) < _MOST_STRAINED:
+        return of_layers
+    return of_bonds

@@ -71,8 +71,8 @@ def screen(
         ``by_species`` adds species, mean_delta_n, mean_phi, var_delta_n, var_phi and phi_average,
         which is 0 here, and makes uncertainty that species' own.
 
-        The status is "ok"; "extrapolated" where ``estimate`` would warn; "marginal" where
-        ``closed_form`` would; or "unstable", whose statistics are NaN.
+        The status is "ok"; "extrapolated", with no uncertainty, where ``estimate`` would warn;
+        "marginal" where ``closed_form`` would; or "unstable", whose statistics are NaN.
 
     Raises
     ------
@@ -157,9 +157,10 @@ def _batch(
         terms = table.terms(mixtures)
         moments = moments_of(name, terms)
         part = pd.DataFrame(_alloy_columns(table, mixtures, moments), index=places)
-        uncertainty = table.uncertainty(mixtures)
+        is_extrapolated = Extrapolation.of(table, mixtures).any()
+        uncertainty = np.where(is_extrapolated[:, None], np.nan, table.uncertainty(mixtures))
         part["uncertainty"] = uncertainty.max(axis=1)
-        part["status"] = _statuses(table, mixtures, terms, moments)
+        part["status"] = _statuses(name, terms, moments, is_extrapolated)
         if by_species:
             part = part.loc[places.repeat(members.shape[1])]
             part = part.assign(**_species_columns(table, mixtures, moments))
@@ -214,12 +215,14 @@ def _about_cell_average(mixtures: Mixtures, moments: Moments) -> np.ndarray:
     return phi - mixtures.mean(phi)[:, None]
 
 
-def _statuses(table: Table, mixtures: Mixtures, terms: Alloys, moments: Moments) -> np.ndarray:
+def _statuses(
+    lattice: str, terms: Alloys, moments: Moments, is_extrapolated: np.ndarray
+) -> np.ndarray:
     """The gravest that applies to each alloy."""
-    has_soft_species = terms.a.min(axis=1) + softest_wave(mixtures.lattice, terms.K) <= 0
+    has_soft_species = terms.a.min(axis=1) + softest_wave(lattice, terms.K) <= 0
     conditions = {
         "unstable": ~(moments.margin > 0),
         "marginal": (moments.margin < MARGINAL) | has_soft_species,
-        "extrapolated": Extrapolation.of(table, mixtures).any(),
+        "extrapolated": is_extrapolated,
     }
     return np.select(list(conditions.values()), list(conditions), "ok")

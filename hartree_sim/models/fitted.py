@@ -86,6 +86,8 @@ class FittedModel(AlloyModel):
     [0.1, -0.1]
     """
 
+    engine: "FittedEngine"
+
     def __init__(self, cell: Supercell, parameters: Parameters) -> None:
         self.cell = checks.instance("cell", cell, Supercell)
         self.parameters = checks.instance("parameters", parameters, Parameters)
@@ -271,7 +273,12 @@ class FittedEngine(Engine):
         average_phi = np.nansum(species.site_shares * phi)
         charge = np.where(np.abs(delta_n) > _NO_CHARGE, delta_n, np.nan)
         alpha = (average_phi - phi) * radius / (E_SQUARED * charge)
-        return {"screening_constant": alpha, **uncertainty_column(self.parameters, species.names)}
+        return {"screening_constant": alpha, **self.uncertainty_column(species)}
+
+    def uncertainty_column(self, species: SpeciesTable) -> dict[str, np.ndarray]:
+        """An estimate's error bars, which are NaN where it is stretched."""
+        is_covered = self._extrapolation_warning(species) is None
+        return uncertainty_column(self.parameters, species.names, is_covered)
 
     def environments(
         self, species: SpeciesTable, atom: int, quantity: str

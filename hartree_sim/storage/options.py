@@ -56,7 +56,7 @@ _MODEL = f"{_ALLOY} response"
 _ENSEMBLE = "simulate scan"
 _DRAWS = f"{_ENSEMBLE} validate"
 
-_PRESETS = "AuPd, CoCrFeNi, CoNi, CuAu, CuZn"
+_PRESETS = ", ".join(defaults.PRESETS)
 _ENERGIES = ",".join(f"{name}={energy:g}" for name, energy in defaults.ENERGIES.items())
 
 # fmt: off
@@ -84,6 +84,7 @@ OPTIONS = (
     Option("cutoffs", Kind(notation.numbers, "R1,R2"), {
         "fit predict": "Where each shell ends, for the table of short-range order: 3.4,4.6."}),
     Option("valence", BY_NAME, {"fit": "Valence electrons, for Bader charges: Cu=11,Zn=12."}),
+    Option("charge_column", NAME, {"fit": "Which charges to read, if a file's disagree."}),
     Option("input_units", NAME, {
         "fit": _default("eV or Ry, for a plain table that does not say.", defaults.UNITS)}),
     Option("potential", NAME, {
@@ -111,14 +112,18 @@ OPTIONS = (
     # The cell
     Option("lattice", NAME, {
         _MODEL: _default("sc, bcc, fcc or hcp.", f"{defaults.LATTICE}, or the parameters' own"),
-        "predict export": _default("Of an estimate: fcc, bcc or hcp.", "by valence electrons"),
+        "predict export": _default(
+            "Of an estimate: fcc, bcc or hcp.", "the host's, or by valence electrons"),
         "screen": _default("fcc or bcc.", "each alloy's, by its valence electrons")}),
     Option("size", Kind(notation.size, "N"), {
         _MODEL: _default("Cubes along each axis: 15, or 15x15x16.", defaults.SIZE),
         "predict": "Repeat the structure, or the parameters' cube: 20, or 20x20x40."}),
     Option("lattice_constant", NUMBER, {
         _MODEL: _default("Edge of a cube, or a of hcp.", defaults.LATTICE_CONSTANT),
-        "predict export": _default("Of an estimate, in angstrom.", "by Vegard's law")}),
+        "fit": "In angstrom, for a structure without a scale, such as ATAT's.",
+        "predict": _default(
+            "In angstrom: of an estimate, or of a structure without a scale.", "by Vegard's law"),
+        "export": _default("Of an estimate, in angstrom.", "by Vegard's law")}),
     Option("c_over_a", NUMBER, {_MODEL: _default("Axial ratio of hcp.", "the ideal 1.633")}),
     Option("primitive", SWITCH, {_MODEL: "Count primitive cells instead of cubes."}),
     Option("spins", COUNT, {_MODEL: "Electrons in a Wannier orbital, if the files do not tell."}),

@@ -35,7 +35,8 @@ class OutputFolder:
     """Where a run writes the files ``names``. Get it from ``output_folder``.
 
     ``is_resumed`` says that the run goes on from the checkpoint in ``work``. ``is_complete`` says
-    that it was to be resumed but had finished, so that nothing is left to write.
+    that it was to be resumed but had finished, so that nothing is left to write. The record
+    keeps all that stands in ``warnings`` by then.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class OutputFolder:
         self.free_bytes = shutil.disk_usage(path).free
         self.is_resumed = False
         self.is_complete = False
+        self.warnings: list[str] = []
         self._old_names: list[str] = []  # the files of the finished run that this one replaces
 
     def claim(self, overwrite: bool, resume: bool, sources: Iterable[Path]) -> None:
@@ -108,7 +110,7 @@ class OutputFolder:
         phrases = differences(stored, self.record)
         if phrases:
             raise InputError(
-                f"{self.path} holds another run, with different inputs ({', '.join(phrases)}). "
+                f"{self.path} holds another run, with different inputs ({'; '.join(phrases)}). "
                 + remedy
             )
 
@@ -155,7 +157,8 @@ class OutputFolder:
             yield stage
             written = sorted(path.name for path in stage.iterdir())
             files = {"files": written, "fingerprints": _sync_and_fingerprint(stage, written)}
-            write_record(self.record | details | files, stage / RECORD)
+            said = {"warnings": list(dict.fromkeys(self.warnings))}
+            write_record(self.record | details | said | files, stage / RECORD)
         except BaseException:
             shutil.rmtree(stage, ignore_errors=True)
             can_resume = (self.work / RECORD).exists()

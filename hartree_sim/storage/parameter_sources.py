@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from hartree_sim import checks
 from hartree_sim.bundled import find, locate_cell
+from hartree_sim.defaults import PRESETS
 from hartree_sim.elements.estimates import estimate
+from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.parameter_files import formula_in, load_parameters, parameters_from
@@ -45,8 +47,14 @@ def find_parameters(
 
         alloy = structure or read_structure(source)
     elif find(source) is not None:
-        kind = "file" if Path(source).expanduser().is_file() else "preset"
-        return _described(load_parameters(source), f"the {kind} {source}")
+        parameters = load_parameters(source)
+        if Path(source).expanduser().is_file():
+            return _described(parameters, f"the file {source}")
+        return SourcedParameters(
+            parameters,
+            f"Parameters: the preset {source}. It is a fit to one cell, in MuST's own numbers.\n"
+            f"For the estimate from the table of elements, write {'-'.join(parameters.species)}.",
+        )
     elif structure is not None:
         _require_in_formula(structure.species_names, source)
         _warn_if_other_composition(structure, source)
@@ -56,7 +64,15 @@ def find_parameters(
     if isinstance(alloy, Structure):
         alloy = with_boundaries(alloy, settings.get("periodic"))
     parameters = estimate(alloy, settings.get("lattice"), settings.get("lattice_constant"))
-    return SourcedParameters(parameters, repr(parameters))
+    return SourcedParameters(parameters, repr(parameters) + _preset_of_same_elements(parameters))
+
+
+def _preset_of_same_elements(parameters: Parameters) -> str:
+    """A line that names it, since the two spellings are easily mistaken for each other."""
+    for preset in PRESETS:
+        if set(parse_formula(preset)) == set(parameters.species):
+            return f"\nFor the preset, a fit to one cell in MuST's own numbers, write {preset}."
+    return ""
 
 
 def is_structure_file(source: object) -> bool:
@@ -78,7 +94,7 @@ def is_structure_file(source: object) -> bool:
 def _described(parameters: Parameters, name: str) -> SourcedParameters:
     """A stored estimate still says that it is one."""
     origin = f"Parameters: {name}."
-    if parameters.uncertainty is not None:
+    if parameters.charges:
         origin += f"\n{parameters!r}"
         for text in estimate_warnings(parameters):
             warnings.warn(text, HartreeWarning, stacklevel=2)

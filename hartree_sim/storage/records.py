@@ -68,10 +68,44 @@ def differences(stored: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
         # Neighbour terms only add to a fit of that version, so it may be run again in place.
         stored_inputs = stored_inputs | {"neighbours": new_inputs["neighbours"]}
 
+    return _differences(stored_inputs, new_inputs)[:_MOST_DIFFERENCES]
+
+
+def _differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str = "") -> list[str]:
+    """Each names a key and both of its values. A table is followed down to where it differs."""
     phrases = []
-    for key in new_inputs | stored_inputs:
-        stored_value = stored_inputs.get(key)
+    both = {**stored, **new}
+    # What a user sets, such as a lattice, comes before the tables of numbers that follow from it.
+    for key in sorted(both, key=lambda key: bool(prefix) and isinstance(both[key], dict)):
+        then, now = stored.get(key), new.get(key)
         # Compared as text, because the order of species matters to the draws.
-        if json.dumps(stored_value) != json.dumps(new_inputs.get(key)):
-            phrases.append(f"{key} = {str(stored_value)[:_LONGEST_VALUE]}")
-    return phrases[:_MOST_DIFFERENCES]
+        if json.dumps(then) == json.dumps(now):
+            continue
+        are_tables = isinstance(then, dict) and isinstance(now, dict)
+        if key == "sha256":
+            phrases.append("an input file of other content")
+        elif key == "parameters" and _alloy_of(then) != _alloy_of(now):
+            phrases.append(f"parameters of {_alloy_of(then)}, not of {_alloy_of(now)}")
+        elif are_tables and max(len(str(then)), len(str(now))) > _LONGEST_VALUE:
+            inner = _differences(then, now, f"{prefix}{key}.")
+            phrases.append(inner[0] if inner else f"{prefix}{key} in another order")
+        else:
+            phrases.append(f"{prefix}{key} = {_briefly(then)}, not {_briefly(now)}")
+    return phrases
+
+
+def _alloy_of(parameters: object) -> str:
+    """As a formula, such as NbMoTaW or Cu75Zn25."""
+    if not isinstance(parameters, dict):
+        return "a band model"
+    shares = parameters.get("concentrations") or dict.fromkeys(parameters.get("a", ()), 1)
+    if len({round(share, 6) for share in shares.values()}) == 1:
+        return "".join(shares)
+    return "".join(f"{name}{100 * share:.3g}" for name, share in shares.items())
+
+
+def _briefly(value: object) -> str:
+    if value is None:
+        return "unset"
+    text = str(value)
+    return text if len(text) <= _LONGEST_VALUE else f"…{text[-_LONGEST_VALUE:]}"

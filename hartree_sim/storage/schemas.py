@@ -77,6 +77,7 @@ class ParameterFile(Document):
     mean_phi: ByName | None = None
     bond_length: Number | None = None
     uncertainty: ByName | None = None
+    charges: str | None = None
     least_coordination: Count | None = None
     neighbours: _NeighbourTable | None = None
     notes: dict[str, Any] | None = None

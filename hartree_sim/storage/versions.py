@@ -8,7 +8,7 @@ from typing import Any
 
 from hartree_sim.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def require_known_format(version: object, source: object) -> None:
@@ -26,6 +26,8 @@ def current_inputs(record: Mapping[str, Any]) -> dict[str, Any]:
     inputs = dict(record["inputs"])
     if isinstance(inputs.get("parameters"), dict):
         inputs["parameters"] = inputs["parameters"] | {"format_version": FORMAT_VERSION}
+        if "uncertainty" in inputs["parameters"]:  # before version 5, the one kind of estimate
+            inputs["parameters"].setdefault("charges", "muffin-tin")
     if record.get("command") == "fit":  # only version 1 lacks the key
         inputs.setdefault("neighbours", False)
     return inputs

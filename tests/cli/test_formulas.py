@@ -106,7 +106,7 @@ def test_a_stored_lattice_constant_does_not_pass_to_another_lattice(cli):
     [
         ("simulate NbMoTaW", "goes after --parameters", 2),
         ("predict CoCrFeNi --lattice bcc --size 2", "with dashes: ", 0),
-        ("predict Al --size 2", "although pure Al is fcc", 0),
+        ("predict Al7Ti3 --size 2", "although pure Al is fcc", 0),
         ("predict NbMoTaW --lattice-constant 6.1 --size 2", "not in bohr", 0),
         ("predict Co3Ni CoNi_32", "not of the composition Co3Ni", 0),
         ("export NbMoTaW --species Nb,Mo,Ta", "also holds W", 0),
@@ -122,3 +122,9 @@ def test_export_advises_zero_slopes_for_an_estimate_alone(cli):
     assert "Prefer --zero-slopes" in cli("export Cu-Zn --out estimate")
     assert "Prefer" not in cli("export Cu-Zn --zero-slopes --out flat")
     assert "Prefer" not in cli("export CuZn --out preset")
+
+
+def test_a_preset_and_the_estimate_of_its_elements_name_each_other(cli):
+    assert "write Au-Pd." in cli("predict AuPd --size 2 --out preset")
+    assert "write AuPd." in cli("predict PdAu --size 2 --out estimate")
+    assert "preset" not in cli("predict PdAg --size 2 --out other")

@@ -11,10 +11,10 @@ from hartree_sim.cli.summaries import order_scores
 
 def test_a_random_cell_gets_its_result_and_one_line_on_order(cli):
     output = cli("predict CoCrFeNi --out run")
-    assert len(output.splitlines()) < 16
+    assert len(output.splitlines()) < 18
     assert "none beyond chance" in output
     for row in pd.read_csv("run/statistics.csv").itertuples():
-        printed = re.search(rf"{row.species} +25.0% +(\S+) +(\S+)", output).groups()
+        printed = re.search(rf"{row.species} +25.0% +(\S+) +\S+ +(\S+)", output).groups()
         assert float(printed[0]) == pytest.approx(row.mean_delta_n, abs=5e-4)
         assert float(printed[1]) == pytest.approx(row.var_delta_n**0.5, abs=5e-5)
     assert len(pd.read_csv("run/short_range_order.csv")) == 16

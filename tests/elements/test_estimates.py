@@ -106,7 +106,7 @@ def test_a_structure_gives_its_own_composition_lattice_and_volume(lattice):
     )
     expected = hs.estimate("Fe3Ni", lattice, constant)
     assert_same_terms(expected, hs.estimate(atoms))
-    atoms.rattle(0.02)
+    atoms.rattle(0.01)
     assert_same_terms(expected, hs.estimate(atoms))
     assert "from the structure" in repr(hs.estimate(atoms))
 

@@ -37,3 +37,22 @@ def test_another_lattice_constant_is_warned_of_and_flagged():
         hs.simulate(model, alloy, 8)
     table = hs.scan(model, alloy, {"lattice_constant": [2.95, 3.2]})
     assert list(table.status[::2]) == ["ok", "extrapolated"]
+
+
+def test_a_preset_far_from_its_composition_is_an_extrapolation():
+    preset = hs.load_parameters("CuAu")
+    model = hs.FittedModel(preset.supercell(3), preset)
+    shares = [0, 0.3, 0.4, 0.6, 0.7]
+    table = hs.scan(model, hs.Alloy(preset.concentrations), {"concentration.Cu": shares})
+    assert list(table.status[::2] == "ok") == [False, False, True, True, False]
+    assert set(table.status) == {"ok", "extrapolated"}
+    with pytest.warns(hs.HartreeWarning, match="fit saw 50% of Au, and this alloy has 12%"):
+        hs.predict(preset, size=2, concentrations={"Cu": 7, "Au": 1})
+
+
+def test_a_joint_fit_covers_the_compositions_between_its_cells():
+    cells = [hs.read_dft(name) for name in ("CuZn_54_Zn14", "CuZn_54_Zn40")]
+    parameters = hs.fit(cells, neighbours=False).parameters
+    assert len(hs.predict(parameters, hs.read_dft("CuZn_54").structure).sites) == 54
+    with pytest.warns(hs.HartreeWarning, match="saw 26% to 74%"):
+        hs.predict(parameters, size=3, concentrations={"Cu": 26, "Zn": 1})

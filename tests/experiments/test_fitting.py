@@ -5,7 +5,7 @@ from scipy.stats import linregress
 
 import hartree_sim as hs
 from hartree_sim.formats.charges.reading import DFTResult
-from tests.systems import PARAMETERS, as_dft, assert_close, brass, must_run, noise
+from tests.systems import PARAMETERS, as_dft, assert_close, brass, must_run, noise, stretches
 
 
 def test_fit_recovers_parameters_over_several_compositions():
@@ -63,6 +63,7 @@ def test_known_lines(public, name, expected):
         ),
     ],
 )
+@stretches
 def test_a_fit_remembers_its_own_lattice(cli, unit, name):
     atoms, lines = unit.repeat(3), hs.Parameters(PARAMETERS.a, PARAMETERS.b)
     atoms.symbols = np.random.default_rng(0).choice(["Cu", "Zn"], len(atoms))

@@ -7,7 +7,7 @@ import pytest
 import hartree_sim as hs
 from hartree_sim.coulomb import choice
 from hartree_sim.experiments.fitting import cells as fitted_cells
-from tests.systems import COINAGE, PARAMETERS, assert_close, must_run, with_neighbours
+from tests.systems import COINAGE, PARAMETERS, assert_close, must_run, stretches, with_neighbours
 
 
 def rms_error(parameters, cell):
@@ -33,6 +33,7 @@ def synthetic(parameters, size, seed, scatter=0.0, **options):
         ("bader_CuAu_32", ["bader_CuAu_32_Cu12", "bader_CuAu_32_displaced"], 0.011),
     ],
 )
+@stretches
 def test_cells_that_the_fit_never_saw(fitted, unseen, target):
     cell = hs.read_dft(fitted)
     full, lines = hs.fit(cell), hs.fit(cell, neighbours=False)
@@ -49,6 +50,7 @@ def test_gold_palladium_cross_validated(public):
 
 
 @pytest.mark.parametrize("size", [3, 5], ids=["factorised", "iterated"])
+@stretches
 def test_known_terms_are_recovered(size):
     cell = synthetic(COINAGE, size, seed=1)
     fitted, true = hs.fit(cell).parameters, COINAGE.neighbours
@@ -81,6 +83,7 @@ def test_a_dilute_species_does_not_spoil_the_rest():
     assert rms_error(result.parameters, synthetic(COINAGE, 3, seed=2, **shares)) < 1e-3
 
 
+@stretches
 def test_whole_cells_are_left_out_too():
     cells = [hs.read_dft(name) for name in ("CuZn_54_Zn14", "CuZn_54_Zn40", "CuZn_54")]
     errors = hs.fit(cells).errors.set_index("model")

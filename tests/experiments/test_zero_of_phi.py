@@ -17,7 +17,7 @@ RICH = {"Cu": 5 / 6, "Zn": 1 / 6}
 
 def printed(output, species, column):
     """The numbers in one column of the rows that name ``species``."""
-    rows = [line.split() for line in output.splitlines() if re.search(rf"\b{species}  ", line)]
+    rows = [line.split() for line in output.splitlines() if re.search(rf" {species}  ", line)]
     return [float(row[row.index(species) + column]) for row in rows]
 
 
@@ -71,7 +71,7 @@ def test_figures_and_summaries_count_from_the_average(cli):
     )
     shown = prediction.plot("map", quantity="phi").axes[0].collections[0].get_array()
     assert np.isin(shown.round(9), centred.round(9)).all()
-    assert printed(repr(prediction), "Cu", 3) == [pytest.approx(centred[copper].mean(), rel=1e-3)]
+    assert printed(repr(prediction), "Cu", 4) == [pytest.approx(centred[copper].mean(), rel=1e-3)]
 
     hs.save_parameters(PARAMETERS, "brass.toml")
     output = cli("simulate --parameters brass.toml --size 3 --concentrations Cu=5,Zn=1")

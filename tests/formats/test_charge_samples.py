@@ -51,7 +51,7 @@ def test_signs_are_blamed_only_where_they_can_be_at_fault():
         hs.fit(hs.read_dft(atoms, potential="given"), neighbours=False)
     atoms.arrays["delta_n"] = noise(54) - noise(54).mean()
     with pytest.raises(hs.UnstableError, match="noisy") as refusal:
-        hs.fit(hs.read_dft(atoms, potential="ewald"))
+        hs.fit(hs.read_dft(atoms, potential="ewald", charge_column="delta_n"))
     assert "signs" not in str(refusal.value)
 
 

@@ -11,7 +11,7 @@ import pytest
 import hartree_sim as hs
 from hartree_sim.formats.structures.reading import read_frames
 from tests.savings import read_as
-from tests.systems import assert_close
+from tests.systems import assert_close, stretches
 
 STRUCTURES = Path(__file__).with_name("samples") / "structures"
 CHARGES = Path(__file__).with_name("samples") / "charges"
@@ -49,6 +49,7 @@ def frames_of(text):
         ("comment.xyz", "CuZn", None, 1, [-0.46755]),
     ],
 )
+@stretches
 def test_energies(name, preset, types, frames, last_energies):
     results = list(hs.predict_frames(hs.load_parameters(preset), STRUCTURES / name, types=types))
     energies = [result.electrostatic_energy for result in results]

@@ -6,7 +6,7 @@ from ase.cluster import Octahedron
 import hartree_sim as hs
 from hartree_sim.structures.other_libraries import as_structure
 from hartree_sim.structures.views import view_of
-from tests.systems import assert_close
+from tests.systems import assert_close, stretches
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lack neighbours")
 GOLD = hs.load_parameters("CuAu")
@@ -50,6 +50,7 @@ def test_each_disc_has_the_value_of_its_atom(quantity, units):
     prediction = hs.predict(GOLD, mixed(Octahedron("Cu", 5, latticeconstant=3.87)), units=units)
     shown = discs(prediction.plot("map", quantity=quantity))
     sites = prediction.sites.round({"x": 6, "y": 6})
+    sites["phi"] -= prediction.statistics.phi_average[0]
     tops = sites.sort_values("z").groupby(["x", "y"])[quantity].last()
     assert len(shown.get_offsets()) == len(tops)
     assert_close(shown.get_array(), tops[map(tuple, shown.get_offsets().round(6))], 0)
@@ -61,6 +62,7 @@ def test_a_wide_layer_is_cut_to_stay_legible():
     assert "the middle of" in figure.axes[0].get_title()
 
 
+@stretches
 def test_a_lone_atom_and_a_bad_choice():
     prediction = hs.predict(GOLD, ase.Atoms("Cu"))
     assert [text.get_text() for text in prediction.plot("map").axes[0].texts] == ["Cu"]

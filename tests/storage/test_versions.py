@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
-from tests.systems import TWO_SHELLS, assert_close
+from tests.systems import TWO_SHELLS, assert_close, stretches
 
 VERSION_1 = Path(__file__).parents[1] / "format_1"
 VERSION_2 = VERSION_1.with_name("format_2")
@@ -81,6 +81,7 @@ def test_a_format_2_scan_still_resumes(cli):
         (VERSION_2 / "ordered_checkpoint", 1e-9),
     ],
 )
+@stretches
 def test_an_old_checkpoint_still_resumes(cli, folder, tolerance):
     shutil.copytree(folder, "run/.partial")
     cli("simulate --resume --out run")

@@ -159,19 +159,24 @@ def _parameters(
         b=lines.b.to_dict(),
         neighbours=terms,
         **lattice_arguments(ideal_lattice),
-        concentrations=(potentials.size() / len(first.sites)).to_dict(),
+        concentrations=_concentrations(first),
         potential_offset=first.potential_offset,
         mean_phi=potentials.mean().to_dict() if has_every_species else None,
         bond_length=neighbourhoods[0].bond_length if neighbourhoods else None,
         least_coordination=min(surface_coordinations, default=None),
         notes={
             "source": [cell.source for cell in data.cells],
+            "concentrations": [_concentrations(cell) for cell in data.cells],
             "cross_validated_rms": error,
             "pooled": lines.index[lines.pooled].tolist(),
             "a_se": lines.a_se.to_dict(),
             "b_se": lines.b_se.to_dict(),
         },
     )
+
+
+def _concentrations(cell: DFTResult) -> dict[str, float]:
+    return (cell.sites.groupby("species", sort=False).size() / len(cell.sites)).to_dict()
 
 
 def _statistics_table(sites: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:

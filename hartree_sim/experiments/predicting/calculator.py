@@ -1,16 +1,18 @@
 """Our charges as an ASE calculator."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from ase import Atoms
 from ase.calculators import calculator
 
-from hartree_sim import defaults
+from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.experiments.predicting.prediction import Predictor
 from hartree_sim.experiments.predicting.result import Prediction
-from hartree_sim.structures.other_libraries import as_structure
+from hartree_sim.storage.parameter_files import parameter_table, parameters_from
+from hartree_sim.structures.other_libraries import as_structure, descriptions_of
 from hartree_sim.theory.fitted.parameters import Parameters
 
 
@@ -26,7 +28,9 @@ class Calculator(calculator.Calculator):
     parameters : Parameters
         From ``estimate``, ``fit`` or ``load_parameters``.
     periodic, cutoff, method, tol : optional
-        As in ``predict``.
+        As in ``predict``. ``set`` changes them, or the parameters.
+    atoms, label, directory : optional
+        As for any of ASE's calculators: the atoms get this one. It writes no files.
 
     Attributes
     ----------
@@ -51,6 +55,12 @@ class Calculator(calculator.Calculator):
     """
 
     implemented_properties = ("charges",)
+    default_parameters: ClassVar[dict[str, Any]] = {
+        "periodic": None,
+        "cutoff": None,
+        "method": defaults.METHOD,
+        "tol": defaults.TOLERANCE,
+    }
     ignored_changes = frozenset({"initial_charges", "initial_magmoms"})
 
     def __init__(
@@ -61,12 +71,51 @@ class Calculator(calculator.Calculator):
         cutoff: float | None = None,
         method: str = defaults.METHOD,
         tol: float = defaults.TOLERANCE,
+        atoms: Atoms | None = None,
+        label: str | None = None,
+        directory: str = ".",
     ) -> None:
-        self._predictor = Predictor(
-            parameters, periodic=periodic, cutoff=cutoff, method=method, tol=tol
-        )
         self.prediction: Prediction | None = None
-        super().__init__()
+        options = {"periodic": periodic, "cutoff": cutoff, "method": method, "tol": tol}
+        super().__init__(label=label, directory=directory, parameters=parameters, **options)
+        if atoms is not None:  # last, so that a refusal leaves them their own calculator
+            atoms.calc = self
+
+    def _get_name(self) -> str:
+        return "hartree_sim"
+
+    def set(self, **options: Any) -> dict[str, Any]:
+        """Change ``parameters`` or any option, drop the results, and return what has changed."""
+        known = ("parameters", *self.default_parameters)
+        options = {checks.choice("option", key, known): value for key, value in options.items()}
+        if isinstance(options.get("parameters"), dict):  # as ``todict`` gives them
+            options["parameters"] = parameters_from(options["parameters"], "parameters")
+        changed = {
+            key: value for key, value in options.items() if value != self.parameters.get(key)
+        }
+        if changed or "parameters" not in self.parameters:
+            self._predictor = Predictor(**{"parameters": None, **self.parameters, **changed})
+            self.parameters.update(changed)
+            self.reset()
+        return changed
+
+    def todict(self, skip_default: bool = True) -> dict[str, Any]:
+        """The arguments as plain data, which ASE's trajectories and databases store."""
+        table = parameter_table(self.parameters["parameters"])
+        return super().todict(skip_default) | {"parameters": table}
+
+    def reset(self) -> None:
+        """Forget the last calculation."""
+        super().reset()
+        self.prediction = None
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        """ASE's changes, and those of all else that says what the atoms are."""
+        changes: list[str] = super().check_state(atoms, tol)
+        if self.atoms is None:
+            return changes
+        then, now = descriptions_of(self.atoms), descriptions_of(atoms)
+        return changes + [key for key in now if not np.array_equal(then[key], now[key])]
 
     def get_property(
         self, name: str, atoms: Atoms | None = None, allow_calculation: bool = True
@@ -77,6 +126,8 @@ class Calculator(calculator.Calculator):
                 f"hartree_sim gives charges alone, and no {name}: its equations are no interatomic "
                 "potential. Use another calculator for that."
             )
+        if atoms is not None and self.check_state(atoms):
+            self.reset()  # ASE would drop the results alone
         return super().get_property(name, atoms, allow_calculation)
 
     def calculate(
@@ -89,6 +140,8 @@ class Calculator(calculator.Calculator):
         super().calculate(atoms, properties, system_changes)
         self.results = {}
         self.prediction = None
+        if self.atoms is None:
+            raise InputError("The calculator has no atoms. Pass some, as in get_charges(atoms).")
         structure = as_structure(self.atoms)
         if not structure.is_ordered:
             raise InputError(

@@ -17,6 +17,7 @@ from hartree_sim.display import Progress
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.predicting.filling import filled, repeats_of, unit_cell_of
 from hartree_sim.experiments.predicting.result import Prediction
+from hartree_sim.experiments.predicting.scatter import RandomCells
 from hartree_sim.experiments.site_tables import describe_sites, in_units
 from hartree_sim.formats.structures.frame_ranges import (
     counts_from_end,
@@ -32,7 +33,9 @@ from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.theory.fitted.coverage import structure_warnings
+from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
+from hartree_sim.structures.structure import Structure
+from hartree_sim.theory.fitted.coverage import is_in_angstrom, structure_warnings
 from hartree_sim.theory.fitted.parameters import (
     Parameters,
     known_species,
@@ -118,8 +121,8 @@ def predict(
     Warns
     -----
     HartreeWarning
-        Where the parameters are extrapolated: to another spacing, a surface or a liquid. Also if
-        the end of the first shell is a guess.
+        Where the parameters are extrapolated: to another spacing or composition, a surface or a
+        liquid. Also if the end of the first shell is a guess.
 
     Examples
     --------
@@ -238,7 +241,9 @@ class Predictor:
         """The next frame."""
         parameters = self.parameters
         unit_cell = unit_cell_of(parameters, structure, self.concentrations)
-        unit_cell = with_boundaries(unit_cell, self.periodic)
+        unit_cell = with_boundaries(
+            unit_cell, self.periodic, warn=lambda text: self._warn_once(boundaries=text)
+        )
         known_species(parameters, unit_cell.species_names, unit_cell.source)
         grid = repeats_of(unit_cell, self.size, is_given=structure is not None)
         n_sites = len(unit_cell) * math.prod(grid)
@@ -249,10 +254,13 @@ class Predictor:
         names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)
 
         neighbourhood = Neighbourhood(cell, self._cutoffs)
+        if neighbourhood.bond_length < SHORTEST_BOND and is_in_angstrom(parameters):
+            refuse_unscaled(unit_cell)
         is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
+        uncovered = structure_warnings(parameters, neighbourhood)
         self._warn_once(
             shells=neighbourhood.warning(),
-            **structure_warnings(parameters, neighbourhood),
+            **uncovered,
             ordering=ordering,
             layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
         )
@@ -264,7 +272,25 @@ class Predictor:
         start = self._last_charges if len(self._last_charges) == n_sites else None
         solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
         self._last_charges = solution.delta_n
-        return self._tabulated(neighbourhood, names, codes, solution, coulomb.method)
+
+        sites = _site_table(cell, names, codes, solution)
+        statistics = self._statistics(sites, names, is_covered=not uncovered)
+        is_random = not unit_cell.is_ordered and not self.short_range_order
+        targets = targets_of(self.short_range_order, names)
+        units = UNITS[self.units]
+        return Prediction(
+            sites=in_units(sites, units).assign(coordination=neighbourhood.coordination),
+            statistics=in_units(statistics, units),
+            electrostatic_energy=float((solution.delta_n * solution.phi).sum()) / 2 / units.energy,
+            method=coulomb.method,
+            iterations=solution.iterations,
+            residual=solution.residual,
+            units=self.units,
+            _neighbourhood=neighbourhood,
+            _shells=max((target.shell + 1 for target in targets), default=1),
+            _charges=parameters.charges,
+            _random_cells=RandomCells(unit_cell, grid, terms) if is_random else None,
+        )
 
     def _warn_once(self, **warnings_by_kind: str | None) -> None:
         for kind, text in warnings_by_kind.items():
@@ -272,39 +298,24 @@ class Predictor:
                 self._kinds_warned_of.add(kind)
                 warnings.warn(text, HartreeWarning, stacklevel=4)
 
-    def _tabulated(
-        self,
-        neighbourhood: Neighbourhood,
-        names: list[str],
-        codes: np.ndarray,
-        solution: Solution,
-        method: str,
-    ) -> Prediction:
-        x, y, z = neighbourhood.structure.positions.T
-        columns = {
-            "site": np.arange(len(codes)),
-            "species": pd.Categorical.from_codes(codes, names),
-            "x": x,
-            "y": y,
-            "z": z,
-            "delta_n": solution.delta_n,
-            "phi": solution.phi,
-        }
-        sites = pd.DataFrame(columns, copy=False)
+    def _statistics(self, sites: pd.DataFrame, names: list[str], is_covered: bool) -> pd.DataFrame:
         _, b = lines_of(self.parameters, names)
         statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
         statistics = statistics.set_index("species").loc[names].reset_index()
-        statistics = statistics.assign(**uncertainty_column(self.parameters, names))
-        units = UNITS[self.units]
-        targets = targets_of(self.short_range_order, names)
-        return Prediction(
-            sites=in_units(sites, units).assign(coordination=neighbourhood.coordination),
-            statistics=in_units(statistics, units),
-            electrostatic_energy=float((solution.delta_n * solution.phi).sum()) / 2 / units.energy,
-            method=method,
-            iterations=solution.iterations,
-            residual=solution.residual,
-            units=self.units,
-            _neighbourhood=neighbourhood,
-            _shells=max((target.shell + 1 for target in targets), default=1),
-        )
+        return statistics.assign(**uncertainty_column(self.parameters, names, is_covered))
+
+
+def _site_table(
+    cell: Structure, names: list[str], codes: np.ndarray, solution: Solution
+) -> pd.DataFrame:
+    x, y, z = cell.positions.T
+    columns = {
+        "site": np.arange(len(codes)),
+        "species": pd.Categorical.from_codes(codes, names),
+        "x": x,
+        "y": y,
+        "z": z,
+        "delta_n": solution.delta_n,
+        "phi": solution.phi,
+    }
+    return pd.DataFrame(columns, copy=False)

@@ -1,6 +1,7 @@
 """What ``predict`` returns."""
 
 import math
+import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,12 +13,13 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.display import Summarised, brief
 from hartree_sim.experiments.order_tables import measured_order
+from hartree_sim.experiments.predicting.scatter import RandomCells
 from hartree_sim.formats.output.lammps_data import write_lammps_data
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.structures.neighbours.neighbourhood import Geometry, Neighbourhood
 from hartree_sim.structures.structure import VACANCY, Structure
 from hartree_sim.structures.views import view_of
-from hartree_sim.theory.fitted.parameters import CAVEAT
+from hartree_sim.theory.fitted.parameters import CAVEATS
 from hartree_sim.units import UNITS
 
 if TYPE_CHECKING:
@@ -39,7 +41,11 @@ class Prediction(Summarised):
         length_unit and coordination.
     statistics : DataFrame
         A row per species, with its count and the statistics of δn and φ. An estimate adds the
-        uncertainty of mean_delta_n.
+        uncertainty of mean_delta_n: the table's error for this very cell. It is NaN where the
+        table's error bars do not hold, as at a surface.
+    scatter : Series or None
+        If the sites were filled at random, the standard deviation of each species' mean δn between
+        such cells. It is measured on first use.
     electrostatic_energy : float
         ½ Σ δn_i V_ij δn_j for the whole cell, in ``units``.
     method : str
@@ -73,6 +79,8 @@ class Prediction(Summarised):
     units: str
     _neighbourhood: Neighbourhood
     _shells: int
+    _charges: str | None
+    _random_cells: RandomCells | None
 
     @property
     def _structure(self) -> Structure:
@@ -88,12 +96,18 @@ class Prediction(Summarised):
         """As ``short_range_order`` gives it, for the nearest shell and any that was asked for."""
         return measured_order(self._neighbourhood, self.sites.species, self._shells)
 
+    @cached_property
+    def scatter(self) -> pd.Series | None:
+        """The standard deviation of each species' mean δn between cells filled as this one was."""
+        return None if self._random_cells is None else self._random_cells.scatter()
+
     def _summary(self) -> tuple[str, pd.DataFrame]:
         energy = f"electrostatic energy {self.electrostatic_energy:.6g} {self.units}"
         headline = f"Prediction for {len(self.sites):,} sites: {energy}\nGeometry: {self.geometry}"
-        if "uncertainty" in self.statistics:
-            headline += f"\nThis is an estimate. {CAVEAT}"
-        return headline, brief(self.statistics)
+        if self._charges:
+            caveat = f"This is an estimate. {CAVEATS[self._charges]}"
+            headline += "\n" + textwrap.fill(caveat, defaults.LINE_WIDTH)
+        return headline, brief(with_scatter(self))
 
     def plot(
         self, kind: str = "qv", *, quantity: str = defaults.MAP, axis: str | None = None
@@ -188,3 +202,11 @@ class Prediction(Summarised):
         if not atoms.pbc.any():  # which is also ASE's default, and so states nothing
             atoms.info["periodic"] = "none"
         return atoms
+
+
+def with_scatter(prediction: Prediction) -> pd.DataFrame:
+    """The statistics, with a column ``scatter`` if the cell was filled at random."""
+    statistics = prediction.statistics
+    if prediction.scatter is None:
+        return statistics
+    return statistics.assign(scatter=statistics.species.map(prediction.scatter).astype(float))

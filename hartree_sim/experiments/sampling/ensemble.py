@@ -77,16 +77,21 @@ class Ensemble:
             f"An ensemble of {n_sites:,} sites on {threads} threads",
             "Use fewer threads or a smaller size, or do not keep the sites.",
         )
-        self.engine.issue_warnings(self.species, self.sampling.method)
-        is_wasteful = self.sampling.sites == "origin" and self.species.is_correlated
-        if is_wasteful and self.sampling.realizations * n_sites > _MANY_ARRANGED_SITES:
-            warnings.warn(
-                "With short-range order each cell is arranged by swaps, so this will take long. "
-                "Sampling all sites of far fewer realizations gives the same precision.",
-                HartreeWarning,
-                stacklevel=3,
-            )
+        for text in self.warning_texts():
+            warnings.warn(text, HartreeWarning, stacklevel=3)
         return threads
+
+    def warning_texts(self) -> list[str]:
+        """Reasons to distrust the result, or to ask for another."""
+        texts = list(self.engine.warning_texts(self.species, self.sampling.method).values())
+        is_wasteful = self.sampling.sites == "origin" and self.species.is_correlated
+        n_sites = self.sampling.realizations * self.model.cell.n_sites
+        if is_wasteful and n_sites > _MANY_ARRANGED_SITES:
+            texts.append(
+                "With short-range order each cell is arranged by swaps, so this will take long. "
+                "Sampling all sites of far fewer realizations gives the same precision."
+            )
+        return texts
 
     def chunks(
         self, start: int, threads: int, client: "Client | None"

@@ -213,6 +213,7 @@ def stream_ensemble(
     if folder.is_complete:
         return load_run(folder.path)
     threads = ensemble.prepare(threads)
+    folder.warnings += ensemble.warning_texts()
     if not folder.is_resumed:
         _require_disk(folder, ensemble.n_rows, also_as_csv=SITES_CSV in extra_files)
     folder.begin()

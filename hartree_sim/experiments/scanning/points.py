@@ -15,7 +15,6 @@ from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.fitted.coverage import estimate_warnings
-from hartree_sim.theory.fitted.parameters import uncertainty_column
 from hartree_sim.theory.screening import MARGINAL
 from hartree_sim.theory.statistics import QUANTITIES
 
@@ -78,18 +77,18 @@ def _point_table(model: AlloyModel, point: Point, route: Route) -> pd.DataFrame:
         labels = species.labels(engine.energies(species))
         statistics = labels.assign(**dict.fromkeys(QUANTITIES, np.nan), **engine.unit_columns)
         statistics = engine.with_phi_average(statistics)
-    if isinstance(model, FittedModel) and model.parameters.uncertainty is not None:
-        statistics = statistics.assign(**_estimate_columns(model, point, list(species.names)))
+    if isinstance(model, FittedModel) and model.parameters.charges:
+        statistics = statistics.assign(**_estimate_columns(model, point, species))
         if status == "ok" and estimate_warnings(model.parameters):
             status = "extrapolated"
     leading_columns = point.values | of_model | {"status": status}
     return pd.DataFrame([leading_columns] * len(statistics)).join(statistics)
 
 
-def _estimate_columns(model: FittedModel, point: Point, species: list[str]) -> dict[str, object]:
+def _estimate_columns(model: FittedModel, point: Point, species: SpeciesTable) -> dict[str, object]:
     """The error bars, and the cell that the point has, unless that is varied and so is shown."""
     columns = {
-        **uncertainty_column(model.parameters, species),
+        **model.engine.uncertainty_column(species),
         "lattice": model.cell.lattice if isinstance(model.cell.lattice, str) else None,
         "lattice_constant": model.cell.lattice_constant,
     }

@@ -4,15 +4,17 @@ from collections.abc import Mapping
 
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.structures.neighbours.shells import crystal_bond_length
+from hartree_sim.structures.scales import SHORTEST_BOND
 from hartree_sim.theory.fitted.parameters import Parameters, known_species
 from hartree_sim.units import BOHR
 
 _SPACING_TOLERANCE = 0.04  # thermal expansion up to the melting point stays below this
 _LIKE_A_UNIT = 0.06  # a spacing this close to a bohr's factor is blamed on the units
-# An estimate is made for one alloy, and costs nothing to repeat for another.
-_COMPOSITION_TOLERANCE = 0.1
-# In bond lengths, rms. Muffin-tin charges then move by about 0.008 e, as much as the table errs.
-_LARGEST_DISPLACEMENT = 0.03
+_COMPOSITION_TOLERANCE = 0.1  # in any one share
+_ROUNDING = 1e-9
+# In bond lengths, rms. At 0.022 the table misses brass by 0.008 e, five times as much as the ideal
+# cell. In proportion, the miss here is 0.004 e: the table's own within a species.
+_LARGEST_DISPLACEMENT = 0.01
 
 
 def structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) -> dict[str, str]:
@@ -21,13 +23,11 @@ def structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) -> 
         "spacing": spacing_warning(parameters, neighbourhood.bond_length),
         "surface": _surface_warning(parameters, neighbourhood),
         "amorphous": _amorphous_warning(parameters, neighbourhood),
+        "composition": composition_warning(parameters, neighbourhood.structure.concentrations),
     }
-    if parameters.uncertainty is not None:
+    if parameters.charges:
         texts["lattice"] = lattice_warning(parameters, neighbourhood.lattice)
         texts["displacement"] = _displacement_warning(neighbourhood)
-        texts["composition"] = composition_warning(
-            parameters, neighbourhood.structure.concentrations
-        )
     return {kind: text for kind, text in texts.items() if text}
 
 
@@ -35,6 +35,11 @@ def estimate_warnings(parameters: Parameters) -> list[str]:
     """How an estimate itself lies outside the table's data, as its notes record."""
     record = parameters.notes.get("estimate")
     return list(record.get("warnings", ())) if isinstance(record, Mapping) else []
+
+
+def is_in_angstrom(parameters: Parameters) -> bool:
+    """Whether they are known to be of real matter. Typed lines may be of a toy lattice."""
+    return (_fitted_bond_length(parameters) or 0) >= SHORTEST_BOND
 
 
 def spacing_warning(parameters: Parameters, bond_length: float) -> str | None:
@@ -65,7 +70,7 @@ def _surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> st
     if _fitted_bond_length(parameters) is None or not unseen.any():
         return None
     seen = "only bulk atoms" if least is None else f"no atom with fewer than {least}"
-    source = "fit" if parameters.uncertainty is None else "table of elements"
+    source = "fit" if parameters.charges is None else "table of elements"
     return (
         f"{unseen.sum():,} of {len(unseen):,} atoms lack neighbours, as at a surface or a vacancy, "
         f"and the {source} saw {seen}. It cannot speak for their charges; fit a DFT cell with such "
@@ -85,7 +90,7 @@ def _amorphous_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> 
 
 def lattice_warning(parameters: Parameters, lattice: str) -> str | None:
     """For an estimate on another lattice than its own. A liquid has a warning of its own."""
-    if parameters.uncertainty is None or lattice in (parameters.lattice, "amorphous"):
+    if parameters.charges is None or lattice in (parameters.lattice, "amorphous"):
         return None
     if lattice in ("fcc", "bcc", "hcp"):
         return (
@@ -99,19 +104,41 @@ def lattice_warning(parameters: Parameters, lattice: str) -> str | None:
 
 
 def composition_warning(parameters: Parameters, concentrations: Mapping[str, float]) -> str | None:
-    """For an estimate at another composition, which would have other terms."""
-    if parameters.uncertainty is None or parameters.concentrations is None:
+    """For a share beyond that of an estimate, or beyond those of all the fitted cells."""
+    seen = _compositions_seen(parameters)
+    if not seen:
         return None
     names = known_species(parameters, concentrations)
     shares = dict(zip(names, concentrations.values(), strict=True))
-    for name, estimated in parameters.concentrations.items():
+    for name in parameters.species:
         share = shares.get(name, 0.0)
-        if abs(share - estimated) > _COMPOSITION_TOLERANCE:
+        least = min(cell.get(name, 0.0) for cell in seen)
+        largest = max(cell.get(name, 0.0) for cell in seen)
+        if max(least - share, share - largest) <= _COMPOSITION_TOLERANCE + _ROUNDING:
+            continue
+        span = f"{least:.0%}" if least == largest else f"{least:.0%} to {largest:.0%}"
+        if parameters.charges:
             return (
-                f"The estimate is for {estimated:.0%} of {name}, and this alloy has {share:.0%}. "
+                f"The estimate is for {span} of {name}, and this alloy has {share:.0%}. "
                 "Estimate this composition itself."
             )
+        return (
+            f"The fit saw {span} of {name}, and this alloy has {share:.0%}, so the charges are an "
+            "extrapolation. Add a cell of this composition to the fit."
+        )
     return None
+
+
+def _compositions_seen(parameters: Parameters) -> list[Mapping[str, float]]:
+    """Empty where nobody recorded them: typed lines have only a default composition."""
+    of_cells = parameters.notes.get("concentrations")
+    if isinstance(of_cells, list) and all(isinstance(cell, Mapping) for cell in of_cells):
+        return of_cells
+    sources = parameters.notes.get("source")
+    is_of_one_cell = isinstance(sources, list) and len(sources) == 1
+    if parameters.concentrations and (parameters.charges or is_of_one_cell):
+        return [parameters.concentrations]
+    return []
 
 
 def _displacement_warning(neighbourhood: Neighbourhood) -> str | None:

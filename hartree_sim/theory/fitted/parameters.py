@@ -1,5 +1,7 @@
 """The parameters of a real alloy: a qV line for each species, and the neighbour terms."""
 
+import math
+import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from types import MappingProxyType
@@ -9,13 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hartree_sim import checks
+from hartree_sim.defaults import LINE_WIDTH
 from hartree_sim.errors import InputError
 from hartree_sim.lattice.crystal import LATTICES, Atom, Crystal
 from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.structures.neighbours.bonds import BondRange
 from hartree_sim.theory.alloy import Alloy
 
-CAVEAT = "Charges are non-magnetic and in Voronoi cells; Bader's can differ, even in sign."
+# What each kind of an estimate's charges is, and what its error bars leave out.
+CAVEATS = {
+    "muffin-tin": (
+        "These are muffin-tin charges of ideal, non-magnetic bulk in the LDA. They are not Voronoi "
+        "charges, and Bader's can differ even in sign. The error bars leave out what a spherical "
+        "potential costs: in random cells, a full potential moves the charges by about 0.04 e."
+    ),
+}
 
 
 class NeighbourTerms(checks.Frozen):
@@ -110,7 +120,10 @@ class Parameters(checks.Frozen):
     least_coordination : int, optional
         Of any atom that lacked neighbours, as at a surface. None if all were in the bulk.
     uncertainty : mapping of species to float, optional
-        Of an estimate: one standard error of each species' mean δn, in electrons. None for a fit.
+        Of an estimate: one standard error of each species' mean δn, in electrons. It is NaN where
+        the table's error bars do not hold, and None for a fit.
+    charges : {"muffin-tin"}, optional
+        The kind of charge that an estimate gives. None where it is not known, as for a fit.
     notes : mapping, optional
         Anything else, such as errors and credit.
 
@@ -149,6 +162,7 @@ class Parameters(checks.Frozen):
         least_coordination: int | None = None,
         notes: Mapping[str, Any] | None = None,
         uncertainty: Mapping[str, float] | None = None,
+        charges: str | None = None,
     ) -> None:
         self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
         self.species = tuple(self.a)
@@ -157,7 +171,13 @@ class Parameters(checks.Frozen):
             checks.instance("neighbours", neighbours, NeighbourTerms)
             _require_species("neighbours", neighbours.a, self.species)
         self.mean_phi = _by_species("mean_phi", mean_phi, self.species)
-        self.uncertainty = _by_species("uncertainty", uncertainty, self.species)
+        if charges is None and uncertainty is not None:  # as every estimate was before format 5
+            charges = "muffin-tin"
+        self.charges = None if charges is None else checks.choice("charges", charges, CAVEATS)
+        bars = _by_species("uncertainty", _if_known(uncertainty), self.species)
+        if self.charges and bars is None:
+            bars = MappingProxyType(dict.fromkeys(self.species, math.nan))
+        self.uncertainty = bars
 
         if (lattice is None) != (lattice_constant is None):
             raise InputError("lattice and lattice_constant go together. Give both or neither.")
@@ -178,7 +198,7 @@ class Parameters(checks.Frozen):
         self.notes = MappingProxyType(dict(notes or {}))
 
     def __repr__(self) -> str:
-        if self.uncertainty is not None:
+        if self.charges:
             return describe_estimate(self)
         terms = f", neighbours=<K = {self.neighbours.K:.3g} eV>" if self.neighbours else ""
         return f"Parameters(a={dict(self.a)}, b={dict(self.b)}{terms})"
@@ -227,6 +247,7 @@ def arguments_of(description: Parameters | NeighbourTerms) -> dict[str, Any]:
 
     names = checks.argument_names(type(description))
     given = {name: plain(getattr(description, name)) for name in names}
+    given["uncertainty"] = _if_known(given.get("uncertainty"))  # JSON has no NaN
     return {key: value for key, value in given.items() if value is not None and value != {}}
 
 
@@ -241,9 +262,12 @@ def describe_estimate(parameters: Parameters) -> str:
         lines.append(
             f"Lattice constant: {parameters.lattice_constant:.4g} Å, {origins.get('volume')}."
         )
-    errors = [f"{name} ±{error:.3f}" for name, error in (parameters.uncertainty or {}).items()]
-    lines.append(f"Error bars of the mean δn: {', '.join(errors)}.")
-    lines.append(CAVEAT)
+    if bars := _if_known(parameters.uncertainty):
+        errors = ", ".join(f"{name} ±{error:.3f}" for name, error in bars.items())
+        lines.append(f"Error bars of the mean δn in the ideal random alloy: {errors}.")
+    else:
+        lines.append("There are no error bars, because the table's cells do not cover this case.")
+    lines.append(textwrap.fill(CAVEATS[str(parameters.charges)], LINE_WIDTH))
     return "\n".join(lines)
 
 
@@ -301,12 +325,17 @@ def lines_of(parameters: Parameters, species: Iterable[str]) -> tuple[np.ndarray
     return a, b
 
 
-def uncertainty_column(parameters: Parameters, species: Iterable[str]) -> dict[str, np.ndarray]:
-    """An estimate's error bars in the order of ``species``, for a table. A fit has no column."""
+def uncertainty_column(
+    parameters: Parameters, species: Iterable[str], is_covered: bool
+) -> dict[str, np.ndarray]:
+    """An estimate's error bars in the order of ``species``, for a table. A fit has no column.
+
+    They are NaN unless the table's cells cover the atoms that the estimate is used on.
+    """
     if parameters.uncertainty is None:
         return {}
-    names = known_species(parameters, species)
-    return {"uncertainty": np.array([parameters.uncertainty[name] for name in names])}
+    bars = np.array([parameters.uncertainty[name] for name in known_species(parameters, species)])
+    return {"uncertainty": np.where(is_covered, bars, np.nan)}
 
 
 def known_species(
@@ -316,7 +345,7 @@ def known_species(
     try:
         return [checks.choice("species", name, parameters.species) for name in species]
     except InputError as error:
-        remedy = "fit a cell" if parameters.uncertainty is None else "estimate an alloy"
+        remedy = "fit a cell" if parameters.charges is None else "estimate an alloy"
         raise InputError(
             f"{place + ': ' if place else ''}{error} The parameters cover "
             f"{', '.join(parameters.species)} only; {remedy} that holds every species."
@@ -366,6 +395,12 @@ def _by_species(
         return None
     _require_species(name, table, species)
     return MappingProxyType({key: checks.finite(name, table[key]) for key in species})
+
+
+def _if_known(bars: Any) -> Any:
+    """Error bars as they are, or None for those that are all NaN."""
+    is_unknown = isinstance(bars, Mapping) and all(value != value for value in bars.values())
+    return None if is_unknown else bars
 
 
 def _checked_unit_cell(table: Mapping[str, ArrayLike]) -> Mapping[str, list[list[float]]]:
