@@ -19,6 +19,8 @@ from analysis.gpaw.settings import STARTING_MOMENTS, WITHOUT_SEMICORE, Settings
 
 RELAXED_FORCE = 0.05  # eV/Å, the largest
 _RELAXATION_STEPS = 60
+# Fewer save less than a mesh of k-points that ignores them, and GPAW may enlarge its grid for them.
+_MANY_SYMMETRIES = 8
 _LOST_ELECTRONS = 1e-3
 _QUICK_ITERATIONS = 60
 
@@ -57,7 +59,8 @@ def attach_calculator(atoms: Atoms, settings: Settings, folder: Path, **solver: 
     if settings.spin:
         atoms.set_initial_magnetic_moments([STARTING_MOMENTS.get(s, 0) for s in atoms.symbols])
     symmetries = Symmetry().build(atoms, setup_ids=atoms.numbers.tolist())
-    k_points = k_points_of(atoms, settings.k_distance, len(symmetries))
+    is_symmetric = len(symmetries) >= _MANY_SYMMETRIES and not atoms.info.get("relaxed")
+    k_points = k_points_of(atoms, settings.k_distance, is_symmetric)
     atoms.pbc = True
     small_sets = {} if settings.semicore else WITHOUT_SEMICORE
     convergence = {
@@ -74,7 +77,7 @@ def attach_calculator(atoms: Atoms, settings: Settings, folder: Path, **solver: 
         occupations={"name": "fermi-dirac", "width": settings.smearing},
         setups={name: str(electrons) for name, electrons in small_sets.items()},
         convergence=convergence,
-        symmetry={"point_group": not atoms.info.get("relaxed")},  # relaxing may break it
+        symmetry={"point_group": is_symmetric},
         txt=str(folder / "gpaw.txt"),
         **solver,
     )

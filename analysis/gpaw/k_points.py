@@ -11,7 +11,6 @@ import math
 import numpy as np
 from ase import Atoms
 
-_MANY_SYMMETRIES = 8  # from here, they save more on a regular mesh than another mesh would
 _LARGEST_SEARCH = 400  # points of the regular mesh; the search grows as their fourth power
 
 
@@ -21,10 +20,10 @@ def monkhorst_pack_size(cell: Atoms, distance: float) -> np.ndarray:
     return np.where(cell.pbc, np.ceil(distance / heights - 1e-9), 1).astype(int)
 
 
-def k_points_of(cell: Atoms, distance: float, symmetries: int) -> np.ndarray | dict[str, object]:
+def k_points_of(cell: Atoms, distance: float, is_symmetric: bool) -> np.ndarray | dict[str, object]:
     """As GPAW takes them: a regular mesh through Γ, which keeps every symmetry, or a list."""
     size = monkhorst_pack_size(cell, distance)
-    if symmetries >= _MANY_SYMMETRIES or size.prod() > _LARGEST_SEARCH:
+    if is_symmetric or size.prod() > _LARGEST_SEARCH:
         return {"size": size, "gamma": True}
     return generalised_mesh(cell, distance)
 

@@ -26,6 +26,6 @@ def test_a_mesh_sums_every_shorter_wave_to_zero_with_fewer_points_than_a_regular
 
 
 def test_a_cluster_has_one_point_and_a_symmetric_cell_a_regular_mesh():
-    assert k_points_of(Atoms("Cu", cell=VECTORS), 15, symmetries=1).tolist() == [[0, 0, 0]]
+    assert k_points_of(Atoms("Cu", cell=VECTORS), 15, is_symmetric=False).tolist() == [[0, 0, 0]]
     cube = Atoms("Cu", cell=[3, 3, 3], pbc=True)
-    assert k_points_of(cube, 15, symmetries=48)["size"].tolist() == [5, 5, 5]
+    assert k_points_of(cube, 15, is_symmetric=True)["size"].tolist() == [5, 5, 5]
