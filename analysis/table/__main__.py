@@ -1,8 +1,8 @@
 """The table's commands: ``python -m analysis.table --help``."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import ase.io
 import numpy as np
@@ -11,13 +11,15 @@ import typer
 from ase import Atoms
 
 import hartree_sim as hs
+from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
-from analysis.table.accuracy import Baselines, compared, plot_accuracy, summary
-from analysis.table.cells import read_cells
-from analysis.table.fit import fit_table, tune_widths, write_table
+from analysis.table.accuracy import Baselines, compared, plot_accuracy, spherical_potential, summary
+from analysis.table.cells import CUBIC, training_cells
+from analysis.table.fit import as_must_has_it, fit_table, tune_widths, write_table
 from analysis.table.priors import read_widths, write_widths
 from hartree_sim.bundled import DATA
-from hartree_sim.elements.table import FOLDER, read_table
+from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.table import FOLDER, Table, read_table
 from hartree_sim.plots.style import save
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 
@@ -35,7 +37,7 @@ def fit(
     tune: Annotated[bool, typer.Option(help="First tune the priors' widths anew.")] = False,
 ) -> None:
     """Fit the table to the training cells, and print its cross-validated errors."""
-    cells = read_cells(FOLDER / "training.xyz")
+    cells = training_cells()
     out.mkdir(parents=True, exist_ok=True)
     if tune:
         write_widths(out / "priors.csv", tune_widths(cells))
@@ -43,46 +45,79 @@ def fit(
     write_table(result.table, out)
 
     errors = list(zip(cells, result.charge_errors, strict=True))
-    within = [error - cell.species_means(error)[cell.species] for cell, error in errors]
-    units = np.concatenate([coulomb_unit(cell.mixture.volume) for cell in cells])
+    of_must = [(cell, error) for cell, error in errors if cell.is_by_must]
+    of_cubic = [error for cell, error in errors if not cell.is_by_must]
+    within = [error - cell.species_means(error)[cell.species] for cell, error in of_must]
+    units = np.concatenate([coulomb_unit(cell.mixture.volume) for cell, _ in of_must])
     print(f"{len(cells)} cells, each left out in turn. The rms errors are")
-    print(f"{rms(np.concatenate(result.charge_errors)):.4f} e in the charges,")
-    print(f"{rms(np.concatenate(within)):.4f} e within a species, and")
-    print(f"{rms(units * result.offset_errors):.3f} eV in the cell average of MuST's potential.")
+    print(f"{rms(np.concatenate([error for _, error in of_must])):.4f} e in MuST's charges,")
+    print(f"{rms(np.concatenate(within)):.4f} e within a species,")
+    print(f"{rms(units * result.offset_errors):.3f} eV in the cell average of its potential, and")
+    print(f"{rms(np.concatenate(of_cubic)):.4f} e in GPAW's cubic cells.")
 
 
 @app.command()
 def report(
-    figure: Annotated[Path, typer.Option(help="The parity plot to write.")] = Path("table.png"),
+    figure: Annotated[Path | None, typer.Option(help="Also draw the learning curve here.")] = None,
     must_runs: Annotated[Path | None, typer.Option(help="A folder of MuST's own runs.")] = None,
 ) -> None:
-    """Print the shipped table's errors on the test sets and on cells of other settings."""
+    """Print the shipped table's errors against GPAW's test cells, and against MuST's."""
     table = read_table()
-    baselines = Baselines.fitted_to(ase.io.read(FOLDER / "training.xyz", ":"))
-    held_out = ase.io.read(FOLDER / "test.xyz", ":")
-    atoms = compared(table, baselines, held_out)
+    baselines = Baselines.fitted_to(DataSet(FOLDER).cells("training"))
+    _show("Against GPAW", _against_gpaw(table, baselines))
+    _show("What a spherical potential costs", spherical_potential(table))
+
+    held_out = DataSet(FOLDER).cells("test")
+    atoms = compared(as_must_has_it(table), baselines, held_out)
     kinds = atoms.cell.str.partition("_")[0]
     small = atoms[kinds.isin(_SMALL_CELLS)]
-    rows = {kind: summary(part) for kind, part in atoms.groupby(kinds)}
-    rows["both"] = summary(small)
-    rows |= {f"both, {family}": summary(part) for family, part in small.groupby("family")}
-    others = compared(table, baselines, _other_cells(must_runs))
+    rows = {"small cells": summary(small), "hcp": summary(atoms[kinds == "hcp"])}
+    rows |= {family: summary(part) for family, part in small.groupby("family")}
+    others = compared(as_must_has_it(table), baselines, _other_cells(must_runs))
     for group in (atoms[kinds == "large"], others):
         rows |= {cell: summary(part) for cell, part in group.groupby("cell", sort=False)}
-    print(pd.DataFrame(rows).T.to_string(float_format="{:.4f}".format))
+    _show("Against MuST, with its shifts put back", rows)
 
-    cells = read_cells(FOLDER / "training.xyz")
+    if figure:
+        test_cells = [cell for cell in held_out if cell.info["name"].startswith(_SMALL_CELLS)]
+        curve = _learning_curve(baselines, test_cells, summary(small))
+        _show("By the count of MuST's training cells", curve)
+        save(plot_accuracy(atoms, pd.DataFrame(curve).T), figure)
+
+
+def _show(title: str, rows: Mapping[Any, pd.Series]) -> None:
+    print(f"{title}:\n{pd.DataFrame(rows).T.to_string(float_format='{:.4f}'.format)}\n")
+
+
+def _against_gpaw(table: Table, baselines: Baselines) -> dict[str, pd.Series]:
+    cells = [cell for cell in DataSet(CUBIC).cells("test") if "prototype" in cell.info]
+    heavy = [cell for cell in cells if any(METALS[name].period == 6 for name in cell.symbols)]
+    groups = {
+        "cubic cells": cells,
+        "with a 5d element": heavy,
+        "without": [cell for cell in cells if cell not in heavy],
+        "B2": [cell for cell in cells if cell.info["prototype"] == "B2"],
+    }
+    rows = {name: summary(compared(table, baselines, group)) for name, group in groups.items()}
+    rows["all, with MuST's shifts"] = summary(compared(as_must_has_it(table), baselines, cells))
+    for cell in cells:
+        cell.arrays["delta_n"] = cell.arrays["voronoi"]
+    return rows | {"their Voronoi charges": summary(compared(table, baselines, cells))}
+
+
+def _learning_curve(
+    baselines: Baselines, test_cells: list[Atoms], of_all: pd.Series
+) -> dict[int, pd.Series]:
+    cells = training_cells()
+    by_must = [cell for cell in cells if cell.is_by_must]
     widths = read_widths(FOLDER / "priors.csv")
-    test_cells = [cell for cell in held_out if cell.info["name"].startswith(_SMALL_CELLS)]
-    curve = {len(cells): summary(small)}
+    curve = {}
     count = _FEWEST_CELLS
-    while count < len(cells):
-        smaller = fit_table(cells[:count], widths).table
-        curve[count] = summary(compared(smaller, baselines, test_cells))
+    while count < len(by_must):
+        smaller = fit_table([*by_must[:count], *cells[len(by_must) :]], widths).table
+        curve[count] = summary(compared(as_must_has_it(smaller), baselines, test_cells))
         count *= 2
-    learning = pd.DataFrame(curve).T.sort_index()
-    print(learning[["table", "within a species"]].to_string(float_format="{:.4f}".format))
-    save(plot_accuracy(atoms, learning), figure)
+    return curve | {len(by_must): of_all}
 
 
 def _other_cells(must_runs: Path | None) -> Iterator[Atoms]:

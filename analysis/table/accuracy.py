@@ -10,11 +10,13 @@ from ase import Atoms
 from matplotlib.figure import Figure
 
 import hartree_sim as hs
+from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
+from analysis.table.cells import CUBIC
 from hartree_sim.elements.estimates import estimate_from
 from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.specimens import specimen_of
-from hartree_sim.elements.table import Table
+from hartree_sim.elements.table import FOLDER, Table
 from hartree_sim.plots import style
 
 # Pauling's scale, as pymatgen tabulates it.
@@ -78,17 +80,43 @@ def summary(atoms: pd.DataFrame) -> pd.Series:
     """Rms values in electrons, and the share of species' means within two error bars."""
     atoms = atoms.assign(error=atoms.table - atoms.dft)
     by_species = atoms.groupby(["cell", "species"])
-    means = by_species[["error", "uncertainty"]].mean()
+    means = by_species[["error", "uncertainty"]].mean().dropna()  # an extrapolation has no bars
     return pd.Series(
         {
             "cells": atoms.cell.nunique(),
             "charges": rms(atoms.dft),
             "table": rms(atoms.error),
             "within a species": rms(atoms.error - by_species.error.transform("mean")),
+            "largest": atoms.error.abs().max(),
+            "means with bars": len(means),
             "in two error bars": (means.error.abs() <= 2 * means.uncertainty).mean(),
-            **{name: rms(atoms[name] - atoms.dft) for name in _DESCRIPTORS},
+            **{name: rms(atoms[name] - atoms.dft) for name in _DESCRIPTORS if name in atoms},
         }
     )
+
+
+def spherical_potential(table: Table) -> dict[str, pd.Series]:
+    """The random cells that both codes have run, by family: how far each is from GPAW, rms."""
+    by_must = {cell.info["name"]: cell for cell in DataSet(FOLDER).cells("test")}
+    cells = [cell for cell in DataSet(CUBIC).cells("test") if "by_must" in cell.info]
+    atoms = compared(table, Baselines({}), cells)
+    atoms["must"] = np.concatenate([by_must[c.info["by_must"]].arrays["delta_n"] for c in cells])
+
+    def row(atoms: pd.DataFrame) -> pd.Series:
+        by_species = atoms.groupby(["cell", "species"])[["dft", "table"]]
+        within = atoms[["dft", "table"]] - by_species.transform("mean")
+        means = by_species.mean()
+        return pd.Series(
+            {
+                "MuST": rms(atoms.must - atoms.dft),
+                "table": rms(atoms.table - atoms.dft),
+                "its means": rms(means.table - means.dft),
+                "spread by GPAW": rms(within.dft),
+                "spread by the table": rms(within.table),
+            }
+        )
+
+    return {"all": row(atoms)} | {family: row(part) for family, part in atoms.groupby("family")}
 
 
 def plot_accuracy(atoms: pd.DataFrame, curve: pd.DataFrame) -> Figure:

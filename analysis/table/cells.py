@@ -1,17 +1,16 @@
 """A DFT cell as the fit sees it: its charges, and how the table's coefficients give them."""
 
-from pathlib import Path
-
-import ase.io
 import numpy as np
 import scipy.linalg
 from ase import Atoms
 
+from analysis.dft.data_sets import DataSet
 from analysis.table.columns import ELEMENTS, Layout, is_by_pair, term_of
 from analysis.table.regression import Observation
 from hartree_sim.coulomb.ewald import coulomb_matrix
 from hartree_sim.elements.table import (
     COORDINATION,
+    FOLDER,
     SECOND_NEIGHBOURS,
     Mixtures,
     monomial,
@@ -21,6 +20,7 @@ from hartree_sim.lattice.geometry import wigner_seitz_radius
 from hartree_sim.structures.neighbours.bonds import NEXT_SHELL, BondRange, bond_matrix
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 
+CUBIC = FOLDER.with_name("cubic")
 _TYPICAL_CHARGE = 0.3  # electrons, rms; it only scales a part of the noise
 # Atoms of one species miss together, and each a little on its own. Both grow with the charges.
 CHARGE_NOISE = {
@@ -29,6 +29,7 @@ CHARGE_NOISE = {
     ("charges", "of a species by charge"): 0.008,
     ("charges", "of an atom by charge"): 0.003,
 }
+CUBIC_NOISE = {("cubic", "of an atom"): 0.01, ("cubic", "of an atom by charge"): 0.005}
 OFFSET_NOISE = {("offset", "of a cell"): 0.005}
 
 
@@ -36,7 +37,7 @@ class Cell:
     """One cell on fcc or bcc. Its species are numbered in the table's order."""
 
     def __init__(self, atoms: Atoms) -> None:
-        self.family = atoms.info["family"]
+        self.is_by_must = "zone" in atoms.info  # else by GPAW, whose levels need no shift
         self.delta_n = atoms.arrays["delta_n"]
         rows = [ELEMENTS.index(symbol) for symbol in atoms.symbols]
         members, self.species, counts = np.unique(rows, return_inverse=True, return_counts=True)
@@ -46,7 +47,8 @@ class Cell:
             lattice, members[None], counts[None] / len(atoms), np.array([volume])
         )
         self.variables = variables_of(ELEMENTS, self.mixture)
-        self.offset = atoms.arrays["phi"].mean() / coulomb_unit(volume)
+        if self.is_by_must:
+            self.offset = atoms.arrays["phi"].mean() / coulomb_unit(volume)
 
         vectors = atoms.cell.array
         self.coulomb = wigner_seitz_radius(volume) * coulomb_matrix(vectors, atoms.positions)
@@ -74,6 +76,8 @@ class Cell:
         a = derivatives["a"] @ coefficients
         K = (derivatives["K"] @ coefficients).mean()
         of_drive = derivatives["b"] + derivatives["t"] + derivatives["s"] + derivatives["s2"]
+        if self.is_by_must:
+            of_drive = of_drive + derivatives.get("d", 0)
 
         basis = self.neutral_basis
         stiffness = basis.T @ (np.diag(a) + self.coulomb + K * self.neighbour_mean) @ basis
@@ -89,11 +93,14 @@ class Cell:
         of_atoms = np.eye(len(components))
         size = np.mean(self.delta_n**2) / _TYPICAL_CHARGE**2
         parts = (of_species, of_atoms, size * of_species, size * of_atoms)
+        noise = dict(zip(CHARGE_NOISE, parts, strict=True))
+        if not self.is_by_must:  # an ordered cell cannot tell a species from its atoms
+            noise = dict(zip(CUBIC_NOISE, (of_atoms, size * of_atoms), strict=True))
         return Observation(
             touched=touched,
             jacobian=jacobian,
             values=basis.T @ self.delta_n - components + jacobian @ step[touched],
-            noise=dict(zip(CHARGE_NOISE, parts, strict=True)),
+            noise=noise,
         )
 
     def offset_observation(self, layout: Layout) -> Observation:
@@ -132,6 +139,8 @@ class Cell:
         return np.concatenate(indices), derivatives
 
 
-def read_cells(path: Path) -> list[Cell]:
-    """Every frame of a file of the data set."""
-    return [Cell(atoms) for atoms in ase.io.iread(path)]
+def training_cells() -> list[Cell]:
+    """MuST's random cells, and then GPAW's cubic ones."""
+    return [
+        Cell(atoms) for folder in (FOLDER, CUBIC) for atoms in DataSet(folder).cells("training")
+    ]

@@ -16,11 +16,12 @@ CHARGE_COLUMNS = (
     *("s_1", "s_f", "s_v"),
     "s2_1",
 )
+SHIFT_COLUMNS = ("d_1", "d_x", "d_n")  # what MuST adds to the level b
 OFFSET_COLUMNS = ("o_1", "o_x", "o_xx", "o_v", "o_f", "o_xf", "o_n", "o_y", "o_p")
 
 
 def term_of(column: str) -> str:
-    """a, b, K, t, s, s2 or o."""
+    """a, b, K, t, s, s2, d or o."""
     return column.partition("_")[0]
 
 

@@ -1,4 +1,4 @@
-"""The columns e of (T8), from the errors of species' mean charges in cells that were left out."""
+"""The columns e and u of (T8), from the errors of mean charges in cells that were left out."""
 
 from collections.abc import Sequence
 
@@ -19,8 +19,7 @@ def error_columns(
 ) -> Table:
     """``errors`` are by atom, and ``pair_counts`` count the cells that hold two elements."""
     novelty = 1 / (1 + pair_counts)
-    of_means = np.concatenate([c.species_means(e) for c, e in zip(cells, errors, strict=True)])
-    elements = np.concatenate([cell.mixture.members[0] for cell in cells])
+    of_means = _of_means(cells, errors)
     parts = np.concatenate([_variance_parts(cell, novelty) for cell in cells])
 
     def cost(logarithms: np.ndarray) -> float:
@@ -32,15 +31,46 @@ def error_columns(
     bounds = [(value - 6, value + 3) for value in start]
     scales = np.exp(scipy.optimize.minimize(cost, start, bounds=bounds, tol=1e-12).x)
 
-    squares = np.bincount(elements, of_means**2 / (parts @ scales), len(ELEMENTS))
-    counts = np.bincount(elements, minlength=len(ELEMENTS))
-    factors = (squares + _PRIOR_ERRORS) / (counts + _PRIOR_ERRORS)
+    factors = _factors(cells, of_means**2 / (parts @ scales))
 
     # The errors have wider tails than a Gaussian, so the last factor comes from their quantile.
     unscaled = _table(factors, scales, novelty)
     bars = np.concatenate([unscaled.uncertainty(cell.mixture)[0] for cell in cells])
     widening = np.quantile(np.abs(of_means) / (2 * bars), COVERAGE)
     return _table(widening**2 * factors, scales, novelty)
+
+
+def shift_error_column(
+    cells: Sequence[Cell], errors: Sequence[np.ndarray], bars: Table
+) -> dict[str, np.ndarray]:
+    """u: the variance that must be added to MuST's ``bars`` to cover the cubic cells' errors."""
+    of_means = _of_means(cells, errors)
+    for_unit = np.concatenate([_neutral(cell, np.ones(len(ELEMENTS))) for cell in cells])
+    squares = of_means**2 / for_unit
+    factors = _factors(cells, squares / squares.mean())
+
+    known = np.concatenate([bars.uncertainty(cell.mixture)[0] for cell in cells])
+    for_factors = np.concatenate([_neutral(cell, factors) for cell in cells])
+    needed = ((of_means / 2) ** 2 - known**2) / for_factors  # to bring each within two bars
+    return {"u_1": max(np.quantile(needed, COVERAGE), 0) * factors}
+
+
+def _of_means(cells: Sequence[Cell], errors: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([c.species_means(e) for c, e in zip(cells, errors, strict=True)])
+
+
+def _factors(cells: Sequence[Cell], squares: np.ndarray) -> np.ndarray:
+    """Each element's mean of the species' ``squares``, which average 1, drawn towards 1."""
+    elements = np.concatenate([cell.mixture.members[0] for cell in cells])
+    counts = np.bincount(elements, minlength=len(ELEMENTS))
+    return (np.bincount(elements, squares, len(ELEMENTS)) + _PRIOR_ERRORS) / (
+        counts + _PRIOR_ERRORS
+    )
+
+
+def _neutral(cell: Cell, variances: np.ndarray) -> np.ndarray:
+    """(species,): the variance of each mean, for these ``variances`` by element."""
+    return neutral_variance(variances[cell.mixture.members], cell.mixture.shares)[0]
 
 
 def _variance_parts(cell: Cell, novelty: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ U = e²/S, with S the alloy's Wigner–Seitz radius.
 
 A column is named for a term and for the variables that it multiplies: ``b_xv`` adds its entry times
 x·v to b, and ``b_1`` is a constant. Stored estimates carry their columns, so the letters are part
-of the file format and keep their meaning.
+of the file format and keep their meaning. The term d is what MuST adds to b; estimates omit it.
 """
 
 import csv
@@ -82,6 +82,7 @@ class Table(NamedTuple):
         """
         variables = variables_of(self.elements, mixtures)
         variance = self.element_term("e", mixtures, variables)
+        variance += self.element_term("u", mixtures, variables)  # none before format 5
         variance += mixtures.mean_over_neighbours(self.pair_term("e", mixtures, variables))
         return np.sqrt(neutral_variance(variance, mixtures.shares))
 

@@ -2,19 +2,21 @@ import ase.io
 import numpy as np
 import pytest
 
+from analysis.dft.differences import rms
 from analysis.table.accuracy import Baselines, compared, summary
-from analysis.table.cells import CHARGE_NOISE, read_cells
-from analysis.table.columns import CHARGE_COLUMNS, Layout
-from analysis.table.fit import fit_table, prior_mean, write_table
+from analysis.table.cells import CHARGE_NOISE, CUBIC, training_cells
+from analysis.table.columns import CHARGE_COLUMNS, SHIFT_COLUMNS, Layout
+from analysis.table.fit import as_must_has_it, fit_table, prior_mean, write_table
 from analysis.table.priors import covariance, first_widths, read_widths
 from analysis.table.regression import DEGREES_OF_FREEDOM, Observation, Posterior
+from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.table import FOLDER, read_table
 from tests.systems import assert_close
 
 
 @pytest.fixture(scope="module")
 def cells():
-    return read_cells(FOLDER / "training.xyz")
+    return training_cells()
 
 
 def test_the_shipped_table_is_the_fit_to_the_training_cells(cells, tmp_path):
@@ -25,26 +27,42 @@ def test_the_shipped_table_is_the_fit_to_the_training_cells(cells, tmp_path):
         assert list(getattr(fitted, part)) == list(getattr(shipped, part))
         for name, column in getattr(shipped, part).items():
             # The error bars come from a numerical minimum, and the rest have six digits.
-            tolerance = 1e-2 if name.startswith("e_") else 1e-5
+            tolerance = 1e-2 if name.startswith(("e_", "u_")) else 1e-5
             assert_close(getattr(fitted, part)[name], column, tolerance * np.abs(column).max())
 
 
 def test_the_fit_and_the_product_give_the_same_charges(cells):
     """One solves dense matrices from a design, and the other transforms from the table."""
     table = read_table()
-    layout = Layout(CHARGE_COLUMNS)
+    layout = Layout([*CHARGE_COLUMNS, *SHIFT_COLUMNS])
     columns = {**table.by_element, **table.by_pair}
-    coefficients = np.concatenate([columns[name].ravel() for name in CHARGE_COLUMNS])
-    frames = ase.io.read(FOLDER / "training.xyz", ":8")
-    for cell, atoms in zip(cells, frames, strict=False):
+    coefficients = np.concatenate([columns[name].ravel() for name in layout.slices])
+    frames = [
+        *ase.io.read(FOLDER / "training.xyz", ":8"),
+        *ase.io.read(CUBIC / "training.xyz", "-8:"),
+    ]
+    for cell, atoms in zip([*cells[:8], *cells[-8:]], frames, strict=True):
         misfit = cell.charge_observation(layout, coefficients, 0 * coefficients).values
-        rows = compared(table, Baselines({}), [atoms])
+        rows = compared(as_must_has_it(table) if cell.is_by_must else table, Baselines({}), [atoms])
         assert_close(cell.neutral_basis @ misfit, rows.dft - rows.table, 1e-7)
 
 
-def test_the_held_out_cells_are_as_accurate_as_promised():
+def test_gpaws_held_out_cells_are_as_accurate_as_promised():
+    cells = [cell for cell in ase.io.iread(CUBIC / "test.xyz") if "prototype" in cell.info]
+    atoms = compared(read_table(), Baselines({}), cells)
+    is_heavy = (
+        atoms.species.map(lambda name: METALS[name].period == 6)
+        .groupby(atoms.cell)
+        .transform("any")
+    )
+    for rows in (atoms[is_heavy], atoms[~is_heavy]):
+        assert rms(rows.table - rows.dft) < 0.015
+    assert 0.90 <= summary(atoms)["in two error bars"] <= 0.98
+
+
+def test_musts_held_out_cells_are_as_accurate_as_promised():
     baselines = Baselines.fitted_to(ase.io.read(FOLDER / "training.xyz", ":"))
-    atoms = compared(read_table(), baselines, ase.io.read(FOLDER / "test.xyz", ":"))
+    atoms = compared(as_must_has_it(read_table()), baselines, ase.io.read(FOLDER / "test.xyz", ":"))
     kinds = atoms.cell.str.partition("_")[0]
     large_cells = [rows for _, rows in atoms[kinds == "large"].groupby("cell")]
     for rows in (atoms[kinds == "test"], atoms[kinds == "second"], *large_cells):
