@@ -14,7 +14,7 @@ FINISHED = "End of a successful run"
 class Report:
     """The last iteration of a run."""
 
-    delta_n: np.ndarray  # (atoms,): MuST's dQ, the excess electrons of each muffin tin and its share of the rest
+    delta_n: np.ndarray  # (atoms,): MuST's dQ, of each muffin tin with its share of the rest
     phi: np.ndarray  # (atoms,): its Vmad
     moments: np.ndarray  # (atoms,), in μ_B; zero without spin
     density_of_states: np.ndarray  # (atoms, spins): in each muffin tin, at the Fermi level

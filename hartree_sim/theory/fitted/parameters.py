@@ -23,7 +23,8 @@ CAVEATS = {
     "muffin-tin": (
         "These are muffin-tin charges of ideal, non-magnetic bulk in the LDA. They are not Voronoi "
         "charges, and Bader's can differ even in sign. The error bars leave out what a spherical "
-        "potential costs: in random cells, a full potential moves the charges by about 0.04 e."
+        "potential costs: in random cells, a full potential moves the charges by 0.06 e rms (0.03 "
+        "among 3d metals), and halves the spread within a species."
     ),
 }
 
