@@ -42,7 +42,7 @@ def ordered_cells() -> list[Atoms]:
 def random_cells() -> list[Atoms]:
     """The smallest of the muffin-tin table's test cells, from each family."""
     by_size = sorted(DataSet(FOLDER).cells("test"), key=len)
-    cells = []
+    cells: list[Atoms] = []
     for family in FAMILIES:
         members = [cell for cell in by_size if cell.info["family"] == family]
         for source in members[:_RANDOM_CELLS_OF_A_FAMILY]:

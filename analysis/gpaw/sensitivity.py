@@ -22,7 +22,7 @@ _CHANGES: dict[str, Any] = {
     "spin": False,
     "functional": "LDA",
 }
-_ONLY_WITH = {"spin": STARTING_MOMENTS, "semicore": WITHOUT_SEMICORE}
+_ONLY_WITH = {"spin": set(STARTING_MOMENTS), "semicore": set(WITHOUT_SEMICORE)}
 
 
 def setting_differences(gpaw: Gpaw, cell: Atoms) -> Iterator[dict[str, object]]:

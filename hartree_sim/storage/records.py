@@ -87,7 +87,7 @@ def _differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str 
         elif key == "parameters" and _alloy_of(then) != _alloy_of(now):
             phrases.append(f"parameters of {_alloy_of(then)}, not of {_alloy_of(now)}")
         elif are_tables and max(len(str(then)), len(str(now))) > _LONGEST_VALUE:
-            inner = _differences(then, now, f"{prefix}{key}.")
+            inner = _differences(stored[key], new[key], f"{prefix}{key}.")
             phrases.append(inner[0] if inner else f"{prefix}{key} in another order")
         else:
             phrases.append(f"{prefix}{key} = {_briefly(then)}, not {_briefly(now)}")

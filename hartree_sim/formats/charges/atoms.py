@@ -99,7 +99,7 @@ def _of_pymatgen(collection: Any) -> tuple[dict[str, Any], Mapping[str, Any]]:
 
 def _changes_since_calculation(atoms: Any) -> list[str]:
     """In ASE's words, such as numbers and positions."""
-    calculator = getattr(atoms, "calc", None)
+    calculator: Any = getattr(atoms, "calc", None)
     computed = getattr(calculator, "results", {}).get("charges")
     if computed is None or getattr(calculator, "atoms", None) is None:
         return []

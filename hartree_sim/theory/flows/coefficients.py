@@ -63,7 +63,7 @@ def check_excerpt(excerpt: Any, species: Sequence[str]) -> None:
         flows = flows_of(excerpt, species)
         limits = [range_in(excerpt, quantity) for quantity in RANGES]
         terms = {name.removeprefix("f_") for name in excerpt["by_pair"] if name.startswith("f_")}
-        is_whole = (flows.radius > 0).all() and np.isfinite(limits).all()
+        is_whole = bool((flows.radius > 0).all() and np.isfinite(limits).all())
     except (KeyError, IndexError, TypeError, ValueError):
         is_whole = False
     if not (is_whole and terms and terms <= set(MONOMIALS)):
