@@ -18,7 +18,7 @@ from hartree_sim.formats.charges.reading import DFTResult, read_dft
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.reading import read_structure
 from hartree_sim.models.fitted import FittedModel
-from hartree_sim.storage.builders import Settings, pick
+from hartree_sim.storage.builders import Settings
 from hartree_sim.storage.parameter_files import save_parameters
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.alloy import Alloy
@@ -112,7 +112,12 @@ def _read_structure_if_given(path: str | None, settings: Settings) -> Structure 
     """The structure at ``path``; None leaves ``read_dft`` to find one in the output itself."""
     if path is None:
         return None
-    return read_structure(path, **pick(settings, ("types", "format", "lattice_constant")))
+    return read_structure(
+        path,
+        types=settings.get("types"),
+        format=settings.get("format"),
+        lattice_constant=settings.get("lattice_constant"),
+    )
 
 
 def _report_reading(cells: list[DFTResult], result: Fit) -> None:

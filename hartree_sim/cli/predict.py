@@ -26,7 +26,7 @@ from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.frame_ranges import frame_slice, numbered_frames
 from hartree_sim.formats.structures.reading import read_frames, read_structure
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
-from hartree_sim.storage.builders import Settings, pick
+from hartree_sim.storage.builders import Settings
 from hartree_sim.storage.parameter_files import parameter_table
 from hartree_sim.storage.parameter_sources import is_structure_file
 from hartree_sim.storage.site_rows import RowWriter
@@ -126,12 +126,15 @@ def _structure_and_frames(
     """
     if path is None:
         return None, ()
-    reading = pick(settings, ("types", "format", "lattice_constant"))
+    types = settings.get("types")
+    format = settings.get("format")
+    scale = settings.get("lattice_constant")
     chosen = settings.get("frames")
     if not chosen:
-        return read_structure(path, **reading), ()
+        return read_structure(path, types=types, format=format, lattice_constant=scale), ()
     index = frame_slice(chosen) if isinstance(chosen, str) else slice(None)
-    frames = numbered_frames(partial(read_frames, path, **reading), index)
+    read = partial(read_frames, path, types=types, format=format, lattice_constant=scale)
+    frames = numbered_frames(read, index)
     number, first = next(frames)
     return first, itertools.chain([(number, first)], frames)
 

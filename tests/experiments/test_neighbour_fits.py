@@ -20,7 +20,7 @@ def synthetic(parameters, size, seed, scatter=0.0, **options):
     atoms = hs.predict(parameters, size=size, seed=seed, **options).to_atoms()
     errors = np.random.default_rng(seed).normal(0, scatter, len(atoms))
     atoms.arrays["delta_n"] = atoms.arrays["delta_n"] + errors - errors.mean()
-    del atoms.arrays["phi"]
+    del atoms.arrays["phi"], atoms.arrays["initial_charges"]
     return hs.read_dft(atoms)
 
 

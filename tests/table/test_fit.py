@@ -44,7 +44,7 @@ def test_the_fit_and_the_product_give_the_same_charges(cells):
     for cell, atoms in zip([*cells[:8], *cells[-8:]], frames, strict=True):
         misfit = cell.charge_observation(layout, coefficients, 0 * coefficients).values
         rows = compared(as_must_has_it(table) if cell.is_by_must else table, Baselines({}), [atoms])
-        assert_close(cell.neutral_basis @ misfit, rows.dft - rows.table, 1e-7)
+        assert_close(misfit, cell.neutral_basis.T @ (rows.dft - rows.table), 1e-7)
 
 
 def test_gpaws_held_out_cells_are_as_accurate_as_promised():

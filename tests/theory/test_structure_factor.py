@@ -112,7 +112,7 @@ def test_the_identities_hold_where_the_atoms_of_a_sublattice_differ():
 
 
 def test_scans_vary_the_order_and_flag_its_limits(cli):
-    options = "--parameters CuAu --size 4 --concentrations Cu=0.375,Au=0.625"
+    options = "--parameters Cu3Au5 --size 4"
     cli(f"scan {options} --vary short_range_order.Cu-Au=-0.3,-0.1,0.1,0.5 --out run")
     table = pd.read_csv("run/scan.csv").query("species == 'Cu'")
     assert list(table.status) == ["unreachable", "ok", "ok", "ordered"]
