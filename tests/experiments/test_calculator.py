@@ -113,3 +113,8 @@ def test_the_warning_about_pbc_comes_once(atoms):
             atoms.rattle(0.01, seed=seed)
             atoms.get_charges()
     assert len(caught) == 1
+
+
+def test_an_array_for_an_option_is_refused_in_words(atoms):
+    with pytest.raises(hs.InputError, match="Choose from: xyz"):
+        hs.Calculator(BRASS, periodic=atoms.pbc).get_charges(atoms)

@@ -91,7 +91,9 @@ class Calculator(calculator.Calculator):
         if isinstance(options.get("parameters"), dict):  # as ``todict`` gives them
             options["parameters"] = parameters_from(options["parameters"], "parameters")
         changed = {
-            key: value for key, value in options.items() if value != self.parameters.get(key)
+            key: value
+            for key, value in options.items()
+            if not np.array_equal(value, self.parameters.get(key))
         }
         if changed or "parameters" not in self.parameters:
             self._predictor = Predictor(**{"parameters": None, **self.parameters, **changed})
