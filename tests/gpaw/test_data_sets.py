@@ -42,7 +42,7 @@ def test_every_cell_is_neutral_and_the_one_that_the_seed_draws(planned, name):
         assert cell.get_volume() == pytest.approx(expected.get_volume(), rel=1e-5)
         assert abs(cell.arrays["delta_n"].sum()) < 1e-3
         if cell.info.get("relaxed"):
-            assert np.linalg.norm(cell.arrays["forces"], axis=1).max() < 1.1 * RELAXED_FORCE
+            assert np.linalg.norm(cell.get_forces(), axis=1).max() < RELAXED_FORCE
         else:
             assert_close(bond_lengths(cell), bond_lengths(expected), 1e-4)
 
