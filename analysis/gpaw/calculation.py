@@ -42,11 +42,17 @@ def calculate(cell: Atoms, settings: Settings, folder: Path) -> Atoms:
                 _relax(atoms, cell, folder)
             atoms.get_potential_energy()
         except KohnShamConvergenceError:
+            reason = f"the density has not converged in {settings.max_iterations} iterations"
             continue
-        result = _with_results(cell, atoms, settings)
+        density = all_electron_density(atoms.calc, settings.grid_spacing)
+        lost = atoms.numbers.sum() - density.values.sum() * density.voxel
+        if not abs(lost) < _LOST_ELECTRONS:  # as after a relaxation, where a fresh start mends it
+            reason = f"the density misses {lost:.1e} of its electrons"
+            continue
+        result = _with_results(cell, atoms, density, settings)
         result.info["seconds"] = round(time.process_time() - began)
         return result
-    raise RunFailed(f"the density has not converged in {settings.max_iterations} iterations")
+    raise RunFailed(reason)
 
 
 def attach_calculator(atoms: Atoms, settings: Settings, folder: Path, **solver: Any) -> None:
@@ -107,11 +113,9 @@ def _relax(atoms: Atoms, start: Atoms, folder: Path) -> None:
         raise RunFailed(f"forces exceed {RELAXED_FORCE} eV/Å after {_RELAXATION_STEPS} steps")
 
 
-def _with_results(cell: Atoms, atoms: Atoms, settings: Settings) -> Atoms:
-    density = all_electron_density(atoms.calc, settings.grid_spacing)
-    lost = atoms.numbers.sum() - density.values.sum() * density.voxel
-    if not abs(lost) < _LOST_ELECTRONS:
-        raise RunFailed(f"the density misses {lost:.1e} of its electrons")
+def _with_results(
+    cell: Atoms, atoms: Atoms, density: partitions.Density, settings: Settings
+) -> Atoms:
     basins = partitions.bader_basins(atoms, density)
     electrons = {
         "bader": basins.electrons,
