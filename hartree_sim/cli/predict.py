@@ -207,10 +207,11 @@ def _report(prediction: Prediction, is_order_asked_for: bool) -> None:
     n_sites = len(prediction.sites)
     energy = prediction.electrostatic_energy
     kind = _METHODS[prediction.method]
-    iterations = "iteration" if prediction.iterations == 1 else "iterations"
+    if prediction.iterations:
+        kind += f" in {prediction.iterations} iteration{'s' * (prediction.iterations > 1)}"
     typer.echo(
         f"\nGeometry: {prediction.geometry}\n"
-        f"{n_sites:,} sites, solved {kind} in {prediction.iterations} {iterations}.\n"
+        f"{n_sites:,} sites, solved {kind}.\n"
         f"Electrostatic energy: {energy:.6g} {prediction.units} ({energy / n_sites:.3g} per site)"
     )
     summarise_order(prediction.short_range_order, prediction.statistics, is_order_asked_for)

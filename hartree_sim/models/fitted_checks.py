@@ -67,13 +67,7 @@ def _against_dense_solve(
     cell: Supercell, terms: Terms, species: SpeciesTable, seed: int
 ) -> Differences:
     """The iterative solver, on one configuration of a cell that is small enough."""
-    piece = _piece_of(cell)
-    # Any configuration tests the solver, and the piece may be too small for the alloy's order.
-    alloys = {
-        sublattice: Alloy(alloy.concentrations)
-        for sublattice, alloy in zip(piece.crystal.sublattices, species.alloys, strict=True)
-    }
-    configuration = IndependentSites(SpeciesTable(piece, alloys, "random"), seed).draw(0, 1)[0]
+    piece, configuration = small_configuration(cell, species, seed)
     iterated = solve_charges(TransformCoulomb(piece), terms, configuration, _SOLVER_TOLERANCE)
     dense = _dense_solve(piece, terms, configuration)
     for field in FIELDS:
@@ -104,6 +98,19 @@ def _against_linear_theory(
         errors = identity_errors(response.spectra, energies, species, configurations, fields)
         for name, error in errors.items():
             yield f"equal hardnesses: measured structure factor: {name}", error
+
+
+def small_configuration(
+    cell: Supercell, species: SpeciesTable, seed: int
+) -> tuple[Supercell, np.ndarray]:
+    """A piece of the cell for a dense calculation, and its species as [site]."""
+    piece = _piece_of(cell)
+    # Any configuration tests a solver, and the piece may be too small for the alloy's order.
+    alloys = {
+        sublattice: Alloy(alloy.concentrations)
+        for sublattice, alloy in zip(piece.crystal.sublattices, species.alloys, strict=True)
+    }
+    return piece, IndependentSites(SpeciesTable(piece, alloys, "random"), seed).draw(0, 1)[0]
 
 
 def _piece_of(cell: Supercell) -> Supercell:

@@ -20,8 +20,8 @@ from hartree_sim.units import UNITS
 
 _HEADER = """\
 # qV lines: phi = -a * delta_n + b, where delta_n counts excess electrons.
-# Charges come from [neighbours] instead, where that is present.
-# Energies are in {energy} and lengths in {length}.
+# Charges come from [neighbours] or [flows] instead, where one is present.
+# Energies are in {energy} and lengths in {length}, but for those of [flows], which are in angstrom.
 """
 
 # A folder or an extension. The point in Al0.5CoCrFeNi is followed by a digit.

@@ -80,6 +80,7 @@ class ParameterFile(Document):
     charges: str | None = None
     least_coordination: Count | None = None
     neighbours: _NeighbourTable | None = None
+    flows: dict[str, Any] | None = None
     notes: dict[str, Any] | None = None
 
 

@@ -23,7 +23,7 @@ def test_no_key_of_a_file_is_left_without_a_decision_on_its_unit():
     """A round trip would not notice a new energy that is never converted."""
     pure_numbers = {"c_over_a", "concentrations", "uncertainty", "least_coordination", "next_shell"}
     fractional = {"positions"}
-    labels = {"format_version", "units", "lattice", "charges"}
+    labels = {"format_version", "units", "lattice", "charges", "flows"}  # the last is always in Å
     converted = {
         *parameter_files._ENERGY_KEYS,
         *parameter_files._LENGTH_KEYS,

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
+from hartree_sim.coulomb.interface import Coulomb
 from hartree_sim.display import Progress
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.experiments.predicting.filling import filled, repeats_of, unit_cell_of
@@ -28,21 +29,30 @@ from hartree_sim.formats.structures.reading import read_frames
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.lattice.supercell import Size, layering_warning
 from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.solvers.flows import FlowSolver, solution_of
 from hartree_sim.solvers.solution import Solution
 from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.boxes import box
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
 from hartree_sim.structures.structure import Structure
-from hartree_sim.theory.fitted.coverage import is_in_angstrom, structure_warnings
+from hartree_sim.theory.fitted.coverage import (
+    composition_warning,
+    is_in_angstrom,
+    structure_warnings,
+)
 from hartree_sim.theory.fitted.parameters import (
     Parameters,
+    Terms,
     known_species,
     lines_of,
     terms_of,
     uncertainty_column,
 )
+from hartree_sim.theory.flows.coefficients import Flows, flows_of
+from hartree_sim.theory.flows.coverage import flow_warnings
 from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
 
@@ -67,7 +77,8 @@ def predict(
 ) -> Prediction:
     """The charge and the potential of every atom of one structure.
 
-    It solves a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, and any neighbour terms.
+    It solves a_i δn_i + (V δn)_i + c = b_i with Σ δn = 0, and any neighbour terms. An estimate
+    of Bader charges sums its flows along bonds instead, and φ = V δn.
 
     Parameters
     ----------
@@ -257,24 +268,16 @@ class Predictor:
         if neighbourhood.bond_length < SHORTEST_BOND and is_in_angstrom(parameters):
             refuse_unscaled(unit_cell)
         is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
-        uncovered = structure_warnings(parameters, neighbourhood)
         self._warn_once(
-            shells=neighbourhood.warning(),
-            **uncovered,
             ordering=ordering,
             layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
         )
-
-        terms = terms_of(parameters, names)
-        if terms.bond_range:
-            terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
         coulomb = coulomb_of(cell, self.method)
-        start = self._last_charges if len(self._last_charges) == n_sites else None
-        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
-        self._last_charges = solution.delta_n
+        solve = self._by_flows if parameters.flows else self._by_equations
+        solution, equations, is_covered = solve(neighbourhood, coulomb, names, codes)
 
         sites = _site_table(cell, names, codes, solution)
-        statistics = self._statistics(sites, names, is_covered=not uncovered)
+        statistics = self._statistics(sites, names, is_covered)
         is_random = not unit_cell.is_ordered and not self.short_range_order
         targets = targets_of(self.short_range_order, names)
         units = UNITS[self.units]
@@ -289,8 +292,36 @@ class Predictor:
             _neighbourhood=neighbourhood,
             _shells=max((target.shell + 1 for target in targets), default=1),
             _charges=parameters.charges,
-            _random_cells=RandomCells(unit_cell, grid, terms) if is_random else None,
+            _random_cells=RandomCells(unit_cell, grid, equations) if is_random else None,
         )
+
+    def _by_equations(
+        self, neighbourhood: Neighbourhood, coulomb: Coulomb, names: list[str], codes: np.ndarray
+    ) -> tuple[Solution, Terms, bool]:
+        """The solution of the fitted equations, their terms, and whether those cover the atoms."""
+        uncovered = structure_warnings(self.parameters, neighbourhood)
+        self._warn_once(shells=neighbourhood.warning(), **uncovered)
+        terms = terms_of(self.parameters, names)
+        if terms.bond_range:
+            terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
+        start = self._last_charges if len(self._last_charges) == len(codes) else None
+        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
+        self._last_charges = solution.delta_n
+        return solution, terms, not uncovered
+
+    def _by_flows(
+        self, neighbourhood: Neighbourhood, coulomb: Coulomb, names: list[str], codes: np.ndarray
+    ) -> tuple[Solution, Flows, bool]:
+        """Likewise for Bader charges. They hold at any composition, and their error bars at one."""
+        excerpt = self.parameters.flows
+        assert excerpt is not None
+        cell = neighbourhood.structure
+        flows = flows_of(excerpt, known_species(self.parameters, names))
+        delta_n, surroundings = FlowSolver(box(cell), cell.positions, flows).charges(codes)
+        uncovered = flow_warnings(excerpt, surroundings, neighbourhood)
+        self._warn_once(**uncovered)
+        is_own_alloy = composition_warning(self.parameters, cell.concentrations) is None
+        return solution_of(coulomb, delta_n), flows, is_own_alloy and not uncovered
 
     def _warn_once(self, **warnings_by_kind: str | None) -> None:
         for kind, text in warnings_by_kind.items():

@@ -1,6 +1,7 @@
 """How much a species' mean charge differs from one randomly filled cell to the next."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -12,8 +13,11 @@ from hartree_sim.errors import HartreeError
 from hartree_sim.experiments.predicting.filling import filled
 from hartree_sim.lattice.supercell import Grid, grid_of
 from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.solvers.flows import FlowSolver
+from hartree_sim.structures.boxes import box
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.parameters import Terms
+from hartree_sim.theory.flows.coefficients import Flows
 
 _CELLS = 50  # which give a standard deviation to 10%
 _MOST_SITES = 1000  # a larger cell is stood in for by a smaller one, since this is only a hint
@@ -26,7 +30,7 @@ class RandomCells(NamedTuple):
 
     unit_cell: Structure
     grid: Grid
-    terms: Terms
+    equations: Terms | Flows
 
     def scatter(self) -> pd.Series:
         """The standard deviation of the mean δn, by species; NaN where it cannot be measured."""
@@ -49,10 +53,18 @@ class RandomCells(NamedTuple):
 
     def _mean_charges(self, grid: Grid) -> np.ndarray:
         """(cells, species)."""
-        coulomb = coulomb_of(self.unit_cell.repeated(grid))
+        charges_of = self._solver(self.unit_cell.repeated(grid))
         means = []
         for seed in range(_CELLS):
             codes = filled(self.unit_cell, grid, None, seed).codes
-            delta_n = solve_charges(coulomb, self.terms, codes, _TOLERANCE).delta_n
-            means.append(pd.Series(delta_n).groupby(codes).mean())
-        return pd.DataFrame(means, columns=range(len(self.terms.a))).to_numpy()
+            means.append(pd.Series(charges_of(codes)).groupby(codes).mean())
+        return pd.DataFrame(means, columns=range(len(self.unit_cell.species_names))).to_numpy()
+
+    def _solver(self, cell: Structure) -> Callable[[np.ndarray], np.ndarray]:
+        """From each site's species to its δn."""
+        equations = self.equations
+        if isinstance(equations, Flows):
+            solver = FlowSolver(box(cell), cell.positions, equations)
+            return lambda codes: solver.charges(codes)[0]
+        coulomb = coulomb_of(cell)
+        return lambda codes: solve_charges(coulomb, equations, codes, _TOLERANCE).delta_n

@@ -55,7 +55,8 @@ def must_qv_block(
     Raises
     ------
     InputError
-        If a species is unknown or repeated; if `potential_offset` is neither given nor recorded;
+        For Bader charges; if a species is unknown or repeated;
+        if `potential_offset` is neither given nor recorded;
         if `zero_slopes` needs mean potentials that the parameters do not fix; or if there are more
         species, about 15, than fit the line that MuST reads.
 
@@ -66,6 +67,11 @@ def must_qv_block(
     Slopes for Linear Relation :: -1.705243 -1.599866
     """
     checks.instance("parameters", parameters, Parameters)
+    if parameters.charges == "bader":
+        raise InputError(
+            "MuST's CPA counts muffin-tin charges, which can differ from Bader's even in sign, so "
+            "a line of Bader charges would mislead it. Export muffin-tin charges instead."
+        )
     names = known_species(parameters, species if species else parameters.species)
     if species and len({name.lower() for name in species}) < len(species):
         raise InputError(f"species = {list(species)} repeats a name. List those of one CPA line.")

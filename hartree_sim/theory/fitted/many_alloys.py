@@ -49,6 +49,17 @@ def softest_wave(lattice: str, K: np.ndarray) -> np.ndarray:
     return (sums.V_k[1:] + K[:, None] * sums.W_k[0, 1:]).min(axis=1)
 
 
+def uniform_response(lattice: str, hardness: float) -> tuple[np.ndarray, np.ndarray]:
+    """X, and X W with X W₂, of a uniform medium with K = 0: at a site and in its first two shells.
+
+    Their shapes are (3,) and (3, 2).
+    """
+    sums = _lattice_sums(lattice)
+    X_k = np.append(0, 1 / (hardness + sums.V_k[1:]))
+    to_shells = sums.to_kernel[:, [0, *sums.W.argmax(axis=1)]]
+    return X_k @ to_shells, (X_k * sums.W_k @ to_shells).T
+
+
 @cache
 def _lattice_sums(lattice: str) -> LatticeSums:
     cubes = Supercell(lattice, SIZE)

@@ -1,5 +1,6 @@
 """The parameters of a real alloy: a qV line for each species, and the neighbour terms."""
 
+import copy
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,7 @@ from hartree_sim.lattice.crystal import LATTICES, Atom, Crystal
 from hartree_sim.lattice.supercell import Size, Supercell
 from hartree_sim.structures.neighbours.bonds import BondRange
 from hartree_sim.theory.alloy import Alloy
+from hartree_sim.theory.flows.coefficients import check_excerpt
 
 # What each kind of an estimate's charges is, and what its error bars leave out.
 CAVEATS = {
@@ -25,6 +27,10 @@ CAVEATS = {
         "charges, and Bader's can differ even in sign. The error bars leave out what a spherical "
         "potential costs: in random cells, a full potential moves the charges by 0.06 e rms (0.03 "
         "among 3d metals), and halves the spread within a species."
+    ),
+    "bader": (
+        "These are Bader charges, as GPAW finds them with PBE and spin. The error bars leave out "
+        "that another code's, or another recipe's, can differ by 0.02 to 0.2 e."
     ),
 }
 
@@ -123,8 +129,11 @@ class Parameters(checks.Frozen):
     uncertainty : mapping of species to float, optional
         Of an estimate: one standard error of each species' mean δn, in electrons. It is NaN where
         the table's error bars do not hold, and None for a fit.
-    charges : {"muffin-tin"}, optional
+    charges : {"muffin-tin", "bader"}, optional
         The kind of charge that an estimate gives. None where it is not known, as for a fit.
+    flows : mapping, optional
+        Of an estimate of Bader charges: its rows of the table, which then give the charges in place
+        of the lines. Their layout is that of the parameter file, and their lengths are in Å.
     notes : mapping, optional
         Anything else, such as errors and credit.
 
@@ -164,8 +173,9 @@ class Parameters(checks.Frozen):
         notes: Mapping[str, Any] | None = None,
         uncertainty: Mapping[str, float] | None = None,
         charges: str | None = None,
+        flows: Mapping[str, Any] | None = None,
     ) -> None:
-        self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None)
+        self.a, self.b = _checked_lines(a, b, must_fall=neighbours is None and flows is None)
         self.species = tuple(self.a)
         self.neighbours = neighbours
         if neighbours is not None:
@@ -175,6 +185,11 @@ class Parameters(checks.Frozen):
         if charges is None and uncertainty is not None:  # as every estimate was before format 5
             charges = "muffin-tin"
         self.charges = None if charges is None else checks.choice("charges", charges, CAVEATS)
+        if (self.charges == "bader") != (flows is not None) or (flows and neighbours):
+            raise InputError("Bader charges come from flows alone. Get them from estimate.")
+        if flows is not None:
+            check_excerpt(flows, self.species)
+        self.flows = None if flows is None else MappingProxyType(copy.deepcopy(dict(flows)))
         bars = _by_species("uncertainty", _if_known(uncertainty), self.species)
         if self.charges and bars is None:
             bars = MappingProxyType(dict.fromkeys(self.species, math.nan))
@@ -265,7 +280,7 @@ def describe_estimate(parameters: Parameters) -> str:
         )
     if bars := _if_known(parameters.uncertainty):
         errors = ", ".join(f"{name} ±{error:.3f}" for name, error in bars.items())
-        lines.append(f"Error bars of the mean δn in the ideal random alloy: {errors}.")
+        lines.append(f"Error bars of the mean δn: {errors}.")
     else:
         lines.append("There are no error bars, because the table's cells do not cover this case.")
     lines.append(textwrap.fill(CAVEATS[str(parameters.charges)], LINE_WIDTH))

@@ -17,11 +17,14 @@ class FittedLattice:
     """What all media on one supercell share, whatever their hardness.
 
     ``coulomb`` is V and ``interaction`` is V + K W, both in eV. ``bond_spectrum`` is W_k,
-    which is 0 without a ``bond_range``.
+    which is 0 without a ``bond_range``. φ leaves out the shift c unless it ``has_shift``.
     """
 
-    def __init__(self, cell: Supercell, K: float, bond_range: BondRange | None) -> None:
+    def __init__(
+        self, cell: Supercell, K: float, bond_range: BondRange | None, has_shift: bool = True
+    ) -> None:
         self.cell = cell
+        self.has_shift = has_shift
         self.coulomb = TransformCoulomb(cell)
         self.interaction: PeriodicInteraction = self.coulomb
         self.bond_spectrum = np.zeros_like(self.coulomb.spectrum)
@@ -37,6 +40,8 @@ class FittedLattice:
         """X_k of (F3) and Y_k of (F4), for the hardness ā[atom]."""
         charge = self.charge_spectrum(hardness)
         potential = periodic.product(self.coulomb.spectrum, charge)
+        if not self.has_shift:
+            return charge, potential
         # The shift c, the mean of τ − H δn, is uniform and so enters at k = 0 alone.
         stiffness = self.interaction.spectrum[0, 0, 0] + np.diag(hardness)
         shift = (np.eye(len(hardness)) - stiffness @ charge[0, 0, 0]).mean(axis=0)
