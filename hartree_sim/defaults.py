@@ -34,3 +34,4 @@ MAP = "delta_n"  # what colours a picture of the atoms
 FIGURE_FORMAT = "png"
 LINE_WIDTH = 100  # of printed prose
 PRESETS = ("AuPd", "CoCrFeNi", "CoNi", "CuAu", "CuZn")
+CHARGES = "muffin-tin"  # of an estimate

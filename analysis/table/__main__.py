@@ -1,8 +1,8 @@
 """The table's commands: ``python -m analysis.table --help``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import ase.io
 import numpy as np
@@ -13,7 +13,14 @@ from ase import Atoms
 import hartree_sim as hs
 from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
-from analysis.table.accuracy import Baselines, compared, plot_accuracy, spherical_potential, summary
+from analysis.table.accuracy import (
+    Baselines,
+    compared,
+    plot_accuracy,
+    show,
+    spherical_potential,
+    summary,
+)
 from analysis.table.cells import CUBIC, training_cells
 from analysis.table.fit import as_must_has_it, fit_table, tune_widths, write_table
 from analysis.table.priors import read_widths, write_widths
@@ -64,8 +71,8 @@ def report(
     """Print the shipped table's errors against GPAW's test cells, and against MuST's."""
     table = read_table()
     baselines = Baselines.fitted_to(DataSet(FOLDER).cells("training"))
-    _show("Against GPAW", _against_gpaw(table, baselines))
-    _show("What a spherical potential costs", spherical_potential(table))
+    show("Against GPAW", _against_gpaw(table, baselines))
+    show("What a spherical potential costs", spherical_potential(table))
 
     held_out = DataSet(FOLDER).cells("test")
     atoms = compared(as_must_has_it(table), baselines, held_out)
@@ -76,17 +83,13 @@ def report(
     others = compared(as_must_has_it(table), baselines, _other_cells(must_runs))
     for group in (atoms[kinds == "large"], others):
         rows |= {cell: summary(part) for cell, part in group.groupby("cell", sort=False)}
-    _show("Against MuST, with its shifts put back", rows)
+    show("Against MuST, with its shifts put back", rows)
 
     if figure:
         test_cells = [cell for cell in held_out if cell.info["name"].startswith(_SMALL_CELLS)]
         curve = _learning_curve(baselines, test_cells, summary(small))
-        _show("By the count of MuST's training cells", curve)
+        show("By the count of MuST's training cells", curve)
         save(plot_accuracy(atoms, pd.DataFrame(curve).T), figure)
-
-
-def _show(title: str, rows: Mapping[Any, pd.Series]) -> None:
-    print(f"{title}:\n{pd.DataFrame(rows).T.to_string(float_format='{:.4f}'.format)}\n")
 
 
 def _against_gpaw(table: Table, baselines: Baselines) -> dict[str, pd.Series]:

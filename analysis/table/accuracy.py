@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,20 +14,21 @@ from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
 from analysis.table.cells import CUBIC
 from hartree_sim.elements.estimates import estimate_from
-from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.metals import WITH_SILICON
 from hartree_sim.elements.specimens import specimen_of
 from hartree_sim.elements.table import FOLDER, Table
 from hartree_sim.plots import style
 
 # Pauling's scale, as pymatgen tabulates it.
-_ELECTRONEGATIVITY = {
+ELECTRONEGATIVITY = {
     "Al": 1.61, "Ti": 1.54, "V": 1.63, "Cr": 1.66, "Mn": 1.55, "Fe": 1.83, "Co": 1.88, "Ni": 1.91,
     "Cu": 1.90, "Zn": 1.65, "Zr": 1.33, "Nb": 1.6, "Mo": 2.16, "Ru": 2.2, "Rh": 2.28, "Pd": 2.20,
     "Ag": 1.93, "Hf": 1.3, "Ta": 1.5, "W": 2.36, "Re": 1.9, "Ir": 2.20, "Pt": 2.28, "Au": 2.54,
+    "Si": 1.90,
 }  # fmt: skip
 _DESCRIPTORS = {
-    "size mismatch": {name: np.log(metal.volume) for name, metal in METALS.items()},
-    "electronegativity": _ELECTRONEGATIVITY,
+    "size mismatch": {name: np.log(metal.volume) for name, metal in WITH_SILICON.items()},
+    "electronegativity": ELECTRONEGATIVITY,
 }
 
 
@@ -60,17 +61,20 @@ def compared(table: Table, baselines: Baselines, cells: Iterable[Atoms]) -> pd.D
     """A row for each atom, with its charge by DFT and by the product's own ``predict``."""
     parts = []
     for cell in cells:
-        parameters = estimate_from(table, specimen_of(cell, None, None))
+        parameters = estimate_from(table, specimen_of(cell, None, None, table.elements))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", hs.HartreeWarning)  # the errors are measured here
-            sites = hs.predict(parameters, cell).sites
+            prediction = hs.predict(parameters, cell)
+        sites = prediction.sites
+        bars = prediction.statistics.set_index("species").uncertainty
         columns = {
             "cell": cell.info["name"],
             "family": cell.info.get("family", ""),
+            "kind": cell.info.get("kind", ""),
             "species": list(cell.symbols),
             "dft": cell.arrays["delta_n"],
             "table": sites.delta_n.to_numpy(),
-            "uncertainty": [(parameters.uncertainty or {})[symbol] for symbol in cell.symbols],
+            "uncertainty": sites.species.map(bars).to_numpy(float),
         }
         parts.append(pd.DataFrame(columns | baselines.charges(cell)))
     return pd.concat(parts, ignore_index=True)
@@ -93,6 +97,11 @@ def summary(atoms: pd.DataFrame) -> pd.Series:
             **{name: rms(atoms[name] - atoms.dft) for name in _DESCRIPTORS if name in atoms},
         }
     )
+
+
+def show(title: str, rows: Mapping[Any, pd.Series]) -> None:
+    """Print them as a table."""
+    print(f"{title}:\n{pd.DataFrame(rows).T.to_string(float_format='{:.4f}'.format)}\n")
 
 
 def spherical_potential(table: Table) -> dict[str, pd.Series]:

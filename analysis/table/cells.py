@@ -33,26 +33,47 @@ CUBIC_NOISE = {("cubic", "of an atom"): 0.01, ("cubic", "of an atom by charge"):
 OFFSET_NOISE = {("offset", "of a cell"): 0.005}
 
 
-class Cell:
-    """One cell on fcc or bcc. Its species are numbered in the table's order."""
+class AnyCell:
+    """What a cell of either table has. Its species are numbered in the order of ``elements``."""
+
+    def __init__(self, atoms: Atoms, elements: tuple[str, ...]) -> None:
+        self.delta_n = atoms.arrays["delta_n"]
+        rows = [elements.index(symbol) for symbol in atoms.symbols]
+        members, self.species, counts = np.unique(rows, return_inverse=True, return_counts=True)
+        volume = np.array([atoms.get_volume() / len(atoms)])
+        shares = counts[None] / len(atoms)
+        self.mixture = Mixtures(atoms.info["crystal"], members[None], shares, volume)
+        self.holds = np.eye(len(members))[self.species]  # (atoms, species): 1 or 0
+        self.neutral_basis = scipy.linalg.null_space(np.ones((1, len(atoms))))
+
+    def species_means(self, values: np.ndarray) -> np.ndarray:
+        """(atoms,) → (species,)."""
+        return values @ self.holds / self.holds.sum(axis=0)
+
+    def noise_parts(self) -> dict[tuple[str, str], np.ndarray]:
+        """Those of ``CHARGE_NOISE``, between the neutral components of δn."""
+        basis = self.neutral_basis
+        of_species = basis.T @ self.holds @ self.holds.T @ basis
+        of_atoms = np.eye(basis.shape[1])
+        size = np.mean(self.delta_n**2) / _TYPICAL_CHARGE**2
+        parts = (of_species, of_atoms, size * of_species, size * of_atoms)
+        return dict(zip(CHARGE_NOISE, parts, strict=True))
+
+
+class Cell(AnyCell):
+    """One cell of muffin-tin charges, on fcc or bcc."""
 
     def __init__(self, atoms: Atoms) -> None:
+        super().__init__(atoms, ELEMENTS)
         self.is_by_must = "zone" in atoms.info  # else by GPAW, whose levels need no shift
-        self.delta_n = atoms.arrays["delta_n"]
-        rows = [ELEMENTS.index(symbol) for symbol in atoms.symbols]
-        members, self.species, counts = np.unique(rows, return_inverse=True, return_counts=True)
-        lattice = atoms.info["crystal"]
-        volume = atoms.get_volume() / len(atoms)
-        self.mixture = Mixtures(
-            lattice, members[None], counts[None] / len(atoms), np.array([volume])
-        )
+        lattice = self.mixture.lattice
+        volume = float(self.mixture.volume[0])
         self.variables = variables_of(ELEMENTS, self.mixture)
         if self.is_by_must:
             self.offset = atoms.arrays["phi"].mean() / coulomb_unit(volume)
 
         vectors = atoms.cell.array
         self.coulomb = wigner_seitz_radius(volume) * coulomb_matrix(vectors, atoms.positions)
-        self.holds = np.eye(len(members))[self.species]  # (atoms, species): 1 or 0
         nearest = BondRange(NEXT_SHELL[lattice])
         bonds = bond_matrix(vectors, atoms.positions, nearest)
         self.neighbour_mean = bonds.toarray() / COORDINATION[lattice]  # W/z
@@ -61,11 +82,6 @@ class Cell:
         if lattice == "bcc":
             bonds = bond_matrix(vectors, atoms.positions, nearest.of_second_shell())
             self.second_shell = bonds @ self.holds / SECOND_NEIGHBOURS - self.mixture.shares
-        self.neutral_basis = scipy.linalg.null_space(np.ones((1, len(atoms))))
-
-    def species_means(self, values: np.ndarray) -> np.ndarray:
-        """(atoms,) → (species,)."""
-        return values @ self.holds / self.holds.sum(axis=0)
 
     def charge_observation(
         self, layout: Layout, prior: np.ndarray, step: np.ndarray
@@ -89,13 +105,9 @@ class Cell:
         of_source -= np.outer(self.neighbour_mean @ delta_n, derivatives["K"].mean(axis=0))
         jacobian = response @ of_source
 
-        of_species = basis.T @ self.holds @ self.holds.T @ basis
-        of_atoms = np.eye(len(components))
-        size = np.mean(self.delta_n**2) / _TYPICAL_CHARGE**2
-        parts = (of_species, of_atoms, size * of_species, size * of_atoms)
-        noise = dict(zip(CHARGE_NOISE, parts, strict=True))
+        noise = self.noise_parts()
         if not self.is_by_must:  # an ordered cell cannot tell a species from its atoms
-            noise = dict(zip(CUBIC_NOISE, (of_atoms, size * of_atoms), strict=True))
+            noise = {name: noise["charges", name[1]] for name in CUBIC_NOISE}
         return Observation(
             touched=touched,
             jacobian=jacobian,

@@ -17,27 +17,29 @@ CHARGE_COLUMNS = (
     "s2_1",
 )
 SHIFT_COLUMNS = ("d_1", "d_x", "d_n")  # what MuST adds to the level b
+ERROR_COLUMNS = ("e_1", "e_ww", "e_yy", "e_mm")
 OFFSET_COLUMNS = ("o_1", "o_x", "o_xx", "o_v", "o_f", "o_xf", "o_n", "o_y", "o_p")
 
 
 def term_of(column: str) -> str:
-    """a, b, K, t, s, s2, d or o."""
+    """a, b, K, t, s, s2, d or o; and in the table of Bader charges, f or chi."""
     return column.partition("_")[0]
 
 
 def is_by_pair(column: str) -> bool:
     """Whether a column has an entry for each element and neighbour, or for each element."""
-    return term_of(column) in ("t", "s", "s2")
+    return term_of(column) in ("t", "s", "s2", "f")
 
 
 class Layout:
     """One column after another. A column by pair runs over the neighbours fastest."""
 
-    def __init__(self, columns: Iterable[str]) -> None:
+    def __init__(self, columns: Iterable[str], elements: tuple[str, ...] = ELEMENTS) -> None:
+        self.elements = elements
         self.slices = {}
         self.size = 0
         for column in columns:
-            length = len(ELEMENTS) ** 2 if is_by_pair(column) else len(ELEMENTS)
+            length = len(elements) ** 2 if is_by_pair(column) else len(elements)
             self.slices[column] = slice(self.size, self.size + length)
             self.size += length
 
@@ -47,7 +49,7 @@ class Layout:
         by_pair = {}
         for column, entries in self.slices.items():
             if is_by_pair(column):
-                by_pair[column] = unknowns[entries].reshape(len(ELEMENTS), -1)
+                by_pair[column] = unknowns[entries].reshape(len(self.elements), -1)
             else:
                 by_element[column] = unknowns[entries]
         return by_element, by_pair

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from analysis.table.cells import CHARGE_NOISE, CUBIC_NOISE, OFFSET_NOISE, Cell
-from analysis.table.columns import CHARGE_COLUMNS, ELEMENTS, OFFSET_COLUMNS, SHIFT_COLUMNS, Layout
+from analysis.table.columns import (
+    CHARGE_COLUMNS,
+    ELEMENTS,
+    ERROR_COLUMNS,
+    OFFSET_COLUMNS,
+    SHIFT_COLUMNS,
+    Layout,
+)
 from analysis.table.error_bars import error_columns, shift_error_column
 from analysis.table.priors import MEANS, Widths, first_widths
 from analysis.table.regression import Posterior
@@ -44,8 +51,10 @@ def fit_table(cells: Sequence[Cell], widths: Widths) -> TableFit:
 
     record = _record_of(by_must)
     count = len(by_must)
-    bars = error_columns(by_must, errors[:count], record.by_pair["cells"])
-    by_element |= bars.by_element | shift_error_column(cells[count:], errors[count:], bars)
+    novelty = 1 / (1 + record.by_pair["cells"])
+    bars = error_columns(by_must, errors[:count], ELEMENTS, ERROR_COLUMNS, [novelty])
+    by_element |= bars.by_element
+    by_element |= shift_error_column(cells[count:], errors[count:], bars)
     table = Table(
         elements=ELEMENTS,
         by_element={**by_element, **record.by_element},

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from analysis.table.columns import ELEMENTS, is_by_pair
-from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.metals import WITH_SILICON
 
 # By (column, part). The parts of the noise stand here too, under the name of what is observed.
 Widths = dict[tuple[str, str], float]
@@ -40,26 +40,26 @@ def first_widths(columns: Iterable[str]) -> Widths:
 
 
 @cache
-def correlation(part: str) -> np.ndarray:
+def correlation(part: str, elements: tuple[str, ...] = ELEMENTS) -> np.ndarray:
     """Between the entries of a column, for one part of it."""
     if " " in part:
         of_element, of_neighbour = part.split()
-        return np.kron(correlation(of_element), correlation(of_neighbour))
+        return np.kron(correlation(of_element, elements), correlation(of_neighbour, elements))
     if part == "shared":
-        return np.ones((len(ELEMENTS), len(ELEMENTS)))
+        return np.ones((len(elements), len(elements)))
     if part == "own":
-        return np.eye(len(ELEMENTS))
-    valence = np.array([metal.valence for metal in METALS.values()]) / _VALENCE_RANGE
-    period = np.array([metal.period for metal in METALS.values()]) / _PERIOD_RANGE
+        return np.eye(len(elements))
+    valence = np.array([WITH_SILICON[name].valence for name in elements]) / _VALENCE_RANGE
+    period = np.array([WITH_SILICON[name].period for name in elements]) / _PERIOD_RANGE
     squared = (valence[:, None] - valence) ** 2 + (period[:, None] - period) ** 2
-    has_d_band = np.array(ELEMENTS) != "Al"  # aluminium resembles none of the others
+    has_d_band = ~np.isin(elements, ("Al", "Si"))  # these two resemble none of the others
     return np.exp(-squared / 2) * (has_d_band[:, None] == has_d_band)
 
 
-def covariance(column: str, widths: Widths) -> np.ndarray:
+def covariance(column: str, widths: Widths, elements: tuple[str, ...] = ELEMENTS) -> np.ndarray:
     """The prior covariance of one column's entries."""
     parts = [(part, width) for (name, part), width in widths.items() if name == column]
-    return np.sum([width**2 * correlation(part) for part, width in parts], axis=0)
+    return np.sum([width**2 * correlation(part, elements) for part, width in parts], axis=0)
 
 
 def read_widths(path: Path) -> Widths:

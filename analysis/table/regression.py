@@ -59,7 +59,10 @@ class Posterior:
             self._information[np.ix_(touched, touched)] += jacobian.T @ precision @ jacobian
             self._projected[touched] += jacobian.T @ precision @ values
 
-        self._roots = {name: np.linalg.cholesky(covariance(name, widths)) for name in layout.slices}
+        self._roots = {
+            name: np.linalg.cholesky(covariance(name, widths, layout.elements))
+            for name in layout.slices
+        }
         whitened = self._times_root(self._times_root(self._information).T)
         whitened[np.diag_indices_from(whitened)] += 1
         self._factor = scipy.linalg.cholesky(whitened, lower=True, overwrite_a=True)
@@ -119,8 +122,9 @@ class Posterior:
             rows = self._information[entries]
             block = rows[:, entries] - rows @ self._covariance @ rows.T  # of Jᵀ G⁻¹ J
             for name in [name for name in self.widths if name[0] == column]:
-                found[name] = gradient[entries] @ correlation(name[1]) @ gradient[entries]
-                expected[name] = (block * correlation(name[1])).sum()
+                part = correlation(name[1], self.layout.elements)
+                found[name] = gradient[entries] @ part @ gradient[entries]
+                expected[name] = (block * part).sum()
 
         tuned = {}
         for name, width in self.widths.items():

@@ -151,7 +151,7 @@ def _root(
     \b
     Start with:
       hartree-sim predict NbMoTaW     a real alloy, from its formula
-      hartree-sim predict POSCAR      or from a structure
+      hartree-sim predict POSCAR      or from a structure; add --charges bader for Bader's
       hartree-sim fit CuZn_54         or from a DFT cell
       hartree-sim simulate paper      the model alloy of Ho et al.
     """

@@ -12,7 +12,9 @@ from hartree_sim.cli.request import Request
 from hartree_sim.cli.summaries import show_charges, show_lines, summarise_order
 from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.experiments.analytic.closed_forms import closed_form
+from hartree_sim.experiments.fitting.estimates import distances_of_estimates
 from hartree_sim.experiments.fitting.fit import fit
+from hartree_sim.experiments.fitting.folds import rms
 from hartree_sim.experiments.fitting.result import Fit
 from hartree_sim.formats.charges.reading import DFTResult, read_dft
 from hartree_sim.formats.output.spreadsheets import write_csv
@@ -131,6 +133,11 @@ def _report_reading(cells: list[DFTResult], result: Fit) -> None:
         typer.echo(f"{cell.source}: read {cell.reading}.\n    {', '.join(transfers)}")
         if geometry:
             typer.echo(f"    Geometry: {geometry}")
+        if distances := distances_of_estimates(cell):
+            typer.echo(
+                f"    Its charges are {rms(cell.sites.delta_n):.2g} e rms. Estimates, with no fit, "
+                f"miss them by\n    {' and '.join(map(str, distances))}."
+            )
     typer.echo()
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from hartree_sim.errors import HartreeWarning
+from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.storage.builders import Settings
 from hartree_sim.storage.parameter_sources import find_parameters
 from hartree_sim.structures.structure import Structure
@@ -15,7 +15,13 @@ from hartree_sim.theory.fitted.parameters import Parameters
 
 def parameters_if_given(settings: Settings) -> Parameters | None:
     """None leaves the command to build a band model."""
-    return announced_parameters(settings) if "parameters" in settings else None
+    if "parameters" in settings:
+        return announced_parameters(settings)
+    if "charges" in settings:
+        raise InputError(
+            "charges chooses an estimate. Give an alloy too, as in --parameters NbMoTaW."
+        )
+    return None
 
 
 def announced_parameters(

@@ -6,21 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from hartree_sim import defaults
 from hartree_sim.elements.ranges import Extrapolation
 from hartree_sim.elements.specimens import Specimen, specimen_of
-from hartree_sim.elements.table import Mixtures, Table, read_table
+from hartree_sim.elements.table import Mixtures, Table, table_of
 from hartree_sim.errors import HartreeWarning, UnstableError
 from hartree_sim.kernels.many_alloys import DELTA_N, PHI, Alloys, Moments
+from hartree_sim.solvers.flows import FlowSolver
+from hartree_sim.structures.boxes import box
 from hartree_sim.structures.neighbours.bonds import NEXT_SHELL
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.structures.other_libraries import AnyStructure
 from hartree_sim.theory.fitted.coverage import estimate_warnings, structure_warnings
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of
 from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, arguments_of
+from hartree_sim.theory.flows.coefficients import flows_of
+from hartree_sim.theory.flows.coverage import flow_warnings, silicon_warning
 
 _NO_SPREAD = 1e-20  # a variance of δn that is rounding, as in a pure metal
 _ON_HCP = (
     "The table's cells are fcc and bcc. hcp takes the terms of fcc, so the estimate is an "
-    "extrapolation. Fit a DFT cell of this alloy."
+    "extrapolation. Fit a DFT cell of this alloy, or ask for charges 'bader'."
 )
 
 
@@ -28,12 +34,15 @@ def estimate(
     alloy: "str | Mapping[str, float] | AnyStructure",
     lattice: str | None = None,
     lattice_constant: float | None = None,
+    *,
+    charges: str = defaults.CHARGES,
 ) -> Parameters:
     """Estimate an alloy's parameters from its composition, with a table of 24 metals.
 
     The table is fitted to DFT cells of Al, Ti, V, Cr, Mn, Fe, Co, Ni, Cu, Zn, Zr, Nb, Mo, Ru, Rh,
-    Pd, Ag, Hf, Ta, W, Re, Ir, Pt and Au. It gives muffin-tin charges of ideal, non-magnetic bulk.
-    They can differ from Bader's even in sign. Printing the result shows what was assumed.
+    Pd, Ag, Hf, Ta, W, Re, Ir, Pt and Au. Muffin-tin charges are those of ideal, non-magnetic bulk.
+    Bader charges, which can differ from them even in sign, are of any shape, with spin, and also of
+    alloys with Si. Printing the result shows what was assumed.
 
     Parameters
     ----------
@@ -46,12 +55,15 @@ def estimate(
         that of the valence-electron rule of Guo et al.
     lattice_constant : float, optional
         In Å. By default the structure's, or else that of Vegard's law for the volume.
+    charges : {"muffin-tin", "bader"}
+        The kind of charge: that of KKR and LSMS codes, or that of most plane-wave studies.
 
     Returns
     -------
     Parameters
-        With qV lines and neighbour terms, and an ``uncertainty`` of each species' mean δn. They
-        hold for this composition, lattice and volume; ``scan`` estimates each of its points anew.
+        With qV lines and an ``uncertainty`` of each species' mean δn, which hold for this
+        composition, lattice and volume; ``scan`` estimates each of its points anew. So do the
+        neighbour terms of muffin-tin charges. The flows of Bader charges hold for any structure.
 
     Raises
     ------
@@ -63,8 +75,9 @@ def estimate(
     Warns
     -----
     HartreeWarning
-        Outside the data: at another volume or lattice, among elements that no cell mixed, at a
-        surface, or with displacements. The ``uncertainty`` is then NaN.
+        Outside the data, where the ``uncertainty`` is NaN. For muffin-tin charges that is at
+        another volume or lattice, among elements that no cell mixed, at a surface, or with
+        displacements. For Bader charges it is with bonds far too short or long, or in a liquid.
 
     Examples
     --------
@@ -75,14 +88,17 @@ def estimate(
     >>> len(hs.predict(parameters, size=4).sites)
     128
     """
-    specimen = specimen_of(alloy, lattice, lattice_constant)
-    parameters = estimate_from(read_table(), specimen)
+    table = table_of(charges)
+    specimen = specimen_of(alloy, lattice, lattice_constant, table.elements)
+    parameters = estimate_from(table, specimen)
     texts = estimate_warnings(parameters)
     if specimen.neighbourhood is not None:
-        of_structure = structure_warnings(parameters, specimen.neighbourhood)
+        of_structure = _structure_warnings(parameters, specimen.neighbourhood)
         texts += of_structure.values()
         if of_structure:
-            parameters = Parameters(**arguments_of(parameters) | {"uncertainty": None})
+            arguments = arguments_of(parameters)
+            del arguments["uncertainty"]
+            parameters = Parameters(**arguments)
     for text in texts:
         warnings.warn(text, HartreeWarning, stacklevel=2)
     return parameters
@@ -99,51 +115,84 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
     )
     terms = table.terms(mixture)
     moments = moments_of(mixture.lattice, terms)
+    is_bader = table.charges == "bader"
     texts = Extrapolation.of(table, mixture).warnings(0, species)
+    if is_bader and specimen.neighbourhood is not None:
+        texts = []  # the flows are judged by the structure's own bonds, and not by its volume
+    elif silicon := silicon_warning(specimen.concentrations):
+        texts.append(silicon)
     if not moments.margin[0] > 0:
         raise UnstableError(
             f"The table of elements gives no stable charges for {', '.join(species)} at "
             f"{specimen.volume:.3g} Å³ an atom. Check that lengths are in Å, or fit a DFT cell."
         )
-    if specimen.lattice == "hcp":
+    if specimen.lattice == "hcp" and not is_bader:
         texts.append(_ON_HCP)
-
-    def by_species(values: np.ndarray) -> dict[str, Any]:
-        return dict(zip(species, values.tolist(), strict=True))
-
-    def by_pair(values: np.ndarray) -> dict[str, Any]:
-        return {name: by_species(row) for name, row in zip(species, values, strict=True)}
 
     unit = float(coulomb_unit(specimen.volume))
     # A constant added to every b adds to φ alone. It is chosen so that φ averages 0.
     mean_phi = moments.mean[0, :, PHI]
     average_phi = mixture.shares[0] @ mean_phi
     a, b = _qv_lines(terms, moments)
-    shells = [by_pair(unit * s) for s in terms.s[0]]
-    neighbours = NeighbourTerms(
-        a=by_species(unit * terms.a[0]),
-        b=by_species(unit * (terms.b[0] - average_phi)),
+    record: dict[str, Any] = {
+        "lattice": specimen.lattice_origin,
+        "volume": specimen.volume_origin,
+        "warnings": texts,
+    }
+    equations: dict[str, Any] = {"flows": table.excerpt(species)}
+    if not is_bader:
+        record["table"] = table.excerpt(species)
+        equations = {
+            "neighbours": _neighbour_terms(specimen, terms._replace(b=terms.b - average_phi)),
+            "potential_offset": unit * float(table.potential_offset(mixture)[0]),
+        }
+    return Parameters(
+        a=_by_species(specimen, unit * a),
+        b=_by_species(specimen, unit * (b - average_phi)),
+        lattice=specimen.lattice,
+        lattice_constant=specimen.lattice_constant,
+        c_over_a=specimen.c_over_a,
+        concentrations=specimen.concentrations,
+        mean_phi=_by_species(specimen, unit * (mean_phi - average_phi)),
+        bond_length=specimen.bond_length,
+        uncertainty=None if texts else _by_species(specimen, table.uncertainty(mixture)[0]),
+        charges=table.charges,
+        notes={"estimate": record},
+        **equations,
+    )
+
+
+def _structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) -> dict[str, str]:
+    """Those that ``predict`` would give. Sites with partial occupancies have no bonds to judge."""
+    structure = neighbourhood.structure
+    if parameters.flows is None:
+        return structure_warnings(parameters, neighbourhood)
+    if not structure.is_ordered:
+        return {}
+    flows = flows_of(parameters.flows, [next(iter(site)) for site in structure.occupancies])
+    solver = FlowSolver(box(structure), structure.positions, flows)
+    return flow_warnings(parameters.flows, solver.surroundings(structure.kinds), neighbourhood)
+
+
+def _neighbour_terms(specimen: Specimen, terms: Alloys) -> NeighbourTerms:
+    """Those of the first alloy, in eV."""
+    unit = float(coulomb_unit(specimen.volume))
+    shells = [
+        {name: _by_species(specimen, unit * row) for name, row in _by_species(specimen, s).items()}
+        for s in terms.s[0]
+    ]
+    return NeighbourTerms(
+        a=_by_species(specimen, unit * terms.a[0]),
+        b=_by_species(specimen, unit * terms.b[0]),
         K=unit * float(terms.K[0]),
         s=shells[0],
         next_shell=NEXT_SHELL[specimen.lattice],
         s2=shells[1] if len(shells) > 1 else None,
     )
-    origins = {"lattice": specimen.lattice_origin, "volume": specimen.volume_origin}
-    return Parameters(
-        a=by_species(unit * a),
-        b=by_species(unit * (b - average_phi)),
-        neighbours=neighbours,
-        lattice=specimen.lattice,
-        lattice_constant=specimen.lattice_constant,
-        c_over_a=specimen.c_over_a,
-        concentrations=specimen.concentrations,
-        potential_offset=unit * float(table.potential_offset(mixture)[0]),
-        mean_phi=by_species(unit * (mean_phi - average_phi)),
-        bond_length=specimen.bond_length,
-        uncertainty=None if texts else by_species(table.uncertainty(mixture)[0]),
-        charges="muffin-tin",
-        notes={"estimate": {**origins, "warnings": texts, "table": table.excerpt(species)}},
-    )
+
+
+def _by_species(specimen: Specimen, values: np.ndarray) -> dict[str, Any]:
+    return dict(zip(specimen.concentrations, values, strict=True))
 
 
 def _qv_lines(terms: Alloys, moments: Moments) -> tuple[np.ndarray, np.ndarray]:

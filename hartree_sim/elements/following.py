@@ -26,7 +26,7 @@ class Follower:
     def __init__(self, parameters: Parameters, cell: Supercell) -> None:
         record = parameters.notes["estimate"]
         self.parameters = parameters
-        self.table = Table.from_excerpt(record["table"])
+        self.table = Table.from_excerpt(parameters.flows or record["table"])
         self.start = Specimen(
             concentrations=dict(parameters.concentrations or {}),
             lattice=str(parameters.lattice),
@@ -79,5 +79,5 @@ class Follower:
 
 def _coefficients(parameters: Parameters, species: tuple[str, ...]) -> np.ndarray:
     """Every number of the equations, in one row."""
-    terms = terms_of(parameters, species)
+    terms = terms_of(parameters, species)  # of Bader charges, their lines
     return np.concatenate([terms.a, terms.b, [terms.K], *(s.ravel() for _, s in terms.shells)])

@@ -1,6 +1,6 @@
 """The 24 metals of our DFT data, and two rules of thumb for their alloys."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -53,14 +53,17 @@ BCC_BELOW = 6.87
 FCC_FROM = 8.0
 
 
-def require_metals(species: Iterable[str]) -> None:
-    """Refuse any species that is not one of the 24 metals."""
-    missing = [name for name in dict.fromkeys(species) if name not in METALS]
-    if missing:
-        raise InputError(
-            f"The table of elements lacks {', '.join(missing)}. It has {', '.join(METALS)}. "
-            "For any other alloy, run DFT on one small cell and give its charges to `fit`."
-        )
+def require_elements(species: Iterable[str], known: Collection[str]) -> None:
+    """Refuse any species that is not among the ``known`` elements of a table."""
+    missing = [name for name in dict.fromkeys(species) if name not in known]
+    if not missing:
+        return
+    remedy = "For any other alloy, run DFT on one small cell and give its charges to `fit`."
+    if set(missing) <= set(WITH_SILICON):
+        remedy = "That of Bader charges has silicon too: ask for charges 'bader'."
+    raise InputError(
+        f"The table of elements lacks {', '.join(missing)}. It has {', '.join(known)}. {remedy}"
+    )
 
 
 def vegard_volume(concentrations: Mapping[str, float]) -> float:

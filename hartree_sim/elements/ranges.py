@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.metals import WITH_SILICON
 from hartree_sim.elements.table import Mixtures, Table
+from hartree_sim.theory.flows.coverage import STRAINS
 
 _VEGARD_RANGE = 0.08  # the cells lie within 7% of Vegard's volume
 _VOLUME_MARGIN = 0.05  # beyond the cells of one element, since those are a thin sample
@@ -25,8 +26,12 @@ class Extrapolation(NamedTuple):
     @classmethod
     def of(cls, table: Table, mixtures: Mixtures) -> "Extrapolation":
         """From the table's record of its cells."""
-        pure_volumes = np.array([METALS[name].volume for name in table.elements])
+        pure_volumes = np.array([WITH_SILICON[name].volume for name in table.elements])
         strain = mixtures.volume / mixtures.mean(pure_volumes[mixtures.members]) - 1
+        if table.charges == "bader":  # its error bars alone answer for a pair that no cell held
+            nothing = np.zeros((*mixtures.shares.shape, 1), bool)
+            is_strained = (strain < STRAINS[0]) | (strain > STRAINS[1])
+            return cls(strain, is_strained, nothing[..., 0], nothing & nothing.swapaxes(1, 2))
         volume = mixtures.volume[:, None]
         least = table.by_element["least_volume"][mixtures.members] * (1 - _VOLUME_MARGIN)
         largest = table.by_element["largest_volume"][mixtures.members] * (1 + _VOLUME_MARGIN)
@@ -49,8 +54,7 @@ class Extrapolation(NamedTuple):
         reasons = []
         if self.is_strained[alloy]:
             reasons.append(
-                f"The volume is {self.strain[alloy]:+.0%} from Vegard's, and the table's cells lie "
-                "within 7%"
+                f"The volume is {self.strain[alloy]:+.0%} from Vegard's, beyond the table's cells"
             )
         elif self.is_misfit[alloy].any():
             misfits = ", ".join(np.array(species)[self.is_misfit[alloy]])

@@ -1,7 +1,7 @@
 """An alloy's composition, lattice and volume: as given, as a structure has them, or by rule."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from hartree_sim.elements.metals import (
     METALS,
     likely_lattice,
     mean_valence,
-    require_metals,
+    require_elements,
     vegard_volume,
 )
 from hartree_sim.errors import InputError
@@ -77,12 +77,13 @@ def specimen_of(
     alloy: "str | Mapping[str, float] | AnyStructure",
     lattice: str | None,
     lattice_constant: float | None,
+    elements: Collection[str] = tuple(METALS),
 ) -> Specimen:
-    """The arguments are those of ``estimate``. What is given wins."""
-    if isinstance(alloy, str):
-        specimen = by_rule(parse_formula(alloy))
-    elif is_by_species(alloy):
-        specimen = by_rule(_shares_of(alloy))
+    """The arguments are those of ``estimate``, and the table's ``elements``. What is given wins."""
+    if isinstance(alloy, str) or is_by_species(alloy):
+        shares = parse_formula(alloy) if isinstance(alloy, str) else _shares_of(alloy, elements)
+        require_elements(shares, elements)
+        specimen = by_rule(shares)
     elif not is_structure(alloy):
         raise InputError(
             f"alloy is a {type(alloy).__name__}. Give a formula, a mapping of elements to their "
@@ -90,7 +91,7 @@ def specimen_of(
         )
     else:
         structure = with_scale(as_structure(alloy), lattice_constant)
-        specimen = _of_structure(with_boundaries(structure, None))
+        specimen = _of_structure(with_boundaries(structure, None), elements)
     if lattice is not None:
         lattice = checks.choice("lattice", lattice, _PER_CONSTANT)
         c_over_a = specimen.c_over_a if lattice == "hcp" else None
@@ -102,7 +103,6 @@ def specimen_of(
 
 def by_rule(concentrations: dict[str, float]) -> Specimen:
     """The host's lattice, or else that of the valence-electron rule; and Vegard's volume."""
-    require_metals(concentrations)
     host = max(concentrations, key=concentrations.__getitem__)
     of_host = _lattice_of_pure(host)
     if concentrations[host] >= _DILUTE - 1e-9 and of_host in _PER_CONSTANT:
@@ -143,10 +143,10 @@ def _stretch(c_over_a: float | None) -> float:
     return 1.0 if c_over_a is None else c_over_a / IDEAL_C_OVER_A
 
 
-def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
+def _shares_of(amounts: Mapping[str, float], elements: Collection[str]) -> dict[str, float]:
     """Fractions that sum to 1, under the elements' own symbols.
 
-    A table's row has a 0 for every element that any other row holds. One of the table's metals
+    A table's row has a 0 for every element that any other row holds. One of the table's elements
     stays, as an impurity that a scan may raise.
     """
     shares = Alloy(amounts).concentrations
@@ -157,11 +157,11 @@ def _shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
     return {
         symbol: share / total
         for symbol, share in zip(symbols, shares.values(), strict=True)
-        if share > 0 or symbol in METALS
+        if share > 0 or symbol in elements
     }
 
 
-def _of_structure(structure: Structure) -> Specimen:
+def _of_structure(structure: Structure, elements: Collection[str]) -> Specimen:
     """A structure that is none of fcc, bcc and hcp stands for the nearer of the first two."""
     concentrations = structure.concentrations
     if VACANCY in concentrations:
@@ -169,7 +169,7 @@ def _of_structure(structure: Structure) -> Specimen:
             "Some sites of the structure are empty, or have occupancies that sum to less than 1, "
             "and the table of elements has no vacancy. Fill them, or leave those sites out."
         )
-    require_metals(concentrations)
+    require_elements(concentrations, elements)
     refuse_impossible(structure)
     refuse_unscaled(structure)
     neighbourhood = Neighbourhood(structure)

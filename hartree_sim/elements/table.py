@@ -1,7 +1,8 @@
-"""The table of elements: coefficients that give the fitted equations of any alloy of its metals.
+"""The tables of elements: coefficients that give the charges of any alloy of their elements.
 
-docs/theory/table-of-elements.md has the model, and the equation numbers. Energies are in units of
-U = e²/S, with S the alloy's Wigner–Seitz radius.
+docs/theory/table-of-elements.md has the model of muffin-tin charges and the equation numbers, and
+bader-charges.md that of Bader's, whose table has the term f. Energies are in units of U = e²/S,
+with S the alloy's Wigner–Seitz radius.
 
 A column is named for a term and for the variables that it multiplies: ``b_xv`` adds its entry times
 x·v to b, and ``b_1`` is a constant. Stored estimates carry their columns, so the letters are part
@@ -16,11 +17,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hartree_sim import checks
 from hartree_sim.bundled import DATA
-from hartree_sim.elements.metals import METALS
+from hartree_sim.elements.metals import WITH_SILICON
 from hartree_sim.kernels.many_alloys import Alloys
+from hartree_sim.theory.flows.coefficients import flows_in
+from hartree_sim.theory.flows.linearised import linearised
 
 FOLDER = DATA / "metals"
+FOLDERS = {"muffin-tin": FOLDER, "bader": DATA / "bader"}  # by the kind of charge
 COORDINATION = {"fcc": 12, "bcc": 8}
 SECOND_NEIGHBOURS = 6  # on bcc, where they share faces of the Voronoi cell. fcc has no s2.
 # These only centre and scale the variables.
@@ -54,12 +59,20 @@ class Table(NamedTuple):
     by_element: Mapping[str, np.ndarray]  # (elements,)
     by_pair: Mapping[str, np.ndarray]  # (elements, neighbours)
 
+    @property
+    def charges(self) -> str:
+        """The kind of charge that it gives."""
+        return "bader" if "f_1" in self.by_pair else "muffin-tin"
+
     def rows_of(self, species: Sequence[str]) -> np.ndarray:
         """Where the table lists each of ``species``."""
         return np.array([self.elements.index(name) for name in species])
 
     def terms(self, mixtures: Mixtures) -> Alloys:
-        """a, b, K, s and s₂ of (T2) to (T6), in units of U."""
+        """a, b, K, s and s₂ of (T2) to (T6), in units of U; or those that stand in for flows."""
+        if self.charges == "bader":
+            flows = flows_in(self.by_element, self.by_pair).of_members(mixtures.members)
+            return linearised(flows, mixtures.lattice, mixtures.volume, mixtures.shares)
         variables = variables_of(self.elements, mixtures)
         coordination = COORDINATION[mixtures.lattice]
         from_composition = mixtures.mean_over_neighbours(self.pair_term("t", mixtures, variables))
@@ -133,7 +146,7 @@ class Table(NamedTuple):
 
 def variables_of(elements: Sequence[str], mixtures: Mixtures) -> Variables:
     """What the coefficients multiply. ``elements`` are those that ``members`` count."""
-    metals = [METALS[name] for name in elements]
+    metals = [WITH_SILICON[name] for name in elements]
     pure_volume = np.array([metal.volume for metal in metals])[mixtures.members]
     valence = np.array([metal.valence for metal in metals])[mixtures.members]
     period = np.array([metal.period for metal in metals])[mixtures.members]
@@ -167,6 +180,11 @@ def monomial(column: str, variables: Variables) -> np.ndarray:
     """The product of the variables that a column's name ends with."""
     _, letters = column.split("_")
     return np.prod([variables[letter] for letter in letters], axis=0)
+
+
+def table_of(charges: str) -> Table:
+    """The shipped table of a kind of charge, which a user has named."""
+    return read_table(FOLDERS[checks.choice("charges", charges, FOLDERS)])
 
 
 @cache

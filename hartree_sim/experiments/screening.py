@@ -11,10 +11,10 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.display import Progress
 from hartree_sim.elements.formulas import parse_formula
-from hartree_sim.elements.metals import METALS, is_likely_bcc, require_metals
+from hartree_sim.elements.metals import METALS, WITH_SILICON, is_likely_bcc, require_elements
 from hartree_sim.elements.ranges import Extrapolation
 from hartree_sim.elements.specimens import lattice_constant_of
-from hartree_sim.elements.table import COORDINATION, Mixtures, Table, read_table
+from hartree_sim.elements.table import COORDINATION, Mixtures, Table, table_of
 from hartree_sim.errors import InputError
 from hartree_sim.kernels.many_alloys import DELTA_N, PHI, Alloys, Moments
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of, softest_wave
@@ -38,6 +38,7 @@ def screen(
     including: str | Iterable[str] = (),
     lattice: str | None = None,
     by_species: bool = False,
+    charges: str = defaults.CHARGES,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Estimate the charge statistics of every equimolar alloy of ``n_species`` elements.
@@ -48,7 +49,7 @@ def screen(
     Parameters
     ----------
     elements : str or iterable of str, optional
-        Those to choose from, as a list or as in ``"TiVNbMoTaW"``. By default all 24 of the table.
+        Those to choose from, as a list or as in ``"TiVNbMoTaW"``. By default all 24 metals.
     n_species : int
         The count of elements in each alloy.
     including : str or iterable of str
@@ -57,6 +58,8 @@ def screen(
         By default, each alloy's own by the valence-electron rule.
     by_species : bool
         Give a row for each species of each alloy.
+    charges : {"muffin-tin", "bader"}
+        The kind of charge, as in ``estimate``.
     progress : callable, optional
         Called with (alloys done, alloys in all).
 
@@ -87,9 +90,9 @@ def screen(
     >>> hs.screen(["Nb", "Mo", "Ta", "W"], 3, including="W").alloy.tolist()
     ['NbMoW', 'NbTaW', 'MoTaW']
     """
-    table = read_table()
-    required = _symbols("including", including)
-    pool = list(table.elements) if elements is None else _symbols("elements", elements)
+    table = table_of(charges)
+    required = _symbols("including", including, table)
+    pool = list(METALS) if elements is None else _symbols("elements", elements, table)
     pool += [name for name in required if name not in pool]
     n_species = checks.whole("n_species", n_species)
     if lattice is not None:
@@ -113,7 +116,7 @@ def screen(
     return pd.concat(parts, ignore_index=True).assign(energy_unit="eV")
 
 
-def _symbols(argument: str, elements: str | Iterable[str]) -> list[str]:
+def _symbols(argument: str, elements: str | Iterable[str], table: Table) -> list[str]:
     """Each element once, in the order given. An entry may hold several, as "NbMo" does."""
     entries = re.findall(r"[^,;\s]+", elements) if isinstance(elements, str) else elements
     if not isinstance(entries, Iterable):
@@ -121,8 +124,8 @@ def _symbols(argument: str, elements: str | Iterable[str]) -> list[str]:
     symbols = []
     for entry in map(str, entries):
         symbol = entry.strip().capitalize()
-        symbols += [symbol] if symbol in METALS else list(parse_formula(entry))
-    require_metals(symbols)
+        symbols += [symbol] if symbol in WITH_SILICON else list(parse_formula(entry))
+    require_elements(symbols, table.elements)
     return list(dict.fromkeys(symbols))
 
 
@@ -142,7 +145,7 @@ def _batch(
     table: Table, members: np.ndarray, lattice: str | None, by_species: bool
 ) -> pd.DataFrame:
     """The rows of the alloys ``members`` (alloys, species), in that order."""
-    metals = [METALS[name] for name in table.elements]
+    metals = [WITH_SILICON[name] for name in table.elements]
     volume = np.array([metal.volume for metal in metals])[members].mean(axis=1)
     valence = np.array([metal.valence for metal in metals])[members].mean(axis=1)
     lattices = np.where(is_likely_bcc(valence), "bcc", "fcc")
@@ -179,7 +182,7 @@ def _alloy_columns(table: Table, mixtures: Mixtures, moments: Moments) -> dict[s
     var_phi = mean(phi**2) + mean(moments.covariance[..., PHI, PHI])
     # φ̄ = −α δn̄, in units of e²/S.
     alpha = -mean(phi * delta_n) / np.where(mean_square > _NO_CHARGE, mean_square, np.nan)
-    radii = np.cbrt([METALS[name].volume for name in table.elements])[mixtures.members]
+    radii = np.cbrt([WITH_SILICON[name].volume for name in table.elements])[mixtures.members]
     return {
         "alloy": ["".join(names) for names in _names(table, mixtures).tolist()],
         "lattice": mixtures.lattice,

@@ -70,6 +70,10 @@ OPTIONS = (
         "such as NbMoTaW, or a structure file, to estimate them.",
         f"{_DRAWS} response": "Instead of a band model: a parameters.toml; else a preset "
         f"({_PRESETS}); else a formula."}),
+    Option("charges", NAME, {
+        f"{_DRAWS} response predict export screen": _default(
+            "Of an estimate: muffin-tin or bader. With it, a name is never a preset.",
+            defaults.CHARGES)}),
     Option("structure", FILES, {
         "fit": "The run's structure; one for each DFT output.",
         "predict": "POSCAR, CIF, extxyz, a LAMMPS file and others. Default: a random cell."}),

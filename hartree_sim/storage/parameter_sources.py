@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from hartree_sim import checks
 from hartree_sim.bundled import find, locate_cell
-from hartree_sim.defaults import PRESETS
+from hartree_sim.defaults import CHARGES, PRESETS
 from hartree_sim.elements.estimates import estimate
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.errors import HartreeWarning, InputError
@@ -16,7 +16,7 @@ from hartree_sim.storage.parameter_files import formula_in, load_parameters, par
 from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.coverage import estimate_warnings
-from hartree_sim.theory.fitted.parameters import Parameters
+from hartree_sim.theory.fitted.parameters import CAVEATS, Parameters
 
 _LARGEST_PARAMETER_FILE = 2**20  # bytes; a larger file is not parsed to see whether it is one
 _SAME_SHARE = 0.05  # a small or a random cell misses its formula by about this
@@ -34,8 +34,9 @@ def find_parameters(
 ) -> SourcedParameters:
     """An estimate is made for ``structure``, if the command has one, and for the settings' cell."""
     source = settings.get("parameters")
+    charges = settings.get("charges")
     if isinstance(source, dict):
-        return _described(parameters_from(source, "parameters"), "those of the run file")
+        return _described(parameters_from(source, "parameters"), "those of the run file", charges)
     if not isinstance(source, str):
         raise InputError(
             "No parameters are given. Name a formula such as NbMoTaW, a parameters.toml, or a "
@@ -46,10 +47,10 @@ def find_parameters(
         from hartree_sim.formats.structures.reading import read_structure
 
         alloy = structure or read_structure(source)
-    elif find(source) is not None:
+    elif Path(source).expanduser().is_file():
+        return _described(load_parameters(source), f"the file {source}", charges)
+    elif find(source) is not None and not charges:
         parameters = load_parameters(source)
-        if Path(source).expanduser().is_file():
-            return _described(parameters, f"the file {source}")
         return SourcedParameters(
             parameters,
             f"Parameters: the preset {source}. It is a fit to one cell, in MuST's own numbers.\n"
@@ -63,8 +64,11 @@ def find_parameters(
         alloy = _composition(source, settings.get("concentrations"))
     if isinstance(alloy, Structure):
         alloy = with_boundaries(alloy, settings.get("periodic"))
-    parameters = estimate(alloy, settings.get("lattice"), settings.get("lattice_constant"))
-    return SourcedParameters(parameters, repr(parameters) + _preset_of_same_elements(parameters))
+    parameters = estimate(
+        alloy, settings.get("lattice"), settings.get("lattice_constant"), charges=charges or CHARGES
+    )
+    other_spelling = "" if charges else _preset_of_same_elements(parameters)
+    return SourcedParameters(parameters, repr(parameters) + other_spelling)
 
 
 def _preset_of_same_elements(parameters: Parameters) -> str:
@@ -91,8 +95,13 @@ def is_structure_file(source: object) -> bool:
     return not keys & {"a", "b", "units", "inputs"}
 
 
-def _described(parameters: Parameters, name: str) -> SourcedParameters:
-    """A stored estimate still says that it is one."""
+def _described(parameters: Parameters, name: str, charges: str | None) -> SourcedParameters:
+    """A stored estimate still says that it is one. Its kind of charge cannot be changed."""
+    if charges and checks.choice("charges", charges, CAVEATS) != parameters.charges:
+        raise InputError(
+            f"charges = {charges} chooses an estimate, and the parameters are {name}. Leave it "
+            "out, or give a formula or a structure in their place."
+        )
     origin = f"Parameters: {name}."
     if parameters.charges:
         origin += f"\n{parameters!r}"

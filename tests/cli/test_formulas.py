@@ -72,9 +72,9 @@ def test_every_command_takes_a_formula(cli, command):
 def test_a_stored_scan_repeats_after_the_table_is_refitted(cli, monkeypatch):
     Path("mine.toml").write_text('parameters = "NbMo"\nsize = 3\nvary = "concentration.Nb=0.2,0.8"')
     cli("scan mine.toml --out before")
-    table = estimates.read_table()
+    table = estimates.table_of("muffin-tin")
     columns = {**table.by_element, "b_1": 2 * table.by_element["b_1"]}
-    monkeypatch.setattr(estimates, "read_table", lambda: table._replace(by_element=columns))
+    monkeypatch.setattr(estimates, "table_of", lambda _: table._replace(by_element=columns))
     cli("scan before/run.json --out again")
     cli("scan mine.toml --out refitted")
     before, again, refitted = (

@@ -12,6 +12,7 @@ VERSION_1 = Path(__file__).parents[1] / "format_1"
 VERSION_2 = VERSION_1.with_name("format_2")
 VERSION_3 = VERSION_1.with_name("format_3")
 VERSION_4 = VERSION_1.with_name("format_4")
+VERSION_5 = VERSION_1.with_name("format_5")
 
 
 def test_format_1_still_opens_and_repeats(cli):
@@ -105,3 +106,13 @@ def test_a_format_1_fit_repeats_without_neighbour_terms_and_may_be_rerun_in_plac
     cli("fit --run old/run.json --out again")
     assert hs.load_parameters("again/parameters.toml").neighbours is None
     cli("fit CuZn_54 --out old")
+
+
+def test_format_5_repeats_both_kinds_of_charge_with_the_tables_that_it_stored(cli):
+    for name in ("bader_scan", "muffin_tin_scan"):
+        cli(f"scan --out {name}", VERSION_5 / name / "run.json")
+    cli("predict --out bader_slab --run", VERSION_5 / "bader_slab/run.json")
+    for name in ("bader_scan/scan.csv", "muffin_tin_scan/scan.csv", "bader_slab/sites.csv"):
+        stored = pd.read_csv(VERSION_5 / name)
+        pd.testing.assert_frame_equal(pd.read_csv(name)[list(stored)], stored, atol=1e-8)
+    assert hs.load_parameters(VERSION_5 / "bader.toml").charges == "bader"

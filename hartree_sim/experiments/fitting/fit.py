@@ -8,6 +8,7 @@ import pandas as pd
 
 from hartree_sim import checks, defaults
 from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.experiments.fitting.estimates import pointing_to_estimate
 from hartree_sim.experiments.fitting.folds import rms
 from hartree_sim.experiments.fitting.lines import fit_lines
 from hartree_sim.experiments.fitting.result import Fit
@@ -87,11 +88,13 @@ def fit(
         raise InputError("fit takes one or more results of hartree_sim.read_dft(path).")
     table_units = UNITS[checks.choice("units", units, UNITS)]
     sites = _joined_sites(cells)
-    lines = fit_lines(sites).lines
+    with pointing_to_estimate(cells[0]):
+        lines = fit_lines(sites).lines
     neighbourhoods = _neighbourhoods(cells, stated_cutoffs(cutoff, cutoffs))
     data = TrainingSet(cells, sites, neighbourhoods)
 
-    selection = select_model(data, lines, try_neighbours=neighbours)
+    with pointing_to_estimate(cells[0]):
+        selection = select_model(data, lines, try_neighbours=neighbours)
     sites["predicted"] = selection.predictions[selection.chosen]["atoms"]
     error = rms(sites.predicted - sites.delta_n)
     geometries = [

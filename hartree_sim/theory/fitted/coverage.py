@@ -8,6 +8,7 @@ from hartree_sim.structures.scales import SHORTEST_BOND
 from hartree_sim.theory.fitted.parameters import Parameters, known_species
 from hartree_sim.units import BOHR
 
+_USE_BADER = "Bader charges cover such atoms: ask for charges 'bader'."
 _SPACING_TOLERANCE = 0.04  # thermal expansion up to the melting point stays below this
 _LIKE_A_UNIT = 0.06  # a spacing this close to a bohr's factor is blamed on the units
 _COMPOSITION_TOLERANCE = 0.1  # in any one share
@@ -70,11 +71,11 @@ def _surface_warning(parameters: Parameters, neighbourhood: Neighbourhood) -> st
     if _fitted_bond_length(parameters) is None or not unseen.any():
         return None
     seen = "only bulk atoms" if least is None else f"no atom with fewer than {least}"
-    source = "fit" if parameters.charges is None else "table of elements"
+    source = "fit" if parameters.charges is None else "table of muffin-tin charges"
+    remedy = "Fit a DFT cell with such atoms." if parameters.charges is None else _USE_BADER
     return (
         f"{unseen.sum():,} of {len(unseen):,} atoms lack neighbours, as at a surface or a vacancy, "
-        f"and the {source} saw {seen}. It cannot speak for their charges; fit a DFT cell with such "
-        "atoms."
+        f"and the {source} saw {seen}. It cannot speak for their charges. {remedy}"
     )
 
 
@@ -98,8 +99,8 @@ def lattice_warning(parameters: Parameters, lattice: str) -> str | None:
             "from the structure itself, or give that lattice."
         )
     return (
-        "These atoms form none of fcc, bcc and hcp, so the estimate is an extrapolation. Fit a DFT "
-        "cell of this structure."
+        "These atoms form none of fcc, bcc and hcp, so the estimate is an extrapolation. "
+        f"{_USE_BADER}"
     )
 
 
@@ -148,8 +149,7 @@ def _displacement_warning(neighbourhood: Neighbourhood) -> str | None:
         return None
     return (
         f"The atoms are displaced by about {displacement * neighbourhood.bond_length:.2g} Å rms, "
-        "and the table's cells are ideal, so the error bars do not hold. For atoms that move, fit "
-        "the Bader charges of a DFT cell."
+        f"and the table's cells are ideal, so the error bars do not hold. {_USE_BADER}"
     )
 
 

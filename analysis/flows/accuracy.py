@@ -1,0 +1,78 @@
+"""The table of Bader charges against cells that it was not fitted to, and its qV lines."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from ase import Atoms
+
+import hartree_sim as hs
+from analysis.dft.differences import rms
+from analysis.table.accuracy import summary
+from hartree_sim.elements.metals import METALS
+
+_ALLOYS = 100
+_FITTED_SIBLING = "bader_CuAu_32"
+_OTHER_SIBLINGS = ("bader_CuAu_32_Cu12", "bader_CuAu_32_displaced", "bader_CuAu_slab")
+
+
+def by_group(atoms: pd.DataFrame) -> dict[str, pd.Series]:
+    """``atoms`` are those of all test cells, as ``compared`` gives them."""
+    is_realistic = atoms.cell.str.startswith("realistic")
+    has_al_or_si = atoms.species.isin(["Al", "Si"]).groupby(atoms.cell).transform("any")
+    small = atoms[~is_realistic]
+    groups = {
+        "realistic": atoms[is_realistic],
+        "realistic, no Al or Si": atoms[is_realistic & ~has_al_or_si],
+        "all slabs": atoms[atoms.kind == "slab"],
+        "small": small,
+        **{f"small, {family}": rows for family, rows in small.groupby("family")},
+        **{f"small, {kind}": rows for kind, rows in small.groupby("kind")},
+        **{str(name): rows for name, rows in atoms[is_realistic].groupby("cell")},
+        "all": atoms,
+    }
+    return {name: summary(rows) for name, rows in groups.items()}
+
+
+def beside_a_sibling() -> dict[str, pd.Series]:
+    """Cells of CuAu, by the table and by a fit to one other cell of that alloy."""
+    fitted = hs.fit(hs.read_dft(_FITTED_SIBLING)).parameters
+    rows = {}
+    for name in _OTHER_SIBLINGS:
+        cell = hs.read_dft(name)
+        assert cell.structure is not None
+        estimated = hs.estimate(cell.structure, charges="bader")
+        errors = {"charges": rms(cell.sites.delta_n)}
+        for title, parameters in (("table", estimated), ("fit", fitted)):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", hs.HartreeWarning)  # the errors are measured here
+                delta_n = hs.predict(parameters, cell.structure).sites.delta_n
+            errors[title] = rms(delta_n - cell.sites.delta_n)
+        rows[name] = pd.Series(errors)
+    return rows
+
+
+def qv_correlations(cells: Sequence[Atoms]) -> dict[str, pd.Series]:
+    """Quantiles of the correlation of φ with δn within a species; −1 is the paper's line.
+
+    For DFT, all species of a cell are pooled about their means, since each has few atoms.
+    """
+    correlations = {"GPAW's Bader charges": pd.Series([_pooled(cell) for cell in cells])}
+    rng = np.random.default_rng(0)
+    formulas = ["-".join(rng.choice(list(METALS), 5, replace=False)) for _ in range(_ALLOYS)]
+    for charges in ("bader", "muffin-tin"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", hs.HartreeWarning)  # of a rare extrapolation
+            predictions = [hs.predict(hs.estimate(f, charges=charges), size=6) for f in formulas]
+        columns = [prediction.statistics.correlation for prediction in predictions]
+        correlations[f"five-metal alloys, {charges}"] = pd.concat(columns)
+    return {name: each.quantile([0, 0.05, 0.5, 0.95, 1]) for name, each in correlations.items()}
+
+
+def _pooled(cell: Atoms) -> float:
+    plain = Atoms(cell.symbols, cell.positions, cell=cell.cell, pbc=cell.pbc)
+    plain.arrays["delta_n"] = cell.arrays["delta_n"]
+    fields = hs.read_dft(plain).sites.set_index("species")[["delta_n", "phi"]]
+    within = fields - fields.groupby("species").transform("mean")
+    return float(np.corrcoef(within.delta_n, within.phi)[0, 1])
