@@ -59,7 +59,8 @@ def predict_command(request: Request) -> None:
     parameters = announced_parameters(settings, structure)
     inputs = _recorded_inputs(request, parameters)
     if structure is not None and structure.is_scaled:
-        inputs["lattice_constant"] = settings.pop("lattice_constant")
+        inputs |= request.given("lattice_constant")
+        del settings["lattice_constant"]  # it has been used
     warn_of_unused_lattice(settings, parameters)
     sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
     figure = figure_name("qv", settings)

@@ -97,7 +97,7 @@ def estimate(
         texts += of_structure.values()
         if of_structure:
             arguments = arguments_of(parameters)
-            del arguments["uncertainty"]
+            arguments.pop("uncertainty", None)
             parameters = Parameters(**arguments)
     for text in texts:
         warnings.warn(text, HartreeWarning, stacklevel=2)
