@@ -14,7 +14,7 @@ import numpy as np
 from hartree_sim import checks
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.lattice import geometry
-from hartree_sim.structures.boxes import box, empty_layers, widest_gap
+from hartree_sim.structures.boxes import VACUUM, box, empty_layers, widest_gap
 from hartree_sim.structures.neighbours.radial_distribution import first_minimum
 from hartree_sim.structures.pairs import count_within, nearest_distance, pairs_within
 from hartree_sim.structures.structure import PERIODIC, Boundaries, Structure
@@ -31,7 +31,6 @@ OPEN = CHOICES["none"]
 # All in distances between nearest neighbours.
 _BOND = 1.3  # no bond is longer, and no two layers of a bulk crystal lie further apart
 _CLASH = 0.7  # no two atoms lie closer
-_VACUUM = 1.6  # an empty layer this thick holds no bond of any kind
 
 _FULL_COORDINATION = 0.88  # of the median; a face's mean in a melt is above this
 _SHORTEST_METALLIC_BOND = 2.0  # Å
@@ -158,7 +157,7 @@ def _unwrapped(structure: Structure, axis: int) -> np.ndarray:
     positions = structure.positions
     spacing = _spacing(structure)
     middles, thicknesses = empty_layers(vectors, positions, axis)
-    if thicknesses.max() < _VACUUM * spacing:
+    if thicknesses.max() < VACUUM * spacing:
         return positions
     fractional = positions @ np.linalg.inv(vectors)[:, axis]
     pieces = np.floor(fractional - middles[thicknesses.argmax()])

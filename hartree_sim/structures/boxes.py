@@ -6,6 +6,7 @@ from hartree_sim.structures.structure import Structure
 
 # Scales the last of three vectors so far that a reduction leaves it last, and out of the others.
 KEEP_LAST = np.array([[1], [1], [1e6]])
+VACUUM = 1.6  # in bond lengths: an empty layer this thick holds no bond of any kind
 
 
 def open_directions(structure: Structure) -> np.ndarray:

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from hartree_sim.structures.boxes import box, empty_layers
+from hartree_sim.structures.boxes import VACUUM, box, empty_layers
 from hartree_sim.structures.structure import Structure
 
-# In bond lengths.
-_VACUUM = 1.6  # an empty layer this thick holds no bond
-_BETWEEN_LAYERS = 0.2  # those of fcc (211) lie 0.29 apart
+_BETWEEN_LAYERS = 0.2  # in bond lengths; those of fcc (211) lie 0.29 apart
 
 
 def volume_in_slab(structure: Structure, bond_length: float) -> float | None:
@@ -16,7 +14,7 @@ def volume_in_slab(structure: Structure, bond_length: float) -> float | None:
         return None
     vectors = box(structure)
     gaps = [empty_layers(vectors, structure.positions, axis) for axis in range(3)]
-    open_axes = [axis for axis in range(3) if gaps[axis][1].max() > _VACUUM * bond_length]
+    open_axes = [axis for axis in range(3) if gaps[axis][1].max() > VACUUM * bond_length]
     if len(open_axes) != 1:
         return None
     _, thicknesses = gaps[open_axes[0]]
