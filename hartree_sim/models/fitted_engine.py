@@ -8,7 +8,7 @@ and the closed form is an expansion about the alloy's mean medium.
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
@@ -33,6 +33,7 @@ from hartree_sim.models.fitted_checks import fitted_checks
 from hartree_sim.models.interface import AlloyModel, Check, Engine, Tolerance
 from hartree_sim.models.response import Response
 from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.solvers.solution import Solution
 from hartree_sim.structures.neighbours.shells import crystal_bond_length
 from hartree_sim.theory.alloy import Alloy, Alloys, SpeciesTable
 from hartree_sim.theory.distributions import Environment
@@ -134,7 +135,7 @@ class FittedEngine(Engine):
         texts = [spacing_warning(self.parameters, crystal_bond_length(self.cell.crystal))]
         if isinstance(self.cell.lattice, str):
             texts.append(lattice_warning(self.parameters, self.cell.lattice))
-        texts.append(composition_warning(self.parameters, _overall_shares(species)))
+        texts.append(composition_warning(self.parameters, overall_shares(species)))
         return next((text for text in texts if text), None)
 
     def response(self, alloy: Alloys | None) -> Response:
@@ -192,7 +193,7 @@ class FittedEngine(Engine):
 
     def uncertainty_column(self, species: SpeciesTable) -> dict[str, np.ndarray]:
         """An estimate's error bars, which are NaN where it is stretched."""
-        is_own_alloy = composition_warning(self.parameters, _overall_shares(species)) is None
+        is_own_alloy = composition_warning(self.parameters, overall_shares(species)) is None
         is_covered = is_own_alloy and self._extrapolation_warning(species) is None
         return uncertainty_column(self.parameters, species.names, is_covered)
 
@@ -232,16 +233,21 @@ class FittedEngine(Engine):
         """Conjugate gradients across the lanes, if every configuration is sure to be stable."""
         species = draws.species
         terms = terms_of(self.parameters, species.names)
-        centres = self._centres(species)
 
         softest = terms.a[species.concentration > 0].min()
         is_definite = softest + self.lattice.interaction.floor > 0
         if is_definite and self.cell.n_sites <= LARGEST_CELL:
+            centres = self._centres(species)
             return ConjugateGradientSampler(draws, centres, sampling, self.lattice, terms)
         # This solver tests each configuration for stability.
         solve = partial(solve_charges, self.lattice.coulomb, terms)
+        return self._one_by_one(draws, sampling, solve)
+
+    def _one_by_one(
+        self, draws: Configurations, sampling: Sampling, solve: Callable[[np.ndarray], Solution]
+    ) -> Sampler:
         chunk_size = max(1, min(WORD, _SITES_PER_CHUNK // self.cell.n_sites))
-        return SolverSampler(draws, centres, sampling, solve, chunk_size)
+        return SolverSampler(draws, self._centres(draws.species), sampling, solve, chunk_size)
 
     def _centres(self, species: SpeciesTable) -> np.ndarray:
         """(φ, δn) = (b, 0), which is on each qV line."""
@@ -249,7 +255,7 @@ class FittedEngine(Engine):
         return np.column_stack([b, np.zeros_like(b)])
 
 
-def _overall_shares(species: SpeciesTable) -> dict[str, float]:
+def overall_shares(species: SpeciesTable) -> dict[str, float]:
     """Of all sites, over the sublattices."""
     shares = dict.fromkeys(species.names, 0.0)
     for name, share in zip(species.names, species.site_shares, strict=True):

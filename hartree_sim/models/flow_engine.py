@@ -14,14 +14,13 @@ from hartree_sim.coulomb.ewald import coulomb_matrix
 from hartree_sim.coulomb.transform import TransformCoulomb
 from hartree_sim.ensembles.disorder.interface import Configurations
 from hartree_sim.ensembles.samplers.interface import Sampler
-from hartree_sim.ensembles.samplers.one_by_one import SolverSampler
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import InputError
 from hartree_sim.kernels.flows import MONOMIALS
 from hartree_sim.lattice import geometry
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.models.fitted_checks import small_configuration
-from hartree_sim.models.fitted_engine import FittedEngine
+from hartree_sim.models.fitted_engine import FittedEngine, overall_shares
 from hartree_sim.models.interface import SITE_TOLERANCE, Check, Tolerance
 from hartree_sim.models.response import Response
 from hartree_sim.solvers.flows import FlowSolver
@@ -37,8 +36,6 @@ from hartree_sim.theory.flows.linearised import linearised
 from hartree_sim.units import E_SQUARED
 
 _STANDS_IN = {"fcc": "fcc", "bcc": "bcc", "hcp": "fcc"}  # hcp has the first two shells of fcc
-_SITES_PER_CHUNK = 2**16
-_MOST_CELLS_PER_CHUNK = 64
 
 
 class FlowEngine(FittedEngine):
@@ -89,7 +86,7 @@ class FlowEngine(FittedEngine):
 
     def _extrapolation_warning(self, species: SpeciesTable) -> str | None:
         vegard = species.site_shares @ (2 * self._flows(species).radius) ** 3 / np.sqrt(2)
-        shares = dict(zip(species.names, species.site_shares, strict=True))
+        shares = overall_shares(species)
         return strain_warning(self._volume / vegard - 1) or silicon_warning(shares)
 
     def response(self, alloy: Alloys | None) -> Response:
@@ -103,8 +100,7 @@ class FlowEngine(FittedEngine):
         """One list of bonds serves every configuration."""
         solver = FlowSolver(self.cell.vectors, self.cell.positions, self._flows(draws.species))
         solve = partial(solver.solve, TransformCoulomb(self.cell))
-        chunk_size = max(1, min(_MOST_CELLS_PER_CHUNK, _SITES_PER_CHUNK // self.cell.n_sites))
-        return SolverSampler(draws, self._centres(draws.species), sampling, solve, chunk_size)
+        return self._one_by_one(draws, sampling, solve)
 
     def _exact_checks(self, draws: Configurations, sampling: Sampling) -> Iterator[Check]:
         """The kernels and the transform, against dense matrices on a piece of the cell."""

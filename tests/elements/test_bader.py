@@ -115,6 +115,14 @@ def test_silicon_is_known_only_among_metals():
     assert list(table.status[::2]) == ["ok", "extrapolated"]
 
 
+def test_silicon_is_counted_over_all_sublattices():
+    atoms = [hs.Atom("P", (0, 0, 0)), hs.Atom("Q", (0.5, 0.5, 0.5))]
+    cell = hs.Supercell(hs.Crystal(2.87 * np.eye(3), atoms, []), 3)
+    alloys = {"P": hs.Alloy({"Si": 1}), "Q": hs.Alloy({"Ni": 0.4, "Si": 0.6})}
+    with pytest.warns(hs.HartreeWarning, match="80% silicon"):
+        hs.simulate(hs.FittedModel(cell, bader("Ni-Si")), alloys, 2)
+
+
 def test_muffin_tin_warnings_and_refusals_point_to_bader_charges():
     for shape in ("slab", "hot"):
         with pytest.warns(hs.HartreeWarning) as caught:
