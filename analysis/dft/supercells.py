@@ -37,10 +37,10 @@ def random_cell(
     return shuffled
 
 
-def ideal_lattice(lattice: str, volume: float, cubic: bool = False) -> Atoms:
-    """The primitive cell, or the cube, with ``volume`` Å³ for each site."""
+def ideal_lattice(lattice: str, volume: float) -> Atoms:
+    """The primitive cell, with ``volume`` Å³ for each site."""
     c_over_a = np.sqrt(8 / 3) if lattice == "hcp" else None
-    return at_volume(bulk("Cu", lattice, a=1.0, covera=c_over_a, cubic=cubic), volume)
+    return at_volume(bulk("Cu", lattice, a=1.0, covera=c_over_a), volume)
 
 
 def at_volume(cell: Atoms, volume: float) -> Atoms:

@@ -8,7 +8,7 @@ import pandas as pd
 from ase import Atoms
 
 import hartree_sim as hs
-from analysis.dft.differences import rms
+from analysis.dft.differences import rms, within_species
 from analysis.table.accuracy import summary
 from hartree_sim.elements.metals import METALS
 
@@ -73,6 +73,7 @@ def qv_correlations(cells: Sequence[Atoms]) -> dict[str, pd.Series]:
 def _pooled(cell: Atoms) -> float:
     plain = Atoms(cell.symbols, cell.positions, cell=cell.cell, pbc=cell.pbc)
     plain.arrays["delta_n"] = cell.arrays["delta_n"]
-    fields = hs.read_dft(plain).sites.set_index("species")[["delta_n", "phi"]]
-    within = fields - fields.groupby("species").transform("mean")
-    return float(np.corrcoef(within.delta_n, within.phi)[0, 1])
+    sites = hs.read_dft(plain).sites
+    delta_n = within_species(cell, sites.delta_n.to_numpy())
+    phi = within_species(cell, sites.phi.to_numpy())
+    return float(np.corrcoef(delta_n, phi)[0, 1])

@@ -7,14 +7,14 @@ import numpy as np
 
 from analysis.flows.cells import ELEMENTS, RADII, BaderCell
 from analysis.table.accuracy import ELECTRONEGATIVITY
-from analysis.table.cells import CHARGE_NOISE
+from analysis.table.cells import CHARGE_NOISE, pair_counts
 from analysis.table.columns import Layout
 from analysis.table.error_bars import error_columns
 from analysis.table.priors import Widths
-from analysis.table.regression import Posterior
+from analysis.table.regression import Posterior, robust_posterior
 from hartree_sim.elements.table import Table
 
-# Chosen by leaving out training cells. kernels/flows.py defines the letters.
+# Chosen by leaving out cells of a pilot. kernels/flows.py defines the letters.
 FLOW_COLUMNS = ("f_1", "f_u", "f_r", "f_x", "f_xx")
 LAYOUT = Layout([*FLOW_COLUMNS, "chi"], ELEMENTS)
 # A pair's term is mostly one of the atom plus one of its neighbour.
@@ -52,9 +52,7 @@ def fit_flows(cells: Sequence[BaderCell], widths: Widths) -> FlowFit:
     components = posterior.left_out_errors()
     errors = [cell.neutral_basis @ each for cell, each in zip(cells, components, strict=True)]
 
-    counts = np.zeros((len(ELEMENTS), len(ELEMENTS)))
-    for cell in cells:
-        counts[np.ix_(cell.members, cell.members)] += 1
+    counts = pair_counts(cells, ELEMENTS)
     contrast = (by_element["chi"][:, None] - by_element["chi"]) ** 2
     bars = error_columns(cells, errors, ELEMENTS, ["e_1"], [1 / (1 + counts), contrast])
     by_element |= {"radius": RADII, **bars.by_element, **_ranges(cells)}
@@ -86,9 +84,7 @@ def posterior_about(cells: Sequence[BaderCell], step: np.ndarray, widths: Widths
     """Of the coefficients less their prior mean, with the charges linearised about ``step``."""
     prior = prior_mean()
     observations = [cell.observation(LAYOUT, prior, step) for cell in cells]
-    if step.any():  # the prior alone explains no cell, and so tells no outlier
-        observations = [each.discounted(step, widths) for each in observations]
-    return Posterior(LAYOUT, observations, widths)
+    return robust_posterior(LAYOUT, observations, step, widths)
 
 
 def _ranges(cells: Sequence[BaderCell]) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ import typer
 from ase import Atoms
 
 import hartree_sim as hs
+from analysis.dft.commands import new_app
 from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
 from analysis.table.accuracy import (
@@ -22,39 +23,34 @@ from analysis.table.accuracy import (
     summary,
 )
 from analysis.table.cells import CUBIC, training_cells
+from analysis.table.commands import Figure, Out, Tune, learning_curve, widths_in
 from analysis.table.fit import as_must_has_it, fit_table, tune_widths, write_table
-from analysis.table.priors import read_widths, write_widths
 from hartree_sim.bundled import DATA
 from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.table import FOLDER, Table, read_table
 from hartree_sim.plots.style import save
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = new_app()
 
 _EARLIER_CELLS = ("CoCrFeNi_108", "CoNi_108", "CuZn_54", "CuAu_108")
 _PUBLIC_RUNS = ("AuPd_fcc64", "CuZn_bcc16")
 _SMALL_CELLS = ("test", "second")  # how the names in the two test sets begin
-_FEWEST_CELLS = 25  # of the learning curve, which doubles from there
 
 
 @app.command()
-def fit(
-    out: Annotated[Path, typer.Option(help="Where to write the table.")] = FOLDER,
-    tune: Annotated[bool, typer.Option(help="First tune the priors' widths anew.")] = False,
-) -> None:
+def fit(out: Out = FOLDER, tune: Tune = False) -> None:
     """Fit the table to the training cells, and print its cross-validated errors."""
     cells = training_cells()
     out.mkdir(parents=True, exist_ok=True)
-    if tune:
-        write_widths(out / "priors.csv", tune_widths(cells))
-    result = fit_table(cells, read_widths((out if tune else FOLDER) / "priors.csv"))
+    widths = widths_in(out, tune_widths(cells)) if tune else widths_in(FOLDER)
+    result = fit_table(cells, widths)
     write_table(result.table, out)
 
     errors = list(zip(cells, result.charge_errors, strict=True))
     of_must = [(cell, error) for cell, error in errors if cell.is_by_must]
     of_cubic = [error for cell, error in errors if not cell.is_by_must]
-    within = [error - cell.species_means(error)[cell.species] for cell, error in of_must]
+    within = [cell.within_species(error) for cell, error in of_must]
     units = np.concatenate([coulomb_unit(cell.mixture.volume) for cell, _ in of_must])
     print(f"{len(cells)} cells, each left out in turn. The rms errors are")
     print(f"{rms(np.concatenate([error for _, error in of_must])):.4f} e in MuST's charges,")
@@ -65,7 +61,7 @@ def fit(
 
 @app.command()
 def report(
-    figure: Annotated[Path | None, typer.Option(help="Also draw the learning curve here.")] = None,
+    figure: Figure = None,
     must_runs: Annotated[Path | None, typer.Option(help="A folder of MuST's own runs.")] = None,
 ) -> None:
     """Print the shipped table's errors against GPAW's test cells, and against MuST's."""
@@ -113,14 +109,13 @@ def _learning_curve(
 ) -> dict[int, pd.Series]:
     cells = training_cells()
     by_must = [cell for cell in cells if cell.is_by_must]
-    widths = read_widths(FOLDER / "priors.csv")
-    curve = {}
-    count = _FEWEST_CELLS
-    while count < len(by_must):
+    widths = widths_in(FOLDER)
+
+    def errors_with(count: int) -> pd.Series:
         smaller = fit_table([*by_must[:count], *cells[len(by_must) :]], widths).table
-        curve[count] = summary(compared(as_must_has_it(smaller), baselines, test_cells))
-        count *= 2
-    return curve | {len(by_must): of_all}
+        return summary(compared(as_must_has_it(smaller), baselines, test_cells))
+
+    return learning_curve(errors_with, len(by_must), of_all)
 
 
 def _other_cells(must_runs: Path | None) -> Iterator[Atoms]:

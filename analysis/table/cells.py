@@ -1,5 +1,7 @@
 """A DFT cell as the fit sees it: its charges, and how the table's coefficients give them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.linalg
 from ase import Atoms
@@ -50,6 +52,10 @@ class AnyCell:
         """(atoms,) → (species,)."""
         return values @ self.holds / self.holds.sum(axis=0)
 
+    def within_species(self, values: np.ndarray) -> np.ndarray:
+        """Each atom's value, less the mean of its species."""
+        return values - self.species_means(values)[self.species]
+
     def noise_parts(self) -> dict[tuple[str, str], np.ndarray]:
         """Those of ``CHARGE_NOISE``, between the neutral components of δn."""
         basis = self.neutral_basis
@@ -58,6 +64,15 @@ class AnyCell:
         size = np.mean(self.delta_n**2) / _TYPICAL_CHARGE**2
         parts = (of_species, of_atoms, size * of_species, size * of_atoms)
         return dict(zip(CHARGE_NOISE, parts, strict=True))
+
+
+def pair_counts(cells: Iterable[AnyCell], elements: tuple[str, ...]) -> np.ndarray:
+    """How many of the cells hold each pair of the elements."""
+    counts = np.zeros((len(elements), len(elements)))
+    for cell in cells:
+        members = cell.mixture.members[0]
+        counts[np.ix_(members, members)] += 1
+    return counts
 
 
 class Cell(AnyCell):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.table.cells import CHARGE_NOISE, CUBIC_NOISE, OFFSET_NOISE, Cell
+from analysis.table.cells import CHARGE_NOISE, CUBIC_NOISE, OFFSET_NOISE, Cell, pair_counts
 from analysis.table.columns import (
     CHARGE_COLUMNS,
     ELEMENTS,
@@ -18,7 +18,7 @@ from analysis.table.columns import (
 )
 from analysis.table.error_bars import error_columns, shift_error_column
 from analysis.table.priors import MEANS, Widths, first_widths
-from analysis.table.regression import Posterior
+from analysis.table.regression import Posterior, robust_posterior
 from hartree_sim.elements.table import Table
 
 _GAUSS_NEWTON_STEPS = 12  # the last moves no charge by 0.0001 e
@@ -122,9 +122,7 @@ def _charge_posterior(
     """Of the coefficients less their prior mean, with the charges linearised about ``step``."""
     prior = prior_mean(layout)
     observations = [cell.charge_observation(layout, prior, step) for cell in cells]
-    if step.any():  # the prior alone explains no cell, and so tells no outlier
-        observations = [each.discounted(step, widths) for each in observations]
-    return Posterior(layout, observations, widths)
+    return robust_posterior(layout, observations, step, widths)
 
 
 def _offset_posterior(cells: Sequence[Cell], widths: Widths) -> Posterior:
@@ -134,14 +132,13 @@ def _offset_posterior(cells: Sequence[Cell], widths: Widths) -> Posterior:
 
 def _record_of(cells: Sequence[Cell]) -> Table:
     """Which pairs the cells hold, and each element's range of volumes in Å³."""
-    counts = np.zeros((len(ELEMENTS), len(ELEMENTS)))
     least = np.full(len(ELEMENTS), np.inf)
     largest = np.zeros(len(ELEMENTS))
     for cell in cells:
         members = cell.mixture.members[0]
-        counts[np.ix_(members, members)] += 1
         least[members] = np.minimum(least[members], cell.mixture.volume)
         largest[members] = np.maximum(largest[members], cell.mixture.volume)
+    counts = pair_counts(cells, ELEMENTS)
     return Table(ELEMENTS, {"least_volume": least, "largest_volume": largest}, {"cells": counts})
 
 

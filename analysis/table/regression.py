@@ -133,3 +133,12 @@ class Posterior:
             change = np.clip(np.sqrt(ratio), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
             tuned[name] = max(float(change * width), _LEAST_WIDTH)
         return tuned
+
+
+def robust_posterior(
+    layout: Layout, observations: Sequence[Observation], step: np.ndarray, widths: Widths
+) -> Posterior:
+    """With each observation discounted by how badly the unknowns ``step`` explain it."""
+    if step.any():  # the prior alone explains no cell, and so tells no outlier
+        observations = [each.discounted(step, widths) for each in observations]
+    return Posterior(layout, observations, widths)
