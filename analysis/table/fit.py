@@ -18,7 +18,7 @@ from analysis.table.columns import (
 )
 from analysis.table.error_bars import error_columns, shift_error_column
 from analysis.table.priors import MEANS, Widths, first_widths
-from analysis.table.regression import Posterior, robust_posterior
+from analysis.table.regression import Posterior, posterior_of, robust_posterior
 from hartree_sim.elements.table import Table
 
 _GAUSS_NEWTON_STEPS = 12  # the last moves no charge by 0.0001 e
@@ -127,7 +127,7 @@ def _charge_posterior(
 
 def _offset_posterior(cells: Sequence[Cell], widths: Widths) -> Posterior:
     layout = Layout(OFFSET_COLUMNS)
-    return Posterior(layout, [cell.offset_observation(layout) for cell in cells], widths)
+    return posterior_of(layout, [cell.offset_observation(layout) for cell in cells], widths)
 
 
 def _record_of(cells: Sequence[Cell]) -> Table:

@@ -8,7 +8,7 @@ from analysis.table.cells import CHARGE_NOISE, CUBIC, training_cells
 from analysis.table.columns import CHARGE_COLUMNS, SHIFT_COLUMNS, Layout
 from analysis.table.fit import as_must_has_it, fit_table, prior_mean, write_table
 from analysis.table.priors import covariance, first_widths, read_widths
-from analysis.table.regression import DEGREES_OF_FREEDOM, Observation, Posterior
+from analysis.table.regression import DEGREES_OF_FREEDOM, Observation, OverUnknowns, OverValues
 from hartree_sim.elements.metals import METALS
 from hartree_sim.elements.table import FOLDER, read_table
 from tests.systems import assert_close
@@ -94,10 +94,17 @@ def small_problem(cells):
 
 def test_left_out_errors_are_those_of_a_fit_without_the_cell(small_problem):
     layout, observations, widths = small_problem
-    without = Posterior(layout, observations[1:], widths).mean
+    without = OverUnknowns(layout, observations[1:], widths).mean
     touched, jacobian, values, _ = observations[0]
-    errors = Posterior(layout, observations, widths).left_out_errors()
+    errors = OverUnknowns(layout, observations, widths).left_out_errors()
     assert_close(errors[0], values - jacobian @ without[touched], 1e-8)
+
+
+def test_both_ways_to_the_posterior_agree(small_problem):
+    one, other = OverUnknowns(*small_problem), OverValues(*small_problem)
+    assert_close(one.mean, other.mean, 1e-7)
+    assert_close(np.hstack(one.left_out_errors()), np.hstack(other.left_out_errors()), 1e-8)
+    assert one.tuned_widths() == pytest.approx(other.tuned_widths(), rel=1e-4)
 
 
 def test_tuning_makes_the_data_more_likely(small_problem):
@@ -113,7 +120,9 @@ def test_tuning_makes_the_data_more_likely(small_problem):
         law = multivariate_normal(cov=jacobian @ prior @ jacobian.T + block_diag(*noise))
         return law.logpdf(np.concatenate([o.values for o in observations]))
 
-    assert likelihood(Posterior(layout, observations, widths).tuned_widths()) > likelihood(widths)
+    assert likelihood(OverUnknowns(layout, observations, widths).tuned_widths()) > likelihood(
+        widths
+    )
 
 
 def test_discounting_finds_the_most_probable_unknown_under_students_t():
@@ -127,11 +136,11 @@ def test_discounting_finds_the_most_probable_unknown_under_students_t():
     noise = {("charges", "of an atom"): np.eye(3)}
     observations = [Observation(np.array([0]), np.ones((3, 1)), row, noise) for row in measured]
     layout = Layout(["b_1"])
-    unknowns = Posterior(layout, observations, widths).mean
+    unknowns = OverUnknowns(layout, observations, widths).mean
     assert unknowns[0] > 1.5  # a Gaussian follows the outlier
     for _ in range(40):
         discounted = [each.discounted(unknowns, widths) for each in observations]
-        unknowns = Posterior(layout, discounted, widths).mean
+        unknowns = OverUnknowns(layout, discounted, widths).mean
 
     def cost(value):
         law = multivariate_t([value] * 3, width**2 * np.eye(3), df=DEGREES_OF_FREEDOM)
