@@ -13,10 +13,10 @@ from analysis.table.regression import Observation
 from hartree_sim.elements.metals import WITH_SILICON
 from hartree_sim.elements.table import FOLDERS
 from hartree_sim.kernels.flows import REACH
-from hartree_sim.theory.flows.coefficients import bond_weight
+from hartree_sim.theory.flows.coefficients import bond_weight, multipoles
 
 FOLDER = FOLDERS["bader"]
-FITTED_CELLS = 150  # the first of the plan; the data set may run ahead of the table
+FITTED_CELLS = 195  # the first of the plan; the data set may run ahead of the table
 ELEMENTS = tuple(WITH_SILICON)
 _VOLUMES = np.array([metal.volume for metal in WITH_SILICON.values()])
 # Of spheres that touch on fcc. They are rounded here, so that the table's file holds them exactly.
@@ -30,7 +30,7 @@ class BaderCell(AnyCell):
         super().__init__(atoms, ELEMENTS)
         self.members = self.mixture.members[0]
         radii = RADII[self.members][self.species]
-        self.i, self.j, distances = neighbor_list("ijd", atoms, (REACH * radii).tolist())
+        self.i, self.j, distances, vectors = neighbor_list("ijdD", atoms, (REACH * radii).tolist())
         self.u = distances / (radii[self.i] + radii[self.j])
         self.w = bond_weight(self.u)
 
@@ -38,6 +38,14 @@ class BaderCell(AnyCell):
         self.gains = starts - np.eye(len(atoms))[:, self.j]  # of each atom, from a flow of 1
         self.rho = starts @ self.w
         self.least_u = np.where(starts, self.u, REACH).min(axis=1)
+        # The variables of (B3) that the positions alone decide, for each bond.
+        self.variables = {
+            "1": 1.0,
+            "u": self.u - 1,
+            "r": self.rho[self.i] - 1,
+            "s": (starts @ (self.w * (self.u - 1)))[self.i],
+            **multipoles(self.i, self.w, vectors / distances[:, None]),
+        }
         # x is linear in the species' χ: (atoms, species).
         self.x_by_chi = (starts * self.w) @ (self.holds[self.i] - self.holds[self.j])
 
@@ -46,7 +54,6 @@ class BaderCell(AnyCell):
         coefficients = prior + step
         of_chi = layout.slices["chi"].start + self.members
         x = (self.x_by_chi @ coefficients[of_chi])[self.i]
-        variables = {"1": 1.0, "u": self.u - 1, "r": self.rho[self.i] - 1}
 
         count = len(self.members)
         pair_of_bond = count * self.species[self.i] + self.species[self.j]
@@ -58,7 +65,7 @@ class BaderCell(AnyCell):
         for column in filter(is_by_pair, layout.slices):
             letters = column.removeprefix("f_")
             power = letters.count("x")
-            rest = self.w * math.prod(variables[letter] for letter in letters.replace("x", ""))
+            rest = self.w * math.prod(self.variables[name] for name in letters.replace("x", ""))
             touched.append(layout.slices[column].start + pairs)
             blocks.append((self.gains * rest * x**power) @ is_of_pair)
             if power:

@@ -13,9 +13,9 @@ from analysis.table.error_bars import error_columns
 from analysis.table.priors import Widths
 from analysis.table.regression import Posterior, robust_posterior
 from hartree_sim.elements.table import Table
+from hartree_sim.kernels.flows import MONOMIALS
 
-# Chosen by leaving out cells of a pilot. kernels/flows.py defines the letters.
-FLOW_COLUMNS = ("f_1", "f_u", "f_r", "f_x", "f_xx")
+FLOW_COLUMNS = tuple(f"f_{letters}" for letters in MONOMIALS)
 LAYOUT = Layout([*FLOW_COLUMNS, "chi"], ELEMENTS)
 # A pair's term is mostly one of the atom plus one of its neighbour.
 _FIRST_WIDTHS = {

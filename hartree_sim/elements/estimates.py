@@ -171,7 +171,7 @@ def _structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) ->
         return {}
     flows = flows_of(parameters.flows, [next(iter(site)) for site in structure.occupancies])
     solver = FlowSolver(box(structure), structure.positions, flows)
-    return flow_warnings(parameters.flows, solver.surroundings(structure.kinds), neighbourhood)
+    return flow_warnings(parameters.flows, solver.charges(structure.kinds)[1], neighbourhood)
 
 
 def _neighbour_terms(specimen: Specimen, terms: Alloys) -> NeighbourTerms:

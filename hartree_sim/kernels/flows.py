@@ -8,8 +8,8 @@ import numpy as np
 from hartree_sim.kernels.compiler import inlined, kernel
 from hartree_sim.kernels.pairs import PairList
 
-# What the coefficients of a pair multiply: u stands for u − 1, r for ρ − 1, and x for itself.
-MONOMIALS = ("1", "u", "uu", "r", "ur", "x", "ux", "rr", "rx", "xx")
+# What the coefficients of a pair multiply in (B3). u stands for u − 1, and r for ρ − 1.
+MONOMIALS = ("1", "u", "r", "s", "x", "d", "o", "xx", "sx")
 STEP_FROM = 1.05  # in u
 REACH = 1.3
 POWER = 4
@@ -25,63 +25,80 @@ def _weight(u: float) -> float:
 
 
 @inlined
-def _flow(t: np.ndarray, one: int, other: int, u: float, r: float, x: float) -> float:
-    """f/w of (B3), from an atom of the species ``one`` with the surroundings r and x."""
-    return (
-        t[one, other, 0]
-        + u * (t[one, other, 1] + u * t[one, other, 2])
-        + r * (t[one, other, 3] + u * t[one, other, 4] + r * t[one, other, 7])
-        + x
-        * (t[one, other, 5] + u * t[one, other, 6] + r * t[one, other, 8] + x * t[one, other, 9])
-    )
+def _multipoles(directions: np.ndarray, w: np.ndarray, count: int, j: int) -> tuple[float, float]:
+    """d and o of (B2), along the j-th of an atom's ``count`` bonds."""
+    first_moment = third_moment = 0.0
+    for k in range(count):
+        cosine = (
+            directions[j, 0] * directions[k, 0]
+            + directions[j, 1] * directions[k, 1]
+            + directions[j, 2] * directions[k, 2]
+        )
+        first_moment += w[k] * cosine
+        third_moment += w[k] * cosine**3
+    return first_moment, 2.5 * third_moment - 1.5 * first_moment
 
 
 @kernel
-def fill_surroundings(
+def fill_flows(
     pairs: PairList,
     first: int,
     species: np.ndarray,
     radius: np.ndarray,
     chi: np.ndarray,
+    t: np.ndarray,
+    f: np.ndarray,
     surroundings: np.ndarray,
 ) -> None:
-    """ρ and x of (B2), and the least u, as the columns of ``surroundings`` (atoms, 3)."""
+    """f of (B3) for each pair, over zeros; and each atom's ρ and least u in ``surroundings``."""
+    longest_row = 0
+    for row in range(len(pairs.starts) - 1):
+        longest_row = max(longest_row, pairs.starts[row + 1] - pairs.starts[row])
+    # Of one atom's bonds. The list also has pairs that only larger atoms would bond across.
+    bonds = np.empty(longest_row, np.int64)
+    stretch = np.empty(longest_row)
+    w = np.empty(longest_row)
+    directions = np.empty((longest_row, 3))
+
     for row in range(len(pairs.starts) - 1):
         own = species[first + row]
-        rho = x = 0.0
+        count = 0
+        rho = s = x = 0.0
         least = REACH
         for pair in range(pairs.starts[row], pairs.starts[row + 1]):
             other = species[pairs.partners[pair]]
             u = pairs.distances[pair] / (radius[own] + radius[other])
-            w = _weight(u)
-            rho += w
-            x += w * (chi[own] - chi[other])
+            if u >= REACH:
+                continue
+            bonds[count] = pair
+            stretch[count] = u - 1
+            w[count] = _weight(u)
+            for axis in range(3):
+                directions[count, axis] = pairs.separations[pair, axis] / pairs.distances[pair]
+            rho += w[count]
+            s += w[count] * (u - 1)
+            x += w[count] * (chi[own] - chi[other])
             least = min(least, u)
+            count += 1
         surroundings[first + row, 0] = rho
-        surroundings[first + row, 1] = x
-        surroundings[first + row, 2] = least
+        surroundings[first + row, 1] = least
+
+        for j in range(count):
+            other = species[pairs.partners[bonds[j]]]
+            d, o = _multipoles(directions, w, count, j)
+            monomials = (1.0, stretch[j], rho - 1, s, x, d, o, x * x, s * x)
+            total = 0.0
+            for number in range(len(monomials)):
+                total += t[own, other, number] * monomials[number]
+            f[bonds[j]] = w[j] * total
 
 
 @kernel
-def fill_charges(
-    pairs: PairList,
-    first: int,
-    species: np.ndarray,
-    radius: np.ndarray,
-    t: np.ndarray,
-    surroundings: np.ndarray,
-    delta_n: np.ndarray,
-) -> None:
-    """δn of (B4). Each bond is met from both ends, so that no two threads write to one atom."""
+def add_flows(pairs: PairList, first: int, f: np.ndarray, delta_n: np.ndarray) -> None:
+    """(B4): what an atom draws along a bond, its partner loses."""
     for row in range(len(pairs.starts) - 1):
-        i = first + row
-        own = species[i]
-        gain = 0.0
+        drawn = 0.0
         for pair in range(pairs.starts[row], pairs.starts[row + 1]):
-            j = pairs.partners[pair]
-            other = species[j]
-            u = pairs.distances[pair] / (radius[own] + radius[other])
-            drawn = _flow(t, own, other, u - 1, surroundings[i, 0] - 1, surroundings[i, 1])
-            lost = _flow(t, other, own, u - 1, surroundings[j, 0] - 1, surroundings[j, 1])
-            gain += _weight(u) * (drawn - lost)
-        delta_n[i] = gain
+            drawn += f[pair]
+            delta_n[pairs.partners[pair]] -= f[pair]
+        delta_n[first + row] += drawn

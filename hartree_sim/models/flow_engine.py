@@ -30,7 +30,7 @@ from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.fitted.parameters import Terms, known_species
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
-from hartree_sim.theory.flows.coefficients import Flows, bond_weight, flows_of
+from hartree_sim.theory.flows.coefficients import Flows, bond_weight, flows_of, multipoles
 from hartree_sim.theory.flows.coverage import silicon_warning, strain_warning
 from hartree_sim.theory.flows.linearised import linearised
 from hartree_sim.units import E_SQUARED
@@ -132,11 +132,14 @@ def _dense_charges(cell: Supercell, flows: Flows, species: np.ndarray) -> np.nda
 
     u = distances[pair, image] / (radius[i] + radius[j])
     w = bond_weight(u)
+    directions = (apart[is_near][pair] + images[image]) / distances[pair, image, None]
     variables = {
         "1": 1.0,
         "u": u - 1,
         "r": np.bincount(i, w, cell.n_sites)[i] - 1,
+        "s": np.bincount(i, w * (u - 1), cell.n_sites)[i],
         "x": np.bincount(i, w * (chi[i] - chi[j]), cell.n_sites)[i],
+        **multipoles(i, w, directions),
     }
     f = np.zeros(len(u))
     for number, letters in enumerate(MONOMIALS):

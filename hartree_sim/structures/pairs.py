@@ -32,9 +32,18 @@ class Pairs(NamedTuple):
 
 
 class PairSearch:
-    """Atoms sorted into bins. It numbers them in that ``order``, which keeps neighbours close."""
+    """Atoms sorted into bins. It numbers them in that ``order``, which keeps neighbours close.
 
-    def __init__(self, vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> None:
+    ``precision`` is that of the separations, which take most of a list's memory.
+    """
+
+    def __init__(
+        self,
+        vectors: np.ndarray,
+        positions: np.ndarray,
+        cutoff: float,
+        precision: type = np.float32,
+    ) -> None:
         vectors = geometry.reduction(vectors) @ vectors
         extent = geometry.fractional_extent(vectors, cutoff)
         shape = np.maximum(1 / extent, 1)
@@ -43,6 +52,7 @@ class PairSearch:
         shape = shape.astype(np.int64)
         self.order = np.empty(len(positions), np.int64)
         self._cutoff = float(cutoff)
+        self._precision = precision
         self._bins = Bins(
             vectors=vectors,
             shape=shape,
@@ -79,7 +89,7 @@ class PairSearch:
         starts = np.append(0, counts.cumsum())
         size = starts[-1]
         _require_room_for(size)
-        whole = _empty_list(starts, size, with_separations)
+        whole = self._empty_list(starts, size, with_separations)
 
         def copy_in(atoms: np.ndarray) -> None:
             block = self.pairs_of(atoms, with_separations)
@@ -91,18 +101,17 @@ class PairSearch:
         return whole
 
     def _listed(self, atoms: np.ndarray, room: int, with_separations: bool) -> PairList:
-        found = _empty_list(np.empty(len(atoms) + 1, np.int64), room + 1, with_separations)
+        found = self._empty_list(np.empty(len(atoms) + 1, np.int64), room + 1, with_separations)
         find_pairs(self._bins, atoms, self._cutoff, found)
         return found
+
+    def _empty_list(self, starts: np.ndarray, size: int, with_separations: bool) -> PairList:
+        separations: np.ndarray = np.empty((size if with_separations else 0, 3), self._precision)
+        return PairList(starts, np.empty(size, np.int32), np.empty(size), separations)
 
 
 def _require_room_for(pairs: int) -> None:
     checks.require_memory(40 * pairs, "The list of neighbours", "Check the units of length.")
-
-
-def _empty_list(starts: np.ndarray, size: int, with_separations: bool) -> PairList:
-    separations = np.empty((size if with_separations else 0, 3), np.float32)
-    return PairList(starts, np.empty(size, np.int32), np.empty(size), separations)
 
 
 def count_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> np.ndarray:

@@ -196,7 +196,7 @@ def test_parameters_keep_their_flows_in_a_file_of_either_unit(tmp_path):
     [
         "predict CoCrNi --size 3",
         "simulate --parameters CoCrNi --size 4 --realizations 8",
-        "validate --parameters CoCrNi --size 4",
+        "validate --parameters CoCrNi --size 4 --realizations 10000",
         "scan --parameters CoCrNi --size 4 --vary concentration.Cr=0.2,0.4",
         "screen Co,Cr,Ni,Si --n-species 3",
     ],

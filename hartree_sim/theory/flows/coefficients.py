@@ -37,6 +37,18 @@ def bond_weight(u: np.ndarray) -> np.ndarray:
     return (1 - x * x * (3 - 2 * x)) / (FULL_SHELL * np.maximum(u, SHORTEST) ** POWER)
 
 
+def multipoles(i: np.ndarray, w: np.ndarray, directions: np.ndarray) -> dict[str, np.ndarray]:
+    """d and o of (B2), for bonds that leave the atoms ``i`` in these ``directions`` (bonds, 3)."""
+    d = np.zeros(len(i))
+    o = np.zeros(len(i))
+    for atom in np.unique(i):
+        bonds = np.flatnonzero((i == atom) & (w > 0))
+        cosines = directions[bonds] @ directions[bonds].T
+        d[bonds] = cosines @ w[bonds]
+        o[bonds] = (5 * cosines**3 - 3 * cosines) / 2 @ w[bonds]
+    return {"d": d, "o": o}
+
+
 def flows_in(by_element: Mapping[str, Any], by_pair: Mapping[str, Any]) -> Flows:
     """From a table's columns. A monomial without a column has no term."""
     radius = checks.real_array("radius", by_element["radius"])

@@ -13,15 +13,15 @@ _MARGIN = {"rho": 0.05, "u": 0.02, "spacing": 0.02}  # since the cells are a fin
 _RARE = 0.01  # of the atoms. In a large, hot cell a few pass any limit, by a little.
 _FAR = 4  # margins, at which a single atom counts
 _LEAST_LIQUID = 100  # atoms; fewer cannot be told from a distorted crystal
-_MOST_SILICON = 0.67  # as in MoSi₂
+MOST_SILICON = 0.67  # as in MoSi₂
 _REMEDY = "so the charges are an extrapolation."
 
 
 def flow_warnings(
     excerpt: Mapping[str, Any], surroundings: np.ndarray, neighbourhood: Neighbourhood
 ) -> dict[str, str]:
-    """By kind. ``surroundings`` (atoms, 3) has each atom's ρ, x and least u."""
-    rho, _, least_u = surroundings.T
+    """By kind. ``surroundings`` (atoms, 2) has each atom's ρ and least u."""
+    rho, least_u = surroundings.T
     least, largest = range_in(excerpt, "spacing")
     spacing = least_u.mean()
     if not least - _MARGIN["spacing"] <= spacing <= largest + _MARGIN["spacing"]:
@@ -70,6 +70,6 @@ def strain_warning(strain: float) -> str | None:
 def silicon_warning(concentrations: Mapping[str, float]) -> str | None:
     """The table knows silicon among metals, and not in a network of its own."""
     share = concentrations.get("Si", 0)
-    if share <= _MOST_SILICON:
+    if share <= MOST_SILICON:
         return None
     return f"The alloy is {share:.0%} silicon, and the table's cells are metals, {_REMEDY}"

@@ -4,13 +4,14 @@ Averaged over all other sites, an atom's charge has a mean, and a part from each
 second neighbours. The flows give these in closed form, (B5) to (B7). Terms b, s and s₂ are then
 chosen so that the fitted equations give the same, (B8), and their closed form does the rest.
 
-The axes of arrays are alloy, shell, α, β, and last the two surroundings r and x.
+The axes of arrays are alloy, shell, α, β, and last the surroundings r, s, x, d and o.
 """
 
 import itertools
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from hartree_sim.kernels.many_alloys import Alloys
 from hartree_sim.theory.fitted.many_alloys import uniform_response
@@ -21,6 +22,8 @@ HARDNESS = 2.0
 _PRIMITIVE = {"fcc": 1 - np.eye(3), "bcc": 1 - 2 * np.eye(3)}
 _SHELLS = 3  # no bond reaches further, even between the largest atoms among the smallest
 _MATCHED = 2  # the shells that the fitted equations have
+_DEGREES = np.array([0, 0, 0, 1, 3])  # of the Legendre polynomial in each of the surroundings
+_S, _X = 1, 2  # their places
 
 
 def linearised(flows: Flows, lattice: str, volume: np.ndarray, p: np.ndarray) -> Alloys:
@@ -61,47 +64,49 @@ def _charges(
     def over_all_bonds(values: np.ndarray) -> np.ndarray:
         return np.einsum("s,ns...->n...", counts, over_neighbour(values))[:, None]
 
-    # (B5): the surroundings of α, given one neighbour.
-    contributions = np.stack([w, w * difference], axis=-1)
+    # (B5): the surroundings of α, given one neighbour. An odd polynomial sums to 0 over a shell.
+    is_isotropic = _DEGREES == 0
+    contributions = np.stack([w, w * (u - 1), w * difference, w, w], axis=-1)
     shifts = contributions - over_neighbour(contributions)
-    products = shifts[..., None] * shifts[..., None, :]
-    surroundings = over_all_bonds(contributions) - [1, 0] + shifts
-    covariance = over_all_bonds(products) - over_neighbour(products)
+    surroundings = is_isotropic * over_all_bonds(contributions) + shifts
+    products = shifts[..., [_S, _X]] * shifts[..., [_X]]
+    covariances = over_all_bonds(products) - over_neighbour(products)
 
-    flow, gradient = _expected_flow(flows.t[:, None], u - 1, surroundings, covariance)
+    flow, gradient = _expected_flow(flows.t[:, None], u - 1, surroundings, covariances)
     flow *= w
     gradient *= w[..., None]
     net = flow - flow.swapaxes(-1, -2)
     mean = over_all_bonds(net)[:, 0, :, 0]  # (B6)
 
     # (B7): a neighbour acts through its own bond, the atom's other bonds, and common neighbours.
-    other_bonds = over_all_bonds(gradient) - over_neighbour(gradient)
+    other_bonds = is_isotropic * over_all_bonds(gradient) - over_neighbour(gradient)
     added = (net + (other_bonds * shifts).sum(axis=-1))[:, :_MATCHED]
-    through = np.einsum("nc,nscae,ntcbe->nstab", p, gradient, shifts, optimize=True)
-    added -= np.einsum("rst,nstab->nrab", triangles[:_MATCHED], through)
+    reaching = np.einsum("rste,nc,nscae->nratce", triangles[:_MATCHED], p, gradient, optimize=True)
+    added -= np.einsum("nratce,ntcbe->nrab", reaching, shifts, optimize=True)
     return mean, added - over_neighbour(added)
 
 
 def _expected_flow(
-    t: np.ndarray, u: np.ndarray, mean: np.ndarray, covariance: np.ndarray
+    t: np.ndarray, u: np.ndarray, mean: np.ndarray, covariances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """f/w of (B3) and its gradient, averaged over surroundings: exactly, as f is quadratic."""
-    t_1, t_u, t_uu, t_r, t_ur, t_x, t_ux, t_rr, t_rx, t_xx = np.moveaxis(t, -1, 0)
-    r, x = np.moveaxis(mean, -1, 0)
-    of_r = t_r + u * t_ur
-    of_x = t_x + u * t_ux
-    flow = t_1 + u * (t_u + u * t_uu) + r * of_r + x * of_x
-    flow += t_rr * (r * r + covariance[..., 0, 0]) + t_xx * (x * x + covariance[..., 1, 1])
-    flow += t_rx * (r * x + covariance[..., 0, 1])
-    gradient = [of_r + 2 * t_rr * r + t_rx * x, of_x + 2 * t_xx * x + t_rx * r]
+    """f/w of (B3) and its gradient, averaged over surroundings: exactly, as f is quadratic.
+
+    ``covariances`` are those of s and of x with x.
+    """
+    t_1, t_u, t_r, t_s, t_x, t_d, t_o, t_xx, t_sx = np.moveaxis(t, -1, 0)
+    rho, s, x, d, o = np.moveaxis(mean, -1, 0)
+    flow = t_1 + t_u * u + t_r * (rho - 1) + t_s * s + t_x * x + t_d * d + t_o * o
+    flow += t_sx * (s * x + covariances[..., 0]) + t_xx * (x * x + covariances[..., 1])
+    gradient = np.broadcast_arrays(t_r, t_s + t_sx * x, t_x + 2 * t_xx * x + t_sx * s, t_d, t_o)
     return flow, np.stack(gradient, axis=-1)
 
 
 @cache
 def _shells(lattice: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their distances for a volume of 1, their counts of sites, and triangles[r, s, t].
+    """Their distances for a volume of 1, their counts of sites, and triangles[r, s, t, :].
 
-    That counts the sites in shell s of an atom and in shell t of one of its neighbours in shell r.
+    That sums over the sites in shell s of an atom and in shell t of one of its neighbours in
+    shell r. The terms are the Legendre polynomials of the angle at which a site sees the two.
     """
     vectors = _PRIMITIVE[lattice] / np.cbrt(abs(np.linalg.det(_PRIMITIVE[lattice])))
     sites = np.array(list(itertools.product(range(-3, 4), repeat=3))) @ vectors
@@ -112,5 +117,8 @@ def _shells(lattice: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return np.isclose(np.linalg.norm(sites - centre, axis=1), distances[:, None]).astype(float)
 
     own = shells_around(np.zeros(3))
-    triangles = [own @ shells_around(sites[shell.argmax()]).T for shell in own]
-    return distances, own.sum(axis=1), np.array(triangles)
+    counts = np.array([own @ shells_around(sites[shell.argmax()]).T for shell in own])
+    r, s, t = np.ix_(distances, distances, distances)
+    cosines = (s**2 + t**2 - r**2) / (2 * s * t)
+    polynomials = legvander(cosines, _DEGREES.max())[..., _DEGREES]
+    return distances, own.sum(axis=1), counts[..., None] * polynomials
