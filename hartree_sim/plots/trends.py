@@ -22,6 +22,7 @@ from hartree_sim.plots.style import (
 )
 
 TREND_PANELS = ("mean_phi", "mean_delta_n", "slope", "var_along", "var_across")  # the paper's
+_SCAN_PANELS = ("mean_phi", "mean_delta_n", "slope", "std_delta_n", "var_along", "var_across")
 DFT_PANELS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")
 _PANELS_PER_ROW = 3
 _MOST_STYLES = 8  # more dash patterns cannot be told apart
@@ -58,9 +59,9 @@ def plot_trends(
     gaps_so_far = data[panels[0]].isna().groupby([data.curve, data.species]).cumsum()
     data["curve"] += gaps_so_far.astype(str)
 
-    columns = min(_PANELS_PER_ROW, len(panels))
+    rows = math.ceil(len(panels) / _PANELS_PER_ROW)
     with themed():
-        figure, axes = grid(math.ceil(len(panels) / columns), columns)
+        figure, axes = grid(rows, math.ceil(len(panels) / rows))
         first = axes.flat[0]
         for ax, name in zip(axes.flat, panels, strict=False):
             _draw_panel(ax, data, x=x, y=name, style=style, has_legend=ax is first)
@@ -125,8 +126,9 @@ def _move_legend_outside(figure: Figure, axes: Axes) -> None:
 def plot_scan(table: pd.DataFrame, *, unit: str | None = None) -> Figure:
     """The statistics of a ``scan``, against its most finely varied parameter.
 
-    The panels are the means of φ and δn, the slope, and the variances along and across the line,
-    as far as the table has them. Species differ in colour, and other parameters in line style.
+    The panels are the means of φ and δn, the slope, the spread of δn within a species, and the
+    variances along and across the line, as far as the table has them. Species differ in colour, and
+    other parameters in line style.
 
     Parameters
     ----------
@@ -159,9 +161,10 @@ def plot_scan(table: pd.DataFrame, *, unit: str | None = None) -> Figure:
     varied = _varied_columns(parameters)
     x = max(varied, key=lambda name: parameters[name].nunique())
     others = [name for name in varied if name != x]
-    panels = [name for name in TREND_PANELS if table[name].notna().any()]
+    table = table.assign(std_delta_n=np.sqrt(table.get("var_delta_n", np.nan)))
+    panels = [name for name in _SCAN_PANELS if table[name].notna().any()]
     if not panels:  # every point was refused, so all panels are drawn empty
-        panels = list(TREND_PANELS)
+        panels = list(_SCAN_PANELS)
     if not unit:
         unit = unit_of(table)
     return plot_trends(table, x, panels, others=others, unit=unit)

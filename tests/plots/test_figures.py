@@ -64,3 +64,19 @@ def test_a_stored_run_is_drawn_as_one_in_memory(tmp_path):
     runs = hs.simulate(model, alloy, **options), hs.simulate_to(tmp_path, model, alloy, **options)
     one, other = (run.plot().axes[0].collections[0].get_offsets() for run in runs)
     assert (one == other).all()
+
+
+def test_a_scans_figure_has_the_spread_and_no_empty_place():
+    figure = hs.plot_scan(hs.scan(cubic(3), BINARY, {"filling": [0.3, 0.4]}))
+    assert len(figure.axes) == np.prod(figure.axes[0].get_gridspec().get_geometry())
+    assert all(axes.lines for axes in figure.axes)
+    assert "spread of δn (electrons)" in [axes.get_ylabel() for axes in figure.axes]
+
+
+def test_a_joint_fit_shows_every_cell():
+    names = ["CuZn_54_Zn14", "CuZn_54", "CuZn_54_Zn40"]
+    figure = hs.fit([hs.read_dft(name) for name in names], neighbours=False).plot()
+    for axes, name in zip(figure.axes, names, strict=True):
+        assert name in axes.get_title()
+        drawn = np.sort(axes.collections[0].get_offsets()[:, 1])
+        assert list(drawn) == pytest.approx(sorted(hs.read_dft(name).sites.delta_n))

@@ -14,6 +14,8 @@ from hartree_sim.theory.fitted.parameters import Parameters
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LONGEST_TITLE = 36  # characters, of a panel; the end of a path tells most
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Summarised):
@@ -80,8 +82,8 @@ class Fit(Summarised):
         Parameters
         ----------
         kind : {"qv", "trends"}, default "qv"
-            ``"qv"`` shows δn against φ in the first cell. ``"trends"`` shows the statistics of
-            several cells against their composition.
+            ``"qv"`` shows δn against φ with a panel for each cell. ``"trends"`` shows the
+            statistics of several cells against their composition.
 
         Returns
         -------
@@ -105,8 +107,12 @@ class Fit(Summarised):
             if self.statistics.cell.max() == 0:
                 raise InputError("One cell has no trends. Fit several compositions together.")
             return trends.plot_compositions(self.statistics)
-        first = self.statistics[self.statistics.cell == 0]
         # The figure has δn against φ, so φ = −a δn + b is turned round.
-        lines = first.assign(slope=-1 / first.a, intercept=first.b / first.a)
-        source = style.plain(self.parameters.notes["source"][0])
-        return qv.plot_qv(self.sites[self.sites.cell == 0], lines, title=f"{source}; lines: fitted")
+        lines = self.statistics
+        lines = lines.assign(slope=-1 / lines.a, intercept=lines.b / lines.a)
+        sources = [style.plain(source) for source in self.parameters.notes["source"]]
+        if len(sources) > 1:
+            return qv.plot_cells(
+                self.sites, lines, [source[-_LONGEST_TITLE:] for source in sources]
+            )
+        return qv.plot_qv(self.sites, lines, title=f"{sources[0]}; lines: fitted")
