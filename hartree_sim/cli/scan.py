@@ -37,7 +37,7 @@ def scan_command(request: Request) -> None:
         radius=settings.get("radius"),
     )
 
-    inputs = describe(model, alloy)
+    inputs = describe(scan.model, scan.alloy)
     inputs |= request.given("vary", "balance", "filling_range")
     inputs |= request.given("realizations", "seed", "sites", "composition", "method", "radius")
     if default_sites != defaults.SITES:

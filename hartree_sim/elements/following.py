@@ -1,15 +1,15 @@
 """An estimate that follows a scan to other compositions, lattices and volumes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from hartree_sim.elements.estimates import estimate_from
-from hartree_sim.elements.metals import vegard_volume
+from hartree_sim.elements.metals import require_elements, vegard_volume
 from hartree_sim.elements.specimens import GIVEN, Specimen
-from hartree_sim.elements.table import Table
-from hartree_sim.errors import HartreeError
+from hartree_sim.elements.table import Table, table_of
+from hartree_sim.errors import HartreeError, InputError
 from hartree_sim.lattice.supercell import Supercell
 from hartree_sim.theory.fitted.parameters import Parameters, known_species, terms_of
 
@@ -58,6 +58,18 @@ class Follower:
             stated, expected, _UNCHANGED, _UNCHANGED
         )
         return follower if is_unedited else None
+
+    def holding(self, elements: Sequence[str]) -> Parameters:
+        """The same estimate, with a share of 0 of each of these further elements."""
+        table = table_of(self.table.charges)
+        require_elements(elements, table.elements)
+        if table.excerpt(self.table.elements) != self.table.excerpt(self.table.elements):
+            raise InputError(
+                f"These parameters come from an earlier table, and lack {', '.join(elements)}. "
+                "Estimate the alloy again, or scan its formula."
+            )
+        shares = self.start.concentrations | dict.fromkeys(elements, 0.0)
+        return estimate_from(table, self.start._replace(concentrations=shares))
 
     def at(
         self, concentrations: Mapping[str, float], cell: Supercell, is_spacing_varied: bool

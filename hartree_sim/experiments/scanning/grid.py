@@ -14,6 +14,7 @@ from hartree_sim.ensembles.execution import ordered_map
 from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.errors import HartreeWarning, InputError, TooLargeError
 from hartree_sim.experiments.sampling.ensemble import Ensemble
+from hartree_sim.experiments.scanning.added_species import with_added_species
 from hartree_sim.experiments.scanning.alloy_changes import changed_alloy, order_key
 from hartree_sim.experiments.scanning.model_changes import (
     changed_model,
@@ -57,6 +58,7 @@ class Scan:
         method: str,
         radius: float | None,
     ) -> None:
+        model, alloy = with_added_species(model, alloy, vary)
         engine = engine_of(model)
         alloys = alloys_by_sublattice(alloy, model.cell.crystal.sublattices)
         axes = _checked_axes(vary, alloys, engine)
@@ -80,7 +82,8 @@ class Scan:
         elif method != defaults.METHOD or radius is not None:
             raise InputError("method and radius apply to simulated points. Give realizations too.")
 
-        self.engine = engine
+        self.model = model
+        self.alloy = alloy
         self.n_points = _count_points(axes)
         self._follower = follower_of(model)
         self._route = Route(composition, sampling)
@@ -196,7 +199,8 @@ def _checked_axes(
         if kind.lower() == "concentration" and target.lower() not in map(str.lower, species):
             raise InputError(
                 f"{key} names no species of this alloy, which holds {', '.join(species)}. Put "
-                "some of it into the alloy that the scan starts from."
+                "some of it into the alloy that the scan starts from. Only an estimate can gain an "
+                "element; for one, write a formula with dashes, as in Cu-Zn."
             )
         if name is None:
             name = checks.choice("parameter to vary", key, known_keys)

@@ -41,7 +41,8 @@ def scan(
 
     Parameters from ``estimate`` are estimated anew at each point. The volume then follows the
     composition by Vegard's law, unless a lattice constant was given or is varied, and the table
-    gains the columns lattice and lattice_constant. The lattice itself stays as it is.
+    gains the columns lattice and lattice_constant. The lattice itself stays as it is. They may
+    also gain an element, as CrMnFeCoNi does under the key ``"concentration.Al"``.
 
     Parameters
     ----------

@@ -29,7 +29,7 @@ def stream_scan(
     log = PointLog(folder.work)
     for number, table in log.tables.items():
         if "phi_average" not in table:  # before format 5
-            log.tables[number] = scan.engine.with_phi_average(table)
+            log.tables[number] = scan.model.engine.with_phi_average(table)
     try:
         with closing(scan.tables(done=set(log.tables), threads=threads, client=client)) as results:
             for tables in results:
