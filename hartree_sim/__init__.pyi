@@ -28,7 +28,7 @@ from hartree_sim.experiments.sampling.simulation import simulate as simulate
 from hartree_sim.experiments.sampling.streaming import load_run as load_run
 from hartree_sim.experiments.sampling.streaming import simulate_to as simulate_to
 from hartree_sim.experiments.scanning.scans import scan as scan
-from hartree_sim.experiments.screening import screen as screen
+from hartree_sim.experiments.screening.screens import screen as screen
 from hartree_sim.experiments.single_cells import solve as solve
 from hartree_sim.experiments.single_cells import solve_nonlinear as solve_nonlinear
 from hartree_sim.experiments.validating.validation import validate as validate

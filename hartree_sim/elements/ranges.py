@@ -45,10 +45,6 @@ class Extrapolation(NamedTuple):
             is_unseen=is_among_strangers[:, :, None] & (unseen_shares > 0),
         )
 
-    def any(self) -> np.ndarray:
-        """Whether each alloy lies outside in any way."""
-        return self.is_strained | self.is_misfit.any(axis=1) | self.is_unseen.any(axis=(1, 2))
-
     def warnings(self, alloy: int, species: list[str]) -> list[str]:
         """A sentence for each way in which one of the alloys does."""
         reasons = []

@@ -7,19 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
-from hartree_sim.plots.style import BLUE, INK, RED, blank, label, require_columns, themed
+from hartree_sim.plots.style import BLUE, GREEN, INK, RED, blank, plain, require_columns, themed
 
-_COLOURS = {"fcc": BLUE, "bcc": RED}
+_COLOURS = {"fcc": BLUE, "bcc": RED, "hcp": GREEN}
+_SYMBOL = re.compile("[A-Z][a-z]?")
 _PALE = "0.8"
 _MOST_NAMES = 12
-# The room that a name takes, as shares of the axes.
-_NAME_WIDTH = 0.2
-_NAME_HEIGHT = 0.05
+_NAME_OFFSET = 5  # points, along each axis
+_SPREAD = "spread of δn over all atoms (electrons)"
 
 
 def plot_screen(table: pd.DataFrame) -> Figure:
-    """The spread of δn in the alloys of a ``screen``, against size mismatch and by element.
+    """The spread of δn over all atoms of a ``screen``'s alloys, against mismatch and by element.
 
     A large mismatch speaks against a solid solution, so the first panel names the alloys that have
     the largest and the smallest spread for their mismatch. The second shows, for each element, the
@@ -50,14 +51,16 @@ def plot_screen(table: pd.DataFrame) -> Figure:
     alloys = alloys.assign(mismatch=100 * alloys.size_mismatch).reset_index(drop=True)
     with themed():
         figure = blank(10.5, 5.2)
-        cloud, by_element = figure.subplots(1, 2, width_ratios=[2.2, 1])
-        cloud.set(xlabel="size mismatch (%)", ylabel=label("std_delta_n"))
-        by_element.set(xlabel=label("std_delta_n"), title="alloys that hold each element")
+        cloud, by_element = figure.subplots(1, 2, width_ratios=[2, 1])
+        cloud.set(xlabel="size mismatch (%)", ylabel=_SPREAD)
+        by_element.set(xlabel=_SPREAD, title="alloys that hold each element")
         cloud.set_title(f"{len(alloys):,} alloys, estimated; not all form solid solutions")
         if len(alloys):
             _draw_cloud(cloud, alloys)
-            _name_extremes(cloud, alloys)
             _draw_elements(by_element, alloys)
+            figure.legend(loc="outside lower center", ncols=6)
+            figure.draw_without_rendering()  # the layout decides what room the names have
+            _name_extremes(cloud, alloys)
     return figure
 
 
@@ -75,7 +78,6 @@ def _draw_cloud(axes: Axes, alloys: pd.DataFrame) -> None:
         entries["status not ok"] = _PALE
     for name, colour in entries.items():
         axes.plot([], [], "o", color=colour, label=name)
-    axes.legend(loc="lower right")
     axes.margins(x=0.14, y=0.08)
 
 
@@ -89,33 +91,49 @@ def _name_extremes(axes: Axes, alloys: pd.DataFrame) -> None:
     for row in columns.idxmin():
         sides.setdefault(row, -1)
 
-    spans = np.array([np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
-    taken: list[np.ndarray] = []
+    if len(alloys) <= _MOST_NAMES:
+        sides = dict.fromkeys(alloys.index, 1) | sides
+
+    taken: list[Bbox] = []
     for row, side in sides.items():
         point = (alloys.mismatch[row], alloys.std_delta_n[row])
-        place = point / spans + [0, side * _NAME_HEIGHT / 2]
-        if any((np.abs(place - other) < [_NAME_WIDTH, _NAME_HEIGHT]).all() for other in taken):
-            continue
-        taken.append(place)
-        axes.plot(*point, "o", markerfacecolor="none", color=INK, markersize=6)
-        axes.annotate(
-            alloys.alloy[row],
-            point,
-            xytext=(-4 * side, 5 * side),
-            textcoords="offset points",
-            ha="right" if side > 0 else "left",
-            va="bottom" if side > 0 else "top",
-            fontsize=9,
-        )
+        for across, up in ((-side, side), (side, side), (-side, -side), (side, -side)):
+            if _has_named(axes, plain(alloys.alloy[row]), point, (across, up), taken):
+                axes.plot(*point, "o", markerfacecolor="none", color=INK, markersize=6)
+                break
+
+
+def _has_named(
+    axes: Axes, name: str, point: tuple[float, float], corner: tuple[int, int], taken: list[Bbox]
+) -> bool:
+    """Write ``name`` at that corner of the point, unless it leaves the axes or covers another."""
+    across, up = corner
+    text = axes.annotate(
+        name,
+        point,
+        xytext=(_NAME_OFFSET * across, _NAME_OFFSET * up),
+        textcoords="offset points",
+        ha="left" if across > 0 else "right",
+        va="bottom" if up > 0 else "top",
+        fontsize=9,
+        in_layout=False,
+    )
+    room = text.get_window_extent().padded(2)
+    is_inside = all(axes.bbox.contains(*each) for each in room.corners())
+    if not is_inside or any(room.overlaps(other) for other in taken):
+        text.remove()
+        return False
+    taken.append(room)
+    return True
 
 
 def _draw_elements(axes: Axes, alloys: pd.DataFrame) -> None:
     """A row for each element, in the order of their medians."""
-    members = alloys.assign(element=alloys.alloy.map(re.compile("[A-Z][a-z]?").findall))
+    members = alloys.assign(element=[set(_SYMBOL.findall(name)) for name in alloys.alloy])
     spreads = members.explode("element").groupby("element").std_delta_n
     quantiles = spreads.quantile([0.1, 0.5, 0.9]).unstack().sort_values(0.5)
     rows = np.arange(len(quantiles))
-    axes.hlines(rows, quantiles[0.1], quantiles[0.9], color=_PALE, linewidth=4)
-    axes.plot(quantiles[0.5], rows, "o", color=INK)
+    axes.hlines(rows, quantiles[0.1], quantiles[0.9], color=_PALE, linewidth=4, label="middle 80%")
+    axes.plot(quantiles[0.5], rows, "o", color=INK, label="median")
     axes.set_yticks(rows, quantiles.index)
     axes.set_xlim(left=0)

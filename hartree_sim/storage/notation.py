@@ -152,6 +152,11 @@ def names(value: object) -> list[str]:
     return [text(item) for item in items(value)]
 
 
+def text_or_list(value: object) -> str | list[str]:
+    """Text is left for the function that takes it to split, since it may be a path."""
+    return value if isinstance(value, str) else names(value)
+
+
 def numbers(value: object) -> list[float]:
     """A list of real numbers, as in ``3.4,4.6``."""
     return [number(item) for item in items(value)]

@@ -100,7 +100,13 @@ OPTIONS = (
     Option("elements", NAMES, {
         "screen": _default("Those to choose from: Ti,V,Nb,Mo,Ta,W or TiVNbMoTaW.", "all 24")}),
     Option("n_species", COUNT, {"screen": _default("Elements in each alloy.", defaults.N_SPECIES)}),
+    Option("alloys", Kind(notation.text_or_list, "FILE"), {
+        "screen": "Instead of those two: a CSV file with formulas, or Al0.3CoCrFeNi,VCoNi."}),
+    Option("column", NAME, {"screen": _default("That file's column of formulas.", "inferred")}),
     Option("including", NAMES, {"screen": "Elements that every alloy must hold: Al,Ni."}),
+    Option("excluding", NAMES, {"screen": "Elements that no alloy may hold: Re,Ir."}),
+    Option("max_size_mismatch", NUMBER, {
+        "screen": "Leave out alloys with a larger size mismatch: 0.066, or 6.6%."}),
     Option("by_species", SWITCH, {"screen": "Write a row for each species of each alloy."}),
 
     # Scans

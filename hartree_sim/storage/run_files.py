@@ -6,6 +6,7 @@ from typing import Any
 
 from hartree_sim.bundled import find, locate, locate_cell, not_found
 from hartree_sim.errors import InputError
+from hartree_sim.formats.text.formula_lists import is_formula_file
 from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.models.alternatives import ALTERNATIVES, overridden
 from hartree_sim.storage import notation
@@ -43,6 +44,8 @@ def read_run_file(name: PathLike) -> dict[str, Any]:
             settings[key] = [str(locate_cell(entry, path.parent)) for entry in settings[key]]
     if "wannier" in settings:
         settings["wannier"] = str(path.parent / Path(settings["wannier"]).expanduser())
+    if isinstance(settings.get("alloys"), str) and is_formula_file(settings["alloys"], path.parent):
+        settings["alloys"] = str(path.parent / Path(settings["alloys"]).expanduser())
     if isinstance(settings.get("parameters"), str):
         beside = path.parent / Path(settings["parameters"]).expanduser()
         if beside.is_file() or beside.suffix.lower() == ".toml":  # and so no formula

@@ -67,7 +67,7 @@ def test_every_option_that_a_handler_passes_on_is_recorded(command):
     """The other commands record whole objects, not the options that were given."""
     module = handler_module(command)
     recorded = {"units", "neighbours"} if command == "fit" else set()  # even if not given
-    recorded.add("parameters")  # whole, with all that went into an estimate
+    recorded |= {"parameters", "charges"} if command != "screen" else {"alloys", "column"}  # whole
     for call in calls_in(module):
         if ast.unparse(call.func) in ("request.given", "request.input_files"):
             recorded |= {ast.literal_eval(argument) for argument in call.args}

@@ -22,7 +22,7 @@ _NOT_TEXT = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
-_NAME_COLUMNS = ("species", "sublattice", "neighbour")  # their text is the user's own
+_NAME_COLUMNS = ("species", "sublattice", "neighbour", "alloy")  # their text is the user's own
 _INTEGER_COLUMNS = ("count", "shell")
 _FEW_ROWS = 2000  # up to this many, the set-up of Arrow and the threads is not repaid
 _ROWS_PER_TASK = 2**16  # a few megabytes of text

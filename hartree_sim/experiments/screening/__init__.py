@@ -1,0 +1,1 @@
+"""The statistics of many alloys at once, from a table of elements."""
