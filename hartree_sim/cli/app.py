@@ -7,6 +7,7 @@ file into ``Request.settings``, and is passed on by name in the command's handle
 import gc
 import inspect
 import io
+import shlex
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -124,7 +125,9 @@ COMMANDS = {
         positional=("parameters", "structure"),
     ),
     "screen": Command(
-        "Estimate every equimolar alloy of some elements.", _import_screen, positional=("elements",)
+        "Estimate a list of alloys, or all of some elements.",
+        _import_screen,
+        positional=("elements",),
     ),
     "export": Command(
         "Write the qV block for MuST's KKR-CPA input.", _import_export, positional=("parameters",)
@@ -249,6 +252,18 @@ def _register(name: str, command: Command) -> None:
 
 for _name, _command in COMMANDS.items():
     _register(_name, _command)
+
+
+@app.command(hidden=True, add_help_option=False, context_settings={"ignore_unknown_options": True})
+def estimate(words: Annotated[list[str] | None, typer.Argument()] = None) -> None:
+    """Python has ``estimate``, so users look for it here."""
+    arguments = shlex.join(word for word in words or () if word not in ("-h", "--help"))
+    typer.echo(
+        "Error: there is no command estimate. The others make an estimate from a formula or a "
+        f"structure, and predict prints it:\n  hartree-sim predict {arguments or 'NbMoTaW'}",
+        err=True,
+    )
+    raise typer.Exit(2)
 
 
 def _resume_garbage_collection() -> None:

@@ -13,7 +13,7 @@ from hartree_sim.units import UNITS
 def export_command(request: Request) -> None:
     """Write the block to ``must_qv.txt``, and print it with advice on its use."""
     settings = request.settings
-    parameters = announced_parameters(settings, say=note)  # standard output is the block alone
+    parameters = announced_parameters(settings, say=note).parameters  # stdout is for the block
     warn_of_unused_lattice(settings, parameters)
     zero_slopes = settings.get("zero_slopes", False)
     block = must_qv_block(

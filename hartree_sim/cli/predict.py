@@ -16,11 +16,12 @@ from hartree_sim.cli.printing import note
 from hartree_sim.cli.progress import progress_bar
 from hartree_sim.cli.request import Request
 from hartree_sim.cli.sources import announced_parameters, warn_of_unused_lattice
-from hartree_sim.cli.summaries import show_charges, summarise_order
+from hartree_sim.cli.summaries import show_charges, show_time_averages, summarise_order
 from hartree_sim.display import Progress
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.predicting.prediction import Predictor
+from hartree_sim.experiments.predicting.predictor import Predictor
 from hartree_sim.experiments.predicting.result import MAP_QUANTITIES, Prediction, with_scatter
+from hartree_sim.experiments.predicting.time_averages import QUANTITIES, time_averages, time_series
 from hartree_sim.formats.output.extxyz import write_extxyz
 from hartree_sim.formats.output.spreadsheets import write_csv
 from hartree_sim.formats.structures.frame_ranges import frame_slice, numbered_frames
@@ -45,7 +46,7 @@ _METHODS = {
 
 
 def predict_command(request: Request) -> None:
-    """Write the sites, statistics and structure of every frame; all else is of the last frame."""
+    """Write the sites, statistics and structure of every frame, and draw the last."""
     settings = request.settings
     if "structure" not in settings and is_structure_file(settings.get("parameters")):
         settings["structure"] = [settings["parameters"]]  # as in: predict POSCAR
@@ -56,7 +57,7 @@ def predict_command(request: Request) -> None:
         del settings["method"]  # one run file may serve several commands
 
     structure, frames = _structure_and_frames(path, settings)
-    parameters = announced_parameters(settings, structure)
+    parameters, _, analysis = announced_parameters(settings, structure)
     inputs = _recorded_inputs(request, parameters)
     if structure is not None and structure.is_scaled:
         inputs |= request.given("lattice_constant")
@@ -65,11 +66,12 @@ def predict_command(request: Request) -> None:
     sites_file = "sites.parquet" if settings.get("parquet") else "sites.csv"
     figure = figure_name("qv", settings)
     atom_map = figure_name("map", settings)
+    over_time = figure_name("frames", settings)
     quantity = checks.choice("map", settings.get("map", defaults.MAP), MAP_QUANTITIES)
     names = [sites_file, "statistics.csv", "short_range_order.csv", "structure.extxyz"]
     names += [figure, atom_map]
     if has_frames:
-        names.append("frames.csv")
+        names += ["frames.csv", over_time]
     if has_lammps_data:
         names.append("charges.data")
     folder = request.claim_folder(inputs, names)
@@ -83,12 +85,16 @@ def predict_command(request: Request) -> None:
     ):
         if has_frames:
             predictor = _predictor(parameters, settings, progress=None)
+            by_frame = []
             for done, (frame, structure) in enumerate(frames, start=1):
-                prediction = predictor.predict(structure)
+                prediction = predictor.predict(structure, analysis)
+                analysis = None  # it was of the first frame
+                by_frame.append(prediction.statistics.assign(frame=frame).to_dict("records"))
                 _write_frame(prediction, frame, site_rows, stage, append=done > 1)
                 progress(done, None)
+            averages = _draw_time_averages(by_frame, stage / over_time)
         else:
-            prediction = _predictor(parameters, settings, progress).predict(structure)
+            prediction = _predictor(parameters, settings, progress).predict(structure, analysis)
             _write_structure(prediction, site_rows, stage)
         results.update(_solver_results(prediction), geometry=prediction.geometry._asdict())
         write_csv(prediction.short_range_order, stage / "short_range_order.csv")
@@ -100,7 +106,8 @@ def predict_command(request: Request) -> None:
     if structure is not None and not structure.is_ordered:
         note("The partial occupancies were sampled at random; see --size and --seed.")
     if has_frames:
-        typer.echo(f"Frame {frame}, the last of {done:,} frames:")
+        show_time_averages(averages, done)
+        typer.echo(f"\nFrame {frame}, the last of {done:,} frames:")
     _report(prediction, is_order_asked_for=bool(request.given("short_range_order", "cutoffs")))
     request.report_written()
 
@@ -154,6 +161,7 @@ def _predictor(parameters: Parameters, settings: Settings, progress: Progress | 
     """What ``predict`` does, with the command's options."""
     return Predictor(
         parameters,
+        charges=settings.get("charges"),
         size=settings.get("size"),
         concentrations=settings.get("concentrations"),
         short_range_order=settings.get("short_range_order"),
@@ -200,6 +208,16 @@ def _write_frame(
     write_csv(numbered(prediction.statistics), stage / "statistics.csv", append=append)
     write_csv(numbered(pd.DataFrame([summary])), stage / "frames.csv", append=append)
     write_extxyz(stage / "structure.extxyz", prediction.to_atoms(), append=append)
+
+
+def _draw_time_averages(by_frame: list[list[dict[str, Any]]], path: Path) -> pd.DataFrame:
+    """From the rows of each frame's statistics. The averages are returned."""
+    from hartree_sim.plots.frames import plot_frames
+
+    series = time_series(pd.DataFrame(itertools.chain.from_iterable(by_frame)))
+    averages = time_averages(series)
+    save_figure(plot_frames(series, averages, QUANTITIES), path)
+    return averages
 
 
 def _report(prediction: Prediction, is_order_asked_for: bool) -> None:

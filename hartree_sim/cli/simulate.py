@@ -17,14 +17,10 @@ from hartree_sim.errors import InputError
 from hartree_sim.experiments.sampling import streaming
 from hartree_sim.experiments.sampling.ensemble import Ensemble
 from hartree_sim.experiments.sampling.run import Run
+from hartree_sim.experiments.sampling.simulation import cells_for_seconds
 from hartree_sim.models.interface import AlloyModel
 from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
 from hartree_sim.storage.builders import Settings, build_system
-
-# Where whole cells are solved, these make the default run take seconds.
-_DEFAULT_SITE_ROWS = 3_000_000
-_FEWEST_CELLS = 8
-_MOST_CELLS = 1000
 
 _PRINTED_QUANTITIES = ["mean_delta_n", "mean_phi", "var_delta_n", "var_phi", "slope", "intercept"]
 _APPROXIMATE = "The closed form is approximate, so z grows with the run; see validate."
@@ -77,10 +73,7 @@ def _sites_and_default_realizations(settings: Settings, model: AlloyModel) -> tu
     sites = settings.get("sites", "all" if needs_whole_cells else defaults.SITES)
     if sites.lower() == "origin" and not needs_whole_cells:
         return sites, defaults.REALIZATIONS
-    if method.lower() in NONLINEAR_METHODS:
-        return sites, _FEWEST_CELLS
-    n_cells = _DEFAULT_SITE_ROWS // model.cell.n_sites
-    return sites, max(_FEWEST_CELLS, min(_MOST_CELLS, n_cells))
+    return sites, cells_for_seconds(model, method)
 
 
 def _write_qv_figure(run: Run, path: Path) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.storage.builders import Settings
-from hartree_sim.storage.parameter_sources import find_parameters
+from hartree_sim.storage.parameter_sources import SourcedParameters, find_parameters
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.parameters import Parameters
 
@@ -16,7 +16,7 @@ from hartree_sim.theory.fitted.parameters import Parameters
 def parameters_if_given(settings: Settings) -> Parameters | None:
     """None leaves the command to build a band model."""
     if "parameters" in settings:
-        return announced_parameters(settings)
+        return announced_parameters(settings).parameters
     if "charges" in settings:
         raise InputError(
             "charges chooses an estimate. Give an alloy too, as in --parameters NbMoTaW."
@@ -26,11 +26,11 @@ def parameters_if_given(settings: Settings) -> Parameters | None:
 
 def announced_parameters(
     settings: Settings, structure: Structure | None = None, say: Callable[[str], None] = typer.echo
-) -> Parameters:
+) -> SourcedParameters:
     """Say which of a file, a preset and an estimate was taken."""
-    parameters, origin = find_parameters(settings, structure)
-    say(f"{origin}\n")
-    return parameters
+    found = find_parameters(settings, structure)
+    say(f"{found.origin}\n")
+    return found
 
 
 def warn_of_unused_lattice(settings: Settings, parameters: Parameters) -> None:

@@ -44,6 +44,28 @@ def show_charges(statistics: pd.DataFrame) -> None:
         typer.echo(_MEANING_OF_SCATTER)
 
 
+def show_time_averages(averages: pd.DataFrame, frames: int) -> None:
+    """The same means and standard deviations, each with its scatter from frame to frame."""
+    unit = averages.energy_unit.iloc[0]
+    titles = {
+        "mean_delta_n": "mean δn",
+        "std_delta_n": "std δn",
+        "mean_phi": f"mean φ ({unit})",
+        "std_phi": f"std φ ({unit})",
+    }
+    columns = {"species": averages.species, "share": averages.concentration.map("{:.1%}".format)}
+    for name, title in titles.items():
+        columns[title] = _with_errors(averages[name], averages[f"{name}_scatter"])
+    has_bars = "uncertainty" in averages and averages.uncertainty.notna().any()
+    if has_bars:
+        bars = averages.uncertainty
+        columns["table's error of mean δn"] = _rounded(bars, _decimals(bars.max(), 2))
+    typer.echo(f"The average over {frames:,} frames, ± the scatter from frame to frame:")
+    _show_spaced(pd.DataFrame(columns))
+    if "uncertainty" in averages and not has_bars:
+        typer.echo(_NO_BARS)
+
+
 def show_lines(lines: pd.DataFrame) -> None:
     """Each species' φ = b − a δn, with the standard errors of a fit."""
     unit = lines.energy_unit.iloc[0]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,21 @@ _ON_HCP = (
     "The table's cells are fcc and bcc. hcp takes the terms of fcc, so the estimate is an "
     "extrapolation. Fit a DFT cell of this alloy, or ask for charges 'bader'."
 )
+
+
+class Analysis(NamedTuple):
+    """What an estimate has found of its structure, so that a prediction need not find it again."""
+
+    neighbourhood: Neighbourhood
+    by_flows: tuple[np.ndarray, np.ndarray] | None = None  # as ``FlowSolver.charges`` gives them
+
+
+class Estimate(NamedTuple):
+    """For a caller that gives the warnings itself."""
+
+    parameters: Parameters
+    warnings: list[str]
+    analysis: Analysis | None  # of a structure
 
 
 def estimate(
@@ -88,20 +103,31 @@ def estimate(
     >>> len(hs.predict(parameters, size=4).sites)
     128
     """
+    parameters, texts, _ = full_estimate(alloy, lattice, lattice_constant, charges)
+    for text in texts:
+        warnings.warn(text, HartreeWarning, stacklevel=2)
+    return parameters
+
+
+def full_estimate(
+    alloy: "str | Mapping[str, float] | AnyStructure",
+    lattice: str | None,
+    lattice_constant: float | None,
+    charges: str,
+) -> Estimate:
+    """The arguments are those of ``estimate``."""
     table = table_of(charges)
     specimen = specimen_of(alloy, lattice, lattice_constant, table.elements)
     parameters = estimate_from(table, specimen)
     texts = estimate_warnings(parameters)
-    if specimen.neighbourhood is not None:
-        of_structure = _structure_warnings(parameters, specimen.neighbourhood)
-        texts += of_structure.values()
-        if of_structure:
-            arguments = arguments_of(parameters)
-            arguments.pop("uncertainty", None)
-            parameters = Parameters(**arguments)
-    for text in texts:
-        warnings.warn(text, HartreeWarning, stacklevel=2)
-    return parameters
+    if specimen.neighbourhood is None:
+        return Estimate(parameters, texts, None)
+    of_structure, analysis = _judged(parameters, specimen.neighbourhood)
+    if of_structure:
+        arguments = arguments_of(parameters)
+        arguments.pop("uncertainty", None)
+        parameters = Parameters(**arguments)
+    return Estimate(parameters, [*texts, *of_structure.values()], analysis)
 
 
 def estimate_from(table: Table, specimen: Specimen) -> Parameters:
@@ -162,16 +188,20 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
     )
 
 
-def _structure_warnings(parameters: Parameters, neighbourhood: Neighbourhood) -> dict[str, str]:
-    """Those that ``predict`` would give. Sites with partial occupancies have no bonds to judge."""
+def _judged(
+    parameters: Parameters, neighbourhood: Neighbourhood
+) -> tuple[dict[str, str], Analysis]:
+    """The warnings that ``predict`` would give. Partial occupancies have no bonds to judge."""
     structure = neighbourhood.structure
     if parameters.flows is None:
-        return structure_warnings(parameters, neighbourhood)
+        return structure_warnings(parameters, neighbourhood), Analysis(neighbourhood)
     if not structure.is_ordered:
-        return {}
+        return {}, Analysis(neighbourhood)
     flows = flows_of(parameters.flows, [next(iter(site)) for site in structure.occupancies])
     solver = FlowSolver(box(structure), structure.positions, flows)
-    return flow_warnings(parameters.flows, solver.charges(structure.kinds)[1], neighbourhood)
+    delta_n, surroundings = solver.charges(structure.kinds)
+    texts = flow_warnings(parameters.flows, surroundings, neighbourhood)
+    return texts, Analysis(neighbourhood, (delta_n, surroundings))
 
 
 def _neighbour_terms(specimen: Specimen, terms: Alloys) -> NeighbourTerms:

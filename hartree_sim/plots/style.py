@@ -23,6 +23,7 @@ _LABELS = {
     "mean_phi": "mean φ{energy}",
     "mean_delta_n": "mean δn (electrons)",
     "std_delta_n": "spread of δn (electrons)",
+    "std_phi": "spread of φ{energy}",
     "var_phi": "variance of φ{squared}",
     "var_delta_n": "variance of δn",
     "slope": "slope dδn/dφ{inverse}",

@@ -11,6 +11,7 @@ from hartree_sim.lattice.supercell import CELL_KEYS, Supercell
 from hartree_sim.models.band import MODEL_KEYS, Model
 from hartree_sim.models.fitted import FittedModel
 from hartree_sim.models.interface import AlloyModel
+from hartree_sim.storage.parameter_sources import Source, parameters_of
 from hartree_sim.theory.alloy import Alloy, Alloys
 from hartree_sim.theory.fitted.parameters import Parameters, arguments_of
 from hartree_sim.theory.order.requests import orders_by_group
@@ -30,11 +31,29 @@ def build_system(settings: Settings, parameters: Parameters | None) -> tuple[All
     unused = pick(settings, (*MODEL_KEYS, "energies"))
     if unused:
         raise InputError(f"Fitted parameters leave no role for {', '.join(unused)}. Leave it out.")
-    concentrations = settings.get("concentrations") or parameters.concentrations
-    if not concentrations:
-        concentrations = _equal_concentrations(parameters.a)
-    alloy = build_alloy({**settings, "concentrations": concentrations})
+    alloy = _fitted_alloy(settings, parameters)
     return FittedModel(_fitted_cell(settings, parameters), parameters), alloy
+
+
+def system_of(
+    model: "AlloyModel | Source", alloy: Alloys | None, charges: str | None
+) -> tuple[AlloyModel, Alloys]:
+    """For a function's arguments. What stands for parameters gets the cell of a command."""
+    if not isinstance(model, AlloyModel):
+        concentrations = alloy.concentrations if isinstance(alloy, Alloy) else None
+        settings = {"charges": charges, "concentrations": concentrations}
+        parameters = parameters_of(model, settings).parameters
+        model = FittedModel(_fitted_cell({}, parameters), parameters)
+    elif charges:
+        raise InputError(
+            "charges chooses an estimate, and a model has its equations already. Leave it out, or "
+            "give a formula in the model's place."
+        )
+    if alloy is not None:
+        return model, alloy
+    if not isinstance(model, FittedModel):
+        raise InputError("A band model has no alloy of its own. Give an Alloy too.")
+    return model, _fitted_alloy({}, model.parameters)
 
 
 def build_medium(
@@ -96,6 +115,14 @@ def _fitted_cell(settings: Settings, parameters: Parameters) -> Supercell:
             "a formula as the parameters."
         )
     return build_cell(settings)
+
+
+def _fitted_alloy(settings: Settings, parameters: Parameters) -> Alloys:
+    """At the parameters' own composition, unless the settings give another."""
+    concentrations = settings.get("concentrations") or parameters.concentrations
+    if not concentrations:
+        concentrations = _equal_concentrations(parameters.a)
+    return build_alloy({**settings, "concentrations": concentrations})
 
 
 def build_alloy(settings: Settings) -> Alloys:

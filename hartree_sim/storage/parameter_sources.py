@@ -1,25 +1,32 @@
-"""What a command's ``parameters`` stand for: a file, a preset, a formula or a structure."""
+"""What ``parameters`` stand for, in a command or a call: a file, a preset, a formula or atoms."""
 
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from hartree_sim import checks
 from hartree_sim.bundled import find, locate_cell
 from hartree_sim.defaults import CHARGES, PRESETS
-from hartree_sim.elements.estimates import estimate
+from hartree_sim.elements.estimates import Analysis, full_estimate
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.formats.text.lines import PathLike
 from hartree_sim.storage.lenient_toml import read_document
 from hartree_sim.storage.parameter_files import formula_in, load_parameters, parameters_from
 from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.other_libraries import AnyStructure, as_structure, is_structure
 from hartree_sim.structures.structure import Structure
+from hartree_sim.theory.alloy import is_by_species
 from hartree_sim.theory.fitted.coverage import estimate_warnings
 from hartree_sim.theory.fitted.parameters import CAVEATS, Parameters
 
 _LARGEST_PARAMETER_FILE = 2**20  # bytes; a larger file is not parsed to see whether it is one
 _SAME_SHARE = 0.05  # a small or a random cell misses its formula by about this
+
+Source: TypeAlias = "Parameters | PathLike | Mapping[str, float] | AnyStructure"
+Warn = Callable[[str], None]
 
 
 class SourcedParameters(NamedTuple):
@@ -27,48 +34,85 @@ class SourcedParameters(NamedTuple):
 
     parameters: Parameters
     origin: str
+    analysis: Analysis | None = None  # of the structure that they were estimated for
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, HartreeWarning, stacklevel=4)
+
+
+def parameters_of(
+    source: Source,
+    settings: Mapping[str, Any],
+    structure: Structure | None = None,
+    warn: Warn = _warn,
+) -> SourcedParameters:
+    """For a function's first argument. Names mean what they mean to a command."""
+    if isinstance(source, Parameters):
+        _require_kind(source, "given", settings.get("charges"))
+        return SourcedParameters(source, "Parameters: as given.")
+    if isinstance(source, str | os.PathLike):
+        named = {**settings, "parameters": os.fspath(source)}
+        return find_parameters(named, structure, warn)
+    if is_structure(source):
+        return _estimated(structure or as_structure(source), settings, warn)
+    if is_by_species(source):
+        amounts = settings.get("concentrations") or source
+        return _estimated(structure or amounts, settings, warn)
+    raise InputError(
+        f"A {type(source).__name__} stands for no alloy. Give Parameters, a formula such as "
+        "'NbMoTaW', the amount of each element, or a structure."
+    )
 
 
 def find_parameters(
-    settings: Mapping[str, Any], structure: Structure | None = None
+    settings: Mapping[str, Any], structure: Structure | None = None, warn: Warn = _warn
 ) -> SourcedParameters:
     """An estimate is made for ``structure``, if the command has one, and for the settings' cell."""
     source = settings.get("parameters")
     charges = settings.get("charges")
     if isinstance(source, dict):
-        return _described(parameters_from(source, "parameters"), "those of the run file", charges)
+        stored = parameters_from(source, "parameters")
+        return _described(stored, "those of the run file", charges, warn)
     if not isinstance(source, str):
         raise InputError(
             "No parameters are given. Name a formula such as NbMoTaW, a parameters.toml, or a "
             "preset such as CuZn."
         )
-    alloy: Mapping[str, float] | Structure
     if is_structure_file(source):
         from hartree_sim.formats.structures.reading import read_structure
 
-        alloy = structure or read_structure(source)
-    elif Path(source).expanduser().is_file():
-        return _described(load_parameters(source), f"the file {source}", charges)
-    elif find(source) is not None and not charges:
+        return _estimated(structure or read_structure(source), settings, warn)
+    if Path(source).expanduser().is_file():
+        return _described(load_parameters(source), f"the file {source}", charges, warn)
+    if find(source) is not None and not charges:
         parameters = load_parameters(source)
         return SourcedParameters(
             parameters,
             f"Parameters: the preset {source}. It is a fit to one cell, in MuST's own numbers.\n"
             f"For the estimate from the table of elements, write {'-'.join(parameters.species)}.",
         )
-    elif structure is not None:
-        _require_in_formula(structure.species_names, source)
-        _warn_if_other_composition(structure, source)
-        alloy = structure
-    else:
-        alloy = _composition(source, settings.get("concentrations"))
+    if structure is None:
+        return _estimated(_composition(source, settings.get("concentrations")), settings, warn)
+    _require_in_formula(structure.species_names, source)
+    if not _has_composition(structure, source):
+        warn(f"The structure is not of the composition {source}. The estimate is for its own.")
+    return _estimated(structure, settings, warn)
+
+
+def _estimated(alloy: Any, settings: Mapping[str, Any], warn: Warn) -> SourcedParameters:
+    """For a structure, or the amounts of some elements."""
+    charges = settings.get("charges")
     if isinstance(alloy, Structure):
-        alloy = with_boundaries(alloy, settings.get("periodic"))
-    parameters = estimate(
-        alloy, settings.get("lattice"), settings.get("lattice_constant"), charges=charges or CHARGES
+        # A copy, since a prediction keeps it and the user may move the atoms on.
+        alloy = with_boundaries(alloy, settings.get("periodic"), warn).repeated((1, 1, 1))
+    parameters, texts, analysis = full_estimate(
+        alloy, settings.get("lattice"), settings.get("lattice_constant"), charges or CHARGES
     )
+    for text in texts:
+        warn(text)
     other_spelling = "" if charges else _preset_of_same_elements(parameters)
-    return SourcedParameters(parameters, repr(parameters) + other_spelling)
+    return SourcedParameters(parameters, repr(parameters) + other_spelling, analysis)
 
 
 def _preset_of_same_elements(parameters: Parameters) -> str:
@@ -81,7 +125,7 @@ def _preset_of_same_elements(parameters: Parameters) -> str:
 
 def is_structure_file(source: object) -> bool:
     """Whether ``source`` names a file or a shipped cell, and not one of parameters."""
-    if not isinstance(source, str):
+    if not isinstance(source, str | os.PathLike):
         return False
     path = locate_cell(source)
     if not path.is_file() or path.suffix.lower() == ".toml":
@@ -95,19 +139,26 @@ def is_structure_file(source: object) -> bool:
     return not keys & {"a", "b", "units", "inputs"}
 
 
-def _described(parameters: Parameters, name: str, charges: str | None) -> SourcedParameters:
-    """A stored estimate still says that it is one. Its kind of charge cannot be changed."""
+def _described(
+    parameters: Parameters, name: str, charges: str | None, warn: Warn
+) -> SourcedParameters:
+    """A stored estimate still says that it is one."""
+    _require_kind(parameters, name, charges)
+    origin = f"Parameters: {name}."
+    if parameters.charges:
+        origin += f"\n{parameters!r}"
+        for text in estimate_warnings(parameters):
+            warn(text)
+    return SourcedParameters(parameters, origin)
+
+
+def _require_kind(parameters: Parameters, name: str, charges: str | None) -> None:
+    """The kind of charge cannot be changed once there are parameters."""
     if charges and checks.choice("charges", charges, CAVEATS) != parameters.charges:
         raise InputError(
             f"charges = {charges} chooses an estimate, and the parameters are {name}. Leave it "
             "out, or give a formula or a structure in their place."
         )
-    origin = f"Parameters: {name}."
-    if parameters.charges:
-        origin += f"\n{parameters!r}"
-        for text in estimate_warnings(parameters):
-            warnings.warn(text, HartreeWarning, stacklevel=2)
-    return SourcedParameters(parameters, origin)
 
 
 def _composition(formula: str, concentrations: Mapping[str, Any] | None) -> Mapping[str, float]:
@@ -119,16 +170,10 @@ def _composition(formula: str, concentrations: Mapping[str, Any] | None) -> Mapp
     return dict(zip(names, concentrations.values(), strict=True))
 
 
-def _warn_if_other_composition(structure: Structure, formula: str) -> None:
-    """The atoms are the structure's, whatever the formula says."""
+def _has_composition(structure: Structure, formula: str) -> bool:
     shares = structure.concentrations
     misses = [abs(share - shares.get(name, 0)) for name, share in formula_in(formula).items()]
-    if max(misses) > _SAME_SHARE:
-        warnings.warn(
-            f"The structure is not of the composition {formula}. The estimate is for its own.",
-            HartreeWarning,
-            stacklevel=2,
-        )
+    return max(misses) <= _SAME_SHARE
 
 
 def _require_in_formula(species: list[str], formula: str) -> list[str]:

@@ -36,16 +36,18 @@ def test_names_columns_and_numbers(part, tmp_path, monkeypatch):
 
 
 def assert_same_arguments(current, recorded):
-    """Arguments keep their place and default, and new ones are optional."""
+    """Arguments keep their place and default, or gain a default. New ones are optional."""
     current, recorded = (
         {name: [entry for entry in entries if entry[0][0] != "_"] for name, entries in part.items()}
         for part in (current, recorded)
     )  # a result's own constructor may take private members
     for name, then in recorded.items():
+        required = [entry[0] for entry in then if entry[2] is None]
+        now = [[*entry[:2], None] if entry[0] in required else entry for entry in current[name]]
         positional = [entry for entry in then if entry[1] == "POSITIONAL_OR_KEYWORD"]
-        assert current[name][: len(positional)] == positional, name
-        assert all(entry in current[name] for entry in then), name
-        assert all(entry[2] is not None for entry in current[name] if entry not in then), name
+        assert now[: len(positional)] == positional, name
+        assert all(entry in now for entry in then), name
+        assert all(entry[2] is not None for entry in now if entry not in then), name
 
 
 def test_signatures():

@@ -9,6 +9,8 @@ import pandas as pd
 from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
 from hartree_sim.models.interface import AlloyModel, engine_of
+from hartree_sim.storage.builders import system_of
+from hartree_sim.storage.parameter_sources import Source
 from hartree_sim.theory.alloy import Alloys
 from hartree_sim.theory.distributions import FIELDS, Environment, cumulative_distribution
 from hartree_sim.theory.statistics import line_statistics, overall_labels
@@ -20,9 +22,10 @@ _TAIL = 1e-8  # the probability that the bins of a distribution leave out on eac
 
 
 def closed_form(
-    model: AlloyModel,
-    alloy: Alloys,
+    model: "AlloyModel | Source",
+    alloy: Alloys | None = None,
     *,
+    charges: str | None = None,
     composition: str = defaults.COMPOSITION,
     overall: bool = False,
 ) -> pd.DataFrame:
@@ -38,10 +41,12 @@ def closed_form(
 
     Parameters
     ----------
-    model : Model or FittedModel
-        The cell and its response.
-    alloy : Alloy or mapping of str to Alloy
-        One for all sublattices, or one for each.
+    model : Model or FittedModel; or a formula, or whatever else ``predict`` takes for parameters
+        The cell and its response. Parameters get 15³ cubes of their own lattice.
+    alloy : Alloy or mapping of str to Alloy, optional
+        One for all sublattices, or one for each. By default, the parameters' own composition.
+    charges : {"muffin-tin", "bader"}, optional
+        The kind of charge to estimate, as in ``predict``.
     composition : {"random", "exact"}
         Independent sites, as in the paper; or fixed counts, with their O(1/N) corrections.
     overall : bool
@@ -84,7 +89,10 @@ def closed_form(
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
     >>> hs.closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
     [-0.179117, 0.179117]
+    >>> hs.closed_form("NbMoTaW").mean_delta_n.round(1).tolist()
+    [-0.3, 0.3, -0.3, 0.3]
     """
+    model, alloy = system_of(model, alloy, charges)
     engine = engine_of(model)
     species = engine.species(alloy, composition)
     labels = species.labels(engine.energies(species))

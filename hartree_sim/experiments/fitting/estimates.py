@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from hartree_sim.elements.estimates import estimate
 from hartree_sim.elements.table import FOLDERS
 from hartree_sim.errors import HartreeError, HartreeWarning, InputError, UnstableError
 from hartree_sim.experiments.fitting.folds import rms
@@ -37,7 +36,7 @@ def distances_of_estimates(cell: DFTResult) -> list[Distance]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HartreeWarning)  # the error bars tell the same
             try:
-                prediction = predict(estimate(cell.structure, charges=charges), cell.structure)
+                prediction = predict(cell.structure, charges=charges)
             except HartreeError:
                 continue
         difference = prediction.sites.delta_n - cell.sites.delta_n.to_numpy()

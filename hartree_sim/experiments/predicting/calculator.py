@@ -9,7 +9,7 @@ from ase.calculators import calculator
 
 from hartree_sim import checks, defaults
 from hartree_sim.errors import InputError
-from hartree_sim.experiments.predicting.prediction import Predictor
+from hartree_sim.experiments.predicting.predictor import Predictor
 from hartree_sim.experiments.predicting.result import Prediction
 from hartree_sim.storage.parameter_files import parameter_table, parameters_from
 from hartree_sim.structures.other_libraries import as_structure, descriptions_of
@@ -96,7 +96,9 @@ class Calculator(calculator.Calculator):
             if not np.array_equal(value, self.parameters.get(key))
         }
         if changed or "parameters" not in self.parameters:
-            self._predictor = Predictor(**{"parameters": None, **self.parameters, **changed})
+            arguments = {"parameters": None, **self.parameters, **changed}
+            checks.instance("parameters", arguments["parameters"], Parameters)
+            self._predictor = Predictor(**arguments)
             self.parameters.update(changed)
             self.reset()
         return changed

@@ -10,7 +10,6 @@ from hartree_sim.ensembles.disorder.ordering.arrangements import Arrangements
 from hartree_sim.errors import InputError
 from hartree_sim.lattice.supercell import Grid, Size, Supercell, grid_of
 from hartree_sim.structures.boxes import box
-from hartree_sim.structures.other_libraries import AnyStructure, as_structure
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.alloy import Alloy, SpeciesTable
 from hartree_sim.theory.fitted.parameters import Parameters
@@ -28,16 +27,8 @@ class Filling(NamedTuple):
     warning: str | None  # if the order that was asked for makes it no solid solution
 
 
-def unit_cell_of(
-    parameters: Parameters,
-    structure: "AnyStructure | None",
-    concentrations: dict[str, float] | None,
-) -> Structure:
-    """The user's structure, or else one cube of the parameters' lattice with mixed sites."""
-    if structure is not None:
-        if concentrations is not None:
-            raise InputError("A structure has its own composition. Leave concentrations out.")
-        return as_structure(structure)
+def mixed_cube(parameters: Parameters, concentrations: dict[str, float] | None) -> Structure:
+    """One cube of the parameters' lattice, with every site mixed."""
     cube = parameters.supercell(1)
     shares = (
         concentrations

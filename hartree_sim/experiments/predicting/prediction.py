@@ -1,68 +1,32 @@
 """Charges and potentials of any configuration of a fitted alloy."""
 
-import math
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from typing import Any, cast
 
 from hartree_sim import checks, defaults
-from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
-from hartree_sim.coulomb.interface import Coulomb
 from hartree_sim.display import Progress
-from hartree_sim.errors import HartreeWarning, InputError
-from hartree_sim.experiments.predicting.filling import filled, repeats_of, unit_cell_of
+from hartree_sim.experiments.predicting.predictor import Predictor
 from hartree_sim.experiments.predicting.result import Prediction
-from hartree_sim.experiments.predicting.scatter import RandomCells
-from hartree_sim.experiments.site_tables import describe_sites, in_units
 from hartree_sim.formats.structures.frame_ranges import (
     counts_from_end,
     frame_slice,
     numbered_frames,
 )
-from hartree_sim.formats.structures.reading import read_frames
+from hartree_sim.formats.structures.reading import read_frames, read_structure
 from hartree_sim.formats.text.lines import PathLike
-from hartree_sim.lattice.supercell import Size, layering_warning
-from hartree_sim.solvers.fitted import solve_charges
-from hartree_sim.solvers.flows import FlowSolver, solution_of
-from hartree_sim.solvers.solution import Solution
-from hartree_sim.structures.boundaries import with_boundaries
-from hartree_sim.structures.boxes import box
-from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
-from hartree_sim.structures.other_libraries import AnyStructure
-from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
-from hartree_sim.structures.structure import Structure
-from hartree_sim.theory.fitted.coverage import (
-    composition_warning,
-    is_in_angstrom,
-    structure_warnings,
-)
-from hartree_sim.theory.fitted.parameters import (
-    Parameters,
-    Terms,
-    known_species,
-    lines_of,
-    terms_of,
-    uncertainty_column,
-)
-from hartree_sim.theory.flows.coefficients import Flows, flows_of
-from hartree_sim.theory.flows.coverage import flow_warnings
-from hartree_sim.theory.order.requests import Order, targets_of
-from hartree_sim.units import UNITS
-
-_BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
+from hartree_sim.lattice.supercell import Size
+from hartree_sim.storage.parameter_sources import Source, is_structure_file
+from hartree_sim.structures.other_libraries import AnyStructure, is_structure
+from hartree_sim.theory.order.requests import Order
 
 
 def predict(
-    parameters: Parameters,
-    structure: "AnyStructure | None" = None,
+    parameters: Source,
+    structure: "AnyStructure | PathLike | None" = None,
     *,
+    charges: str | None = None,
     size: Size | None = None,
     concentrations: dict[str, float] | None = None,
     short_range_order: Order | None = None,
@@ -82,11 +46,15 @@ def predict(
 
     Parameters
     ----------
-    parameters : Parameters
-        From ``estimate``, ``fit`` or ``load_parameters``.
-    structure : Structure, ase.Atoms, or a pymatgen Structure or Molecule, optional
+    parameters : Parameters, str, Path, mapping or structure
+        From ``estimate``, ``fit`` or ``load_parameters``. A structure, or its file, is estimated
+        and solved. Any other name is a parameter file, else a preset, else a formula to estimate,
+        as a mapping of amounts is. An estimate is made for ``structure``, if there is one.
+    structure : Structure, ase.Atoms, pymatgen Structure or Molecule, or a file's path, optional
         Its partial occupancies are filled at random, at exact composition. By default, the
         parameters' own lattice is filled.
+    charges : {"muffin-tin", "bader"}, optional
+        The kind of charge to estimate; by default the first. With it, a name is never a preset.
     size : int or three ints, optional
         How often to repeat the structure. By default it is taken once, or often enough for about
         4,000 sites if they are filled at random.
@@ -141,9 +109,12 @@ def predict(
     >>> result = hs.predict(hs.load_parameters("CuZn"), size=10)
     >>> len(result.sites), result.statistics.mean_delta_n.round(1).tolist()
     (2000, [0.1, -0.1])
+    >>> hs.predict("NbMoTaW", charges="bader").statistics.species.tolist()
+    ['Nb', 'Mo', 'Ta', 'W']
     """
     predictor = Predictor(
         parameters=parameters,
+        charges=charges,
         size=size,
         concentrations=concentrations,
         short_range_order=short_range_order,
@@ -156,11 +127,15 @@ def predict(
         tol=tol,
         progress=progress,
     )
+    if structure is None and (is_structure(parameters) or is_structure_file(parameters)):
+        structure = cast("AnyStructure | PathLike", parameters)
+    if isinstance(structure, str | os.PathLike):
+        structure = read_structure(structure)
     return predictor.predict(structure)
 
 
 def predict_frames(
-    parameters: Parameters,
+    parameters: Source,
     frames: "PathLike | Iterable[AnyStructure]",
     *,
     types: Sequence[str] | None = None,
@@ -175,8 +150,8 @@ def predict_frames(
 
     Parameters
     ----------
-    parameters : Parameters
-        From ``estimate``, ``fit`` or ``load_parameters``.
+    parameters : Parameters, str, Path, mapping or structure
+        As in ``predict``. An estimate is made for the first frame.
     frames : str, Path or iterable of structures
         A file with several frames, or the frames themselves.
     types, format : optional
@@ -215,138 +190,3 @@ def predict_frames(
     else:
         read = partial(iter, frames)
     return (predictor.predict(frame) for _, frame in numbered_frames(read, chosen))
-
-
-@dataclass
-class Predictor:
-    """The options of ``predict``, and what one frame leaves to the next."""
-
-    parameters: Parameters
-    size: Size | None = None
-    concentrations: dict[str, float] | None = None
-    short_range_order: Order | None = None
-    periodic: str | None = None
-    cutoff: float | None = None
-    cutoffs: Sequence[float] | None = None
-    method: str = defaults.METHOD
-    seed: int = defaults.SEED
-    units: str = defaults.UNITS
-    tol: float = defaults.TOLERANCE
-    progress: Progress | None = None
-
-    def __post_init__(self) -> None:
-        checks.instance("parameters", self.parameters, Parameters)
-        self.units = checks.choice("units", self.units, UNITS)
-        self.tol = checks.positive("tol", self.tol)
-        self.method = checks.choice("method", self.method, COULOMB_METHODS)
-        self.seed = checks.whole("seed", self.seed, least=0)
-        self._cutoffs = stated_cutoffs(self.cutoff, self.cutoffs)
-        if self._cutoffs and self.short_range_order:
-            raise InputError(
-                "short_range_order is arranged in the lattice's own shells. Leave the cutoff out."
-            )
-        self._last_charges = np.empty(0)
-        self._kinds_warned_of: set[str] = set()
-
-    def predict(self, structure: "AnyStructure | None") -> Prediction:
-        """The next frame."""
-        parameters = self.parameters
-        unit_cell = unit_cell_of(parameters, structure, self.concentrations)
-        unit_cell = with_boundaries(
-            unit_cell, self.periodic, warn=lambda text: self._warn_once(boundaries=text)
-        )
-        known_species(parameters, unit_cell.species_names, unit_cell.source)
-        grid = repeats_of(unit_cell, self.size, is_given=structure is not None)
-        n_sites = len(unit_cell) * math.prod(grid)
-        job = f"Predicting {n_sites:,} sites"
-        checks.require_memory(_BYTES_PER_SITE * n_sites, job, "Choose a smaller size.")
-        cell = unit_cell.repeated(grid)
-        refuse_impossible(cell)
-        names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)
-
-        neighbourhood = Neighbourhood(cell, self._cutoffs)
-        if neighbourhood.bond_length < SHORTEST_BOND and is_in_angstrom(parameters):
-            refuse_unscaled(unit_cell)
-        is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
-        self._warn_once(
-            ordering=ordering,
-            layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
-        )
-        coulomb = coulomb_of(cell, self.method)
-        solve = self._by_flows if parameters.flows else self._by_equations
-        solution, equations, is_covered = solve(neighbourhood, coulomb, names, codes)
-
-        sites = _site_table(cell, names, codes, solution)
-        statistics = self._statistics(sites, names, is_covered)
-        is_random = not unit_cell.is_ordered and not self.short_range_order
-        targets = targets_of(self.short_range_order, names)
-        units = UNITS[self.units]
-        return Prediction(
-            sites=in_units(sites, units).assign(coordination=neighbourhood.coordination),
-            statistics=in_units(statistics, units),
-            electrostatic_energy=float((solution.delta_n * solution.phi).sum()) / 2 / units.energy,
-            method=coulomb.method,
-            iterations=solution.iterations,
-            residual=solution.residual,
-            units=self.units,
-            _neighbourhood=neighbourhood,
-            _shells=max((target.shell + 1 for target in targets), default=1),
-            _charges=parameters.charges,
-            _random_cells=RandomCells(unit_cell, grid, equations) if is_random else None,
-        )
-
-    def _by_equations(
-        self, neighbourhood: Neighbourhood, coulomb: Coulomb, names: list[str], codes: np.ndarray
-    ) -> tuple[Solution, Terms, bool]:
-        """The solution of the fitted equations, their terms, and whether those cover the atoms."""
-        uncovered = structure_warnings(self.parameters, neighbourhood)
-        self._warn_once(shells=neighbourhood.warning(), **uncovered)
-        terms = terms_of(self.parameters, names)
-        if terms.bond_range:
-            terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
-        start = self._last_charges if len(self._last_charges) == len(codes) else None
-        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
-        self._last_charges = solution.delta_n
-        return solution, terms, not uncovered
-
-    def _by_flows(
-        self, neighbourhood: Neighbourhood, coulomb: Coulomb, names: list[str], codes: np.ndarray
-    ) -> tuple[Solution, Flows, bool]:
-        """Likewise for Bader charges. They hold at any composition, and their error bars at one."""
-        excerpt = self.parameters.flows
-        assert excerpt is not None
-        cell = neighbourhood.structure
-        flows = flows_of(excerpt, known_species(self.parameters, names))
-        delta_n, surroundings = FlowSolver(box(cell), cell.positions, flows).charges(codes)
-        uncovered = flow_warnings(excerpt, surroundings, neighbourhood)
-        self._warn_once(**uncovered)
-        is_own_alloy = composition_warning(self.parameters, cell.concentrations) is None
-        return solution_of(coulomb, delta_n), flows, is_own_alloy and not uncovered
-
-    def _warn_once(self, **warnings_by_kind: str | None) -> None:
-        for kind, text in warnings_by_kind.items():
-            if text and kind not in self._kinds_warned_of:
-                self._kinds_warned_of.add(kind)
-                warnings.warn(text, HartreeWarning, stacklevel=4)
-
-    def _statistics(self, sites: pd.DataFrame, names: list[str], is_covered: bool) -> pd.DataFrame:
-        _, b = lines_of(self.parameters, names)
-        statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
-        statistics = statistics.set_index("species").loc[names].reset_index()
-        return statistics.assign(**uncertainty_column(self.parameters, names, is_covered))
-
-
-def _site_table(
-    cell: Structure, names: list[str], codes: np.ndarray, solution: Solution
-) -> pd.DataFrame:
-    x, y, z = cell.positions.T
-    columns = {
-        "site": np.arange(len(codes)),
-        "species": pd.Categorical.from_codes(codes, names),
-        "x": x,
-        "y": y,
-        "z": z,
-        "delta_n": solution.delta_n,
-        "phi": solution.phi,
-    }
-    return pd.DataFrame(columns, copy=False)

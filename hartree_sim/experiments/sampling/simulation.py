@@ -12,6 +12,9 @@ from hartree_sim.ensembles.sampling import Sampling
 from hartree_sim.experiments.sampling.ensemble import Ensemble
 from hartree_sim.experiments.sampling.run import Run
 from hartree_sim.models.interface import AlloyModel
+from hartree_sim.solvers.nonlinear import NONLINEAR_METHODS
+from hartree_sim.storage.builders import system_of
+from hartree_sim.storage.parameter_sources import Source
 from hartree_sim.theory.alloy import Alloys
 
 if TYPE_CHECKING:
@@ -19,18 +22,27 @@ if TYPE_CHECKING:
 
 
 _BYTES_PER_ROW = 100  # at the peak, while the chunks are joined
+# Where whole cells are solved, these make a command's default run take seconds.
+_DEFAULT_SITE_ROWS = 3_000_000
+_FEWEST_CELLS = 8
+_MOST_CELLS = 1000
+
+# Equal to the defaults, but objects of their own, so that ``is`` tells them from stated values.
+_REALIZATIONS: int = type("Default", (int,), {})(defaults.REALIZATIONS)
+_SITES: str = type("Default", (str,), {})(defaults.SITES)
 
 
 def simulate(
-    model: AlloyModel,
-    alloy: Alloys,
-    realizations: int = defaults.REALIZATIONS,
+    model: "AlloyModel | Source",
+    alloy: Alloys | None = None,
+    realizations: int = _REALIZATIONS,
     seed: int = defaults.SEED,
-    sites: str = defaults.SITES,
+    sites: str = _SITES,
     composition: str = defaults.COMPOSITION,
     method: str = defaults.METHOD,
     keep_sites: bool = defaults.KEEP_SITES,
     *,
+    charges: str | None = None,
     radius: float | None = None,
     threads: int | None = None,
     client: "Client | None" = None,
@@ -42,10 +54,12 @@ def simulate(
 
     Parameters
     ----------
-    model : Model or FittedModel
-        The supercell, and the equations that are solved in it.
-    alloy : Alloy or mapping of str to Alloy
-        One alloy, or one for each sublattice. A ``Model`` needs its energies.
+    model : Model or FittedModel; or a formula, or whatever else ``predict`` takes for parameters
+        The supercell, and the equations that are solved in it. Parameters get 15³ cubes of their
+        own lattice, and the command's defaults: all sites, of cells that hold 3 million together.
+    alloy : Alloy or mapping of str to Alloy, optional
+        One alloy, or one for each sublattice. A ``Model`` needs its energies. By default, the
+        parameters' own composition.
     realizations : int
         The number of configurations. The default suits the origin alone; with all sites, far fewer
         give the same precision.
@@ -64,6 +78,8 @@ def simulate(
         takes only "auto".
     keep_sites : bool
         Keep a row for each sampled site, in ``Run.sites``. The statistics do not need them.
+    charges : {"muffin-tin", "bader"}, optional
+        The kind of charge to estimate, as in ``predict``.
     radius : float, optional
         The zone radius of "local", in the cell's unit of length. By default it follows the decay
         length of the Green's function.
@@ -107,6 +123,12 @@ def simulate(
     >>> run.statistics.slope.round(2).tolist(), len(run.sites)
     ([-0.22, -0.22], 100000)
     """
+    is_like_a_command = alloy is None or not isinstance(model, AlloyModel)
+    model, alloy = system_of(model, alloy, charges)
+    if sites is _SITES:
+        sites = "all" if is_like_a_command else defaults.SITES
+    if realizations is _REALIZATIONS:
+        realizations = cells_for_seconds(model) if is_like_a_command else defaults.REALIZATIONS
     sampling = Sampling(
         realizations=realizations,
         seed=seed,
@@ -142,3 +164,10 @@ def simulate(
         tables=ensemble.tables(moments),
         sites=site_table,
     )
+
+
+def cells_for_seconds(model: AlloyModel, method: str = defaults.METHOD) -> int:
+    """How many realizations make a run of seconds, where each is solved whole."""
+    if method.lower() in NONLINEAR_METHODS:
+        return _FEWEST_CELLS
+    return max(_FEWEST_CELLS, min(_MOST_CELLS, _DEFAULT_SITE_ROWS // model.cell.n_sites))

@@ -1,0 +1,225 @@
+"""The steps from a structure to its ``Prediction``, for one frame after another."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hartree_sim import checks, defaults
+from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
+from hartree_sim.display import Progress
+from hartree_sim.elements.estimates import Analysis
+from hartree_sim.errors import HartreeWarning, InputError
+from hartree_sim.experiments.predicting.filling import filled, mixed_cube, repeats_of
+from hartree_sim.experiments.predicting.result import Prediction
+from hartree_sim.experiments.predicting.scatter import RandomCells
+from hartree_sim.experiments.site_tables import describe_sites, in_units
+from hartree_sim.lattice.supercell import Size, layering_warning
+from hartree_sim.solvers.fitted import solve_charges
+from hartree_sim.solvers.flows import FlowSolver, solution_of
+from hartree_sim.solvers.solution import Solution
+from hartree_sim.storage.parameter_sources import Source, parameters_of
+from hartree_sim.structures.boundaries import with_boundaries
+from hartree_sim.structures.boxes import box
+from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
+from hartree_sim.structures.other_libraries import AnyStructure, as_structure
+from hartree_sim.structures.sanity import refuse_impossible
+from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
+from hartree_sim.structures.structure import Structure
+from hartree_sim.theory.fitted.coverage import (
+    composition_warning,
+    is_in_angstrom,
+    structure_warnings,
+)
+from hartree_sim.theory.fitted.parameters import (
+    Parameters,
+    Terms,
+    known_species,
+    lines_of,
+    terms_of,
+    uncertainty_column,
+)
+from hartree_sim.theory.flows.coefficients import Flows, flows_of
+from hartree_sim.theory.flows.coverage import flow_warnings
+from hartree_sim.theory.order.requests import Order, targets_of
+from hartree_sim.units import UNITS
+
+_BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
+
+
+class _Solved(NamedTuple):
+    solution: Solution
+    method: str  # of the Coulomb sum
+    equations: Terms | Flows
+    is_covered: bool  # by the parameters' data
+
+
+@dataclass
+class Predictor:
+    """The options of ``predict``, and what one frame leaves to the next."""
+
+    parameters: Source  # an estimate waits for the first frame
+    charges: str | None = None
+    size: Size | None = None
+    concentrations: dict[str, float] | None = None
+    short_range_order: Order | None = None
+    periodic: str | None = None
+    cutoff: float | None = None
+    cutoffs: Sequence[float] | None = None
+    method: str = defaults.METHOD
+    seed: int = defaults.SEED
+    units: str = defaults.UNITS
+    tol: float = defaults.TOLERANCE
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        self.units = checks.choice("units", self.units, UNITS)
+        self.tol = checks.positive("tol", self.tol)
+        self.method = checks.choice("method", self.method, COULOMB_METHODS)
+        self.seed = checks.whole("seed", self.seed, least=0)
+        self._cutoffs = stated_cutoffs(self.cutoff, self.cutoffs)
+        if self._cutoffs and self.short_range_order:
+            raise InputError(
+                "short_range_order is arranged in the lattice's own shells. Leave the cutoff out."
+            )
+        self._last_charges = np.empty(0)
+        self._kinds_warned_of: set[str] = set()
+        self._texts_warned_of: set[str] = set()
+
+    def predict(
+        self, structure: "AnyStructure | None", analysis: Analysis | None = None
+    ) -> Prediction:
+        """The next frame. ``analysis`` is that of an estimate which was made for it."""
+        if structure is not None and self.concentrations is not None:
+            raise InputError("A structure has its own composition. Leave concentrations out.")
+        given = None if structure is None else as_structure(structure)
+        settings = {
+            "charges": self.charges,
+            "concentrations": self.concentrations,
+            "periodic": self.periodic,
+        }
+        found = parameters_of(self.parameters, settings, given, self._warn_of_text)
+        parameters = self.parameters = found.parameters
+        analysis = analysis or found.analysis
+        if analysis:
+            unit_cell = analysis.neighbourhood.structure
+        else:
+            unit_cell = given or mixed_cube(parameters, self.concentrations)
+            unit_cell = with_boundaries(unit_cell, self.periodic, self._warn_of_text)
+        known_species(parameters, unit_cell.species_names, unit_cell.source)
+        grid = repeats_of(unit_cell, self.size, is_given=given is not None)
+        n_sites = len(unit_cell) * math.prod(grid)
+        job = f"Predicting {n_sites:,} sites"
+        checks.require_memory(_BYTES_PER_SITE * n_sites, job, "Choose a smaller size.")
+
+        if analysis is None or n_sites > len(unit_cell) or self._cutoffs:
+            cell = unit_cell.repeated(grid)
+            refuse_impossible(cell)
+            analysis = Analysis(Neighbourhood(cell, self._cutoffs))
+        neighbourhood = analysis.neighbourhood
+        cell = neighbourhood.structure
+        names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)
+        if neighbourhood.bond_length < SHORTEST_BOND and is_in_angstrom(parameters):
+            refuse_unscaled(unit_cell)
+        is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
+        self._warn_once(
+            ordering=ordering,
+            layering=layering_warning(cell.vectors, grid) if is_random_bulk else None,
+        )
+        solve = self._by_flows if parameters.flows else self._by_equations
+        solved = solve(parameters, analysis, names, codes)
+        solution = solved.solution
+
+        sites = _site_table(cell, names, codes, solution)
+        statistics = _statistics(parameters, sites, names, solved.is_covered)
+        is_random = not unit_cell.is_ordered and not self.short_range_order
+        targets = targets_of(self.short_range_order, names)
+        units = UNITS[self.units]
+        return Prediction(
+            sites=in_units(sites, units).assign(coordination=neighbourhood.coordination),
+            statistics=in_units(statistics, units),
+            electrostatic_energy=float((solution.delta_n * solution.phi).sum()) / 2 / units.energy,
+            method=solved.method,
+            iterations=solution.iterations,
+            residual=solution.residual,
+            units=self.units,
+            _neighbourhood=neighbourhood,
+            _shells=max((target.shell + 1 for target in targets), default=1),
+            _charges=parameters.charges,
+            _random_cells=RandomCells(unit_cell, grid, solved.equations) if is_random else None,
+        )
+
+    def _by_equations(
+        self, parameters: Parameters, analysis: Analysis, names: list[str], codes: np.ndarray
+    ) -> _Solved:
+        """The fitted equations, from the charges of the last frame."""
+        neighbourhood = analysis.neighbourhood
+        uncovered = structure_warnings(parameters, neighbourhood)
+        self._warn_once(shells=neighbourhood.warning(), **uncovered)
+        terms = terms_of(parameters, names)
+        if terms.bond_range:
+            terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
+        start = self._last_charges if len(self._last_charges) == len(codes) else None
+        coulomb = coulomb_of(neighbourhood.structure, self.method)
+        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
+        self._last_charges = solution.delta_n
+        return _Solved(solution, coulomb.method, terms, is_covered=not uncovered)
+
+    def _by_flows(
+        self, parameters: Parameters, analysis: Analysis, names: list[str], codes: np.ndarray
+    ) -> _Solved:
+        """Bader charges. They hold at any composition, and their error bars at one."""
+        assert parameters.flows is not None
+        neighbourhood, by_flows = analysis
+        cell = neighbourhood.structure
+        flows = flows_of(parameters.flows, known_species(parameters, names))
+        if by_flows is None:
+            by_flows = FlowSolver(box(cell), cell.positions, flows).charges(codes)
+        delta_n, surroundings = by_flows
+        uncovered = flow_warnings(parameters.flows, surroundings, neighbourhood)
+        self._warn_once(**uncovered)
+        is_own_alloy = composition_warning(parameters, cell.concentrations) is None
+        coulomb = coulomb_of(cell, self.method)
+        solution = solution_of(coulomb, delta_n)
+        return _Solved(solution, coulomb.method, flows, is_covered=is_own_alloy and not uncovered)
+
+    def _warn_once(self, **warnings_by_kind: str | None) -> None:
+        for kind, text in warnings_by_kind.items():
+            if text and kind not in self._kinds_warned_of:
+                self._kinds_warned_of.add(kind)
+                self._warn_of_text(text)
+
+    def _warn_of_text(self, text: str) -> None:
+        """An estimate and the prediction from it may find the same fault with a structure."""
+        if text not in self._texts_warned_of:
+            self._texts_warned_of.add(text)
+            warnings.warn(text, HartreeWarning, stacklevel=5)
+
+
+def _statistics(
+    parameters: Parameters, sites: pd.DataFrame, names: list[str], is_covered: bool
+) -> pd.DataFrame:
+    _, b = lines_of(parameters, names)
+    statistics = describe_sites(sites, dict(zip(names, -b, strict=True)))
+    statistics = statistics.set_index("species").loc[names].reset_index()
+    return statistics.assign(**uncertainty_column(parameters, names, is_covered))
+
+
+def _site_table(
+    cell: Structure, names: list[str], codes: np.ndarray, solution: Solution
+) -> pd.DataFrame:
+    x, y, z = cell.positions.T
+    columns = {
+        "site": np.arange(len(codes)),
+        "species": pd.Categorical.from_codes(codes, names),
+        "x": x,
+        "y": y,
+        "z": z,
+        "delta_n": solution.delta_n,
+        "phi": solution.phi,
+    }
+    return pd.DataFrame(columns, copy=False)
