@@ -14,10 +14,8 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.coulomb.grids import GridSum, Influence, grid_shape
-from hartree_sim.coulomb.interface import Operator
 from hartree_sim.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.coulomb.short_range import ShortRangeSum
-from hartree_sim.kernels.threads import map_pieces
 from hartree_sim.lattice import geometry
 from hartree_sim.structures.boxes import KEEP_LAST, box, open_directions
 from hartree_sim.structures.structure import Structure
@@ -26,7 +24,7 @@ from hartree_sim.units import E_SQUARED
 ACCURACY = 4e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
 _NEAR = 3.5  # the near part's range in spacings: about 200 neighbours, which balances the FFT
 _OVERSAMPLING = 1.08  # keeps the window's aliasing below that error
-_SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole part than on pieces
+_SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole grid than on pieces
 _COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
 
 
@@ -50,15 +48,17 @@ class MeshCoulomb(ScatteredCoulomb):
         alpha = depth / cutoff
         levels = _levels(structure, alpha, depth)
         _require_memory(len(structure), levels)
-        self.parts: list[Operator] = [ShortRangeSum.ewald(self.clusters, cutoff, alpha)]
-        for vectors, wavenumber, influence in levels:
-            self.parts.append(GridSum(vectors, structure.positions, wavenumber, influence))
+        self.near = ShortRangeSum.ewald(self.clusters, cutoff, alpha)
+        self.grids = [
+            GridSum(vectors, structure.positions, wavenumber, influence)
+            for vectors, wavenumber, influence in levels
+        ]
         self.self_term = -2 * alpha / math.sqrt(math.pi)  # cancels erf(αr)/r at r = 0
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
-        potentials: Iterable[np.ndarray] = (part(charges) for part in self.parts)
+        potentials: Iterable[np.ndarray] = (part(charges) for part in (self.near, *self.grids))
         if self.n_atoms < _SIDE_BY_SIDE:
-            potentials = map_pieces(lambda part: part(charges), self.parts)
+            potentials = self.near.beside(self.grids, charges)
         return E_SQUARED * sum(potentials, self.self_term * charges)
 
 

@@ -1,14 +1,17 @@
 """Sums over the pairs within a cutoff that store no pairs: the near part of Ewald's, for one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from hartree_sim.coulomb.interface import Operator
 from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.short_range import EWALD_DEGREE, ROOT_DEGREE, Columns, find_runs, sum_runs
-from hartree_sim.kernels.threads import map_pieces, over_ranges
+from hartree_sim.kernels.threads import map_pieces
 from hartree_sim.lattice import geometry
 
 _CLUSTERS = 128  # that a thread takes at a time
@@ -82,17 +85,24 @@ class ShortRangeSum:
         return cls(clusters, cutoff, fit)
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        return self.beside([], values)[0]
+
+    def beside(self, others: Sequence[Operator], values: np.ndarray) -> list[np.ndarray]:
+        """This sum, and those of ``others``. Each of them takes a thread, and this fills gaps."""
         columns = self._clusters.columns
         by_slot = np.zeros(len(columns.heights))
         by_slot[self._clusters.slots] = values
         sums = np.empty_like(by_slot)
 
-        def add_up(first: int, _: int) -> None:
-            starts, runs = self._blocks[first // _CLUSTERS]
+        def add_up(block: int) -> None:
+            starts, runs = self._blocks[block]
+            first = block * _CLUSTERS
             sum_runs(columns, first, starts, runs, self._cutoff, self._polynomial, by_slot, sums)
 
-        over_ranges(add_up, len(columns.homes), _CLUSTERS)
-        return sums[self._clusters.slots]
+        tasks: list[Callable[[], Any]] = [partial(other, values) for other in others]
+        tasks += [partial(add_up, block) for block in range(len(self._blocks))]
+        results = map_pieces(lambda task: task(), tasks)
+        return [sums[self._clusters.slots], *results[: len(others)]]
 
     def _runs_from(self, first: int) -> tuple[np.ndarray, np.ndarray]:
         """The lists of ``find_runs`` for one block of clusters."""

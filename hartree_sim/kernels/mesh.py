@@ -61,40 +61,66 @@ def spread_block(
     charges: np.ndarray,
     grid: np.ndarray,
 ) -> None:
-    """Fill one block's planes. No other block writes there, so threads cannot change the sums."""
-    _, ny, nz = grid.shape
-    flat = grid.reshape(-1)
-    corners = windows.corners
+    """Fill one block's planes. No other block writes there, so threads cannot change the sums.
+
+    The planes of a large grid overflow the cache, so they are cleared and filled in one sweep in y.
+    """
+    ny = grid.shape[1]
+    planes = grid[block * WIDTH : (block + 1) * WIDTH]
+    flat = planes.reshape(-1)
     weights = np.empty((3, WIDTH))
     halves = np.empty(2 * WIDTH)
-    first_plane = block * WIDTH
-    flat[first_plane * ny * nz : (first_plane + WIDTH) * ny * nz] = 0
-    block_before = (block - 1) % (len(block_starts) - 1)
-    for source in (block_before, block):
-        for atom in range(block_starts[source], block_starts[source + 1]):
-            _fill_weights(windows, atom, weights)
-            offset = corners[atom, 0] % WIDTH
-            y = corners[atom, 1]
-            z = corners[atom, 2]
-            is_split = z + WIDTH > nz
-            along_z = wrapped_part = load(weights, 2)
+    sources = (block, (block - 1) % (len(block_starts) - 1))
+    next_atoms = np.empty(2, np.int64)
+    for side in range(2):
+        next_atoms[side] = block_starts[sources[side]]
+    for y in range(1 - WIDTH, ny):
+        if y + WIDTH <= ny:  # the last row that a window from y reaches
+            for plane in range(WIDTH):
+                planes[plane, y + WIDTH - 1] = 0
+        for side in range(2):
+            atom = next_atoms[side]
+            while atom < block_starts[sources[side] + 1] and windows.corners[atom, 1] == y:
+                _fill_weights(windows, atom, weights)
+                _spread(windows.corners, atom, side, charges[atom], weights, halves, planes, flat)
+                atom += 1
+            next_atoms[side] = atom
+
+
+@inlined
+def _spread(
+    corners: np.ndarray,
+    atom: int,
+    side: int,
+    charge: float,
+    weights: np.ndarray,
+    halves: np.ndarray,
+    planes: np.ndarray,
+    flat: np.ndarray,
+) -> None:
+    """A window's first planes lie in its atom's block, ``side`` 0, and the others in the next."""
+    _, ny, nz = planes.shape
+    offset = corners[atom, 0] % WIDTH
+    y = corners[atom, 1]
+    z = corners[atom, 2]
+    is_split = z + WIDTH > nz
+    along_z = wrapped_part = load(weights, 2)
+    if is_split:
+        _lay_out(weights, z, nz, halves)
+        along_z = load(halves, 0)
+        wrapped_part = load(halves, 1)
+        z = nz - WIDTH
+    first = WIDTH - offset if side else 0
+    stop = WIDTH if side else WIDTH - offset
+    for i in range(first, stop):
+        plane = (offset + i) % WIDTH * ny
+        in_plane = charge * weights[0, i]
+        for j in range(WIDTH):
+            row = (plane + _wrapped(y + j, ny)) * nz
+            weight = splat(in_plane * weights[1, j])
+            _add_at(flat, row + z, along_z, weight)
             if is_split:
-                _lay_out(weights, z, nz, halves)
-                along_z = load(halves, 0)
-                wrapped_part = load(halves, 1)
-                z = nz - WIDTH
-            # A window's first planes lie in its atom's block, and the others in the next.
-            first = 0 if source == block else WIDTH - offset
-            stop = WIDTH - offset if source == block else WIDTH
-            for i in range(first, stop):
-                plane = (first_plane + (offset + i) % WIDTH) * ny
-                in_plane = charges[atom] * weights[0, i]
-                for j in range(WIDTH):
-                    row = (plane + _wrapped(y + j, ny)) * nz
-                    weight = splat(in_plane * weights[1, j])
-                    _add_at(flat, row + z, along_z, weight)
-                    if is_split:
-                        _add_at(flat, row, wrapped_part, weight)
+                _add_at(flat, row, wrapped_part, weight)
 
 
 @inlined

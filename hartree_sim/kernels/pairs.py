@@ -29,30 +29,48 @@ class PairList(NamedTuple):
 
 
 @kernel
-def sort_into_bins(
-    positions: np.ndarray, inverse: np.ndarray, bins: Bins, order: np.ndarray
+def fill_labels(
+    positions: np.ndarray, inverse: np.ndarray, shape: np.ndarray, labels: np.ndarray
 ) -> None:
-    """Fill ``bins``, whose starts are zeros, by a counting sort into ``order``."""
-    vectors, shape, _, starts, sorted_positions, homes = bins
-    labels = np.empty(len(positions), np.int64)
+    """The number of each atom's bin."""
     for atom in range(len(positions)):
         label = 0
         for axis in range(3):
             fraction = _fraction(positions, atom, inverse, axis)
             label = label * shape[axis] + min(int(fraction * shape[axis]), shape[axis] - 1)
         labels[atom] = label
+
+
+@kernel
+def counting_sort(labels: np.ndarray, starts: np.ndarray, order: np.ndarray) -> None:
+    """Fill ``starts``, which are zeros, and ``order``.
+
+    In a large, shuffled cell every step misses the cache. The loops do nothing else, so that many
+    misses are under way at once.
+    """
+    for label in labels:
         starts[label] += 1
     for label in range(1, len(starts)):
         starts[label] += starts[label - 1]
-
     # Each entry now marks its bin's end, and moves down to the start as the bin is filled.
-    for atom in range(len(positions) - 1, -1, -1):
+    for atom in range(len(labels) - 1, -1, -1):
         starts[labels[atom]] -= 1
-        place = starts[labels[atom]]
-        order[place] = atom
+        order[starts[labels[atom]]] = atom
+
+
+@kernel
+def fill_bins(
+    positions: np.ndarray, inverse: np.ndarray, order: np.ndarray, bins: Bins, start: int, stop: int
+) -> None:
+    """The positions and homes of the places from ``start`` to ``stop``."""
+    vectors, shape, _, _, sorted_positions, homes = bins
+    for place in range(start, stop):  # alone, for the same reason
+        for axis in range(3):
+            sorted_positions[place, axis] = positions[order[place], axis]
+    for place in range(start, stop):
         x = y = z = 0.0
         for axis in range(3):
-            fraction = _fraction(positions, atom, inverse, axis)
+            fraction = _fraction(sorted_positions, place, inverse, axis)
             homes[place, axis] = min(int(fraction * shape[axis]), shape[axis] - 1)
             x += fraction * vectors[axis, 0]
             y += fraction * vectors[axis, 1]

@@ -1,16 +1,26 @@
 """The neighbours of each atom within a distance, in any periodic cell, however small or skewed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hartree_sim import checks
-from hartree_sim.kernels.pairs import Bins, PairList, find_pairs, sort_into_bins, sum_pairs
+from hartree_sim.kernels.pairs import (
+    Bins,
+    PairList,
+    counting_sort,
+    fill_bins,
+    fill_labels,
+    find_pairs,
+    sum_pairs,
+)
 from hartree_sim.kernels.threads import map_pieces, over_ranges
 from hartree_sim.lattice import geometry
 
 _ROWS = 2048  # atoms that a thread searches at a time
+_SORTED_ROWS = 2**15  # and that it sorts into their bins
 _SAMPLE = 1000  # atoms that stand for a large cell
 _FIRST_CUTOFF = 3.0  # Å; any value serves, and this one is usually enough
 _USUAL_NEIGHBOURS = 20  # of an atom; a list that needs more is made again
@@ -62,7 +72,16 @@ class PairSearch:
             homes=np.empty((len(positions), 3), np.int32),
         )
         given = np.require(positions, float, ["C", "W"])  # one type, and so one compilation
-        sort_into_bins(given, np.linalg.inv(vectors), self._bins, self.order)
+        inverse = np.linalg.inv(vectors)
+        labels = np.empty(len(given), np.int32)
+
+        def label(start: int, stop: int) -> None:
+            fill_labels(given[start:stop], inverse, shape, labels[start:stop])
+
+        over_ranges(label, len(given), _SORTED_ROWS)
+        counting_sort(labels, self._bins.starts, self.order)
+        fill = partial(fill_bins, given, inverse, self.order, self._bins)
+        over_ranges(fill, len(given), _SORTED_ROWS)
 
     def pairs_of(self, atoms: np.ndarray, with_separations: bool = False) -> PairList:
         """A row of neighbours for each of ``atoms``."""
@@ -112,6 +131,11 @@ class PairSearch:
 
 def _require_room_for(pairs: int) -> None:
     checks.require_memory(40 * pairs, "The list of neighbours", "Check the units of length.")
+
+
+def spatial_order(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """An order of the atoms in which neighbours lie close together in memory."""
+    return PairSearch(vectors, positions, 2 * _FIRST_CUTOFF).order
 
 
 def count_within(vectors: np.ndarray, positions: np.ndarray, cutoff: float) -> np.ndarray:

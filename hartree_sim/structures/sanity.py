@@ -43,10 +43,12 @@ def refuse_impossible(structure: Structure) -> None:
 
 def _closest_overlap(structure: Structure) -> _Overlap | None:
     """The closest pair, if it is too close. On an ideal lattice, one unit cell tells."""
+    cell = (box(structure), structure.positions)
     if structure.ideal_lattice:
         layout = structure.ideal_lattice.cell.crystal.layout
-        if not count_within(layout.vectors, layout.basis, _CLOSEST_APPROACH).any():
-            return None
+        cell = (layout.vectors, layout.basis)
+    if not count_within(*cell, _CLOSEST_APPROACH).any():  # far cheaper than the list
+        return None
     pairs = pairs_within(box(structure), structure.positions, _CLOSEST_APPROACH)
     if len(pairs.distances) == 0:
         return None

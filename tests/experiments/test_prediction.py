@@ -11,6 +11,7 @@ from tests.systems import (
     RYDBERG,
     TWO_SHELLS,
     assert_close,
+    assert_same_fields,
     brass,
     must_run,
     noise,
@@ -87,3 +88,14 @@ def test_neighbour_terms_solve_their_equations(
     assert result.method == method
     assert_close(result.sites.delta_n, delta_n, tolerance)
     assert_close(result.sites.phi, phi, 10 * tolerance)
+
+
+def test_a_large_cell_is_solved_in_another_order_to_the_same_charges(monkeypatch):
+    frames = [hs.predict("CuAu", size=6).to_atoms()[::-1] for _ in range(2)]
+    for seed, atoms in enumerate(frames):
+        atoms.rattle(0.05, seed=seed)
+    expected = list(hs.predict_frames("CuAu", frames))[-1]
+    monkeypatch.setattr("hartree_sim.experiments.predicting.predictor._FITS_THE_CACHE", 0)
+    reordered = list(hs.predict_frames("CuAu", frames))[-1]
+    assert_same_fields(reordered.sites, expected.sites, 1e-6)
+    assert reordered.iterations == expected.iterations

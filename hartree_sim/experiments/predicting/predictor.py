@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from hartree_sim.structures.boundaries import with_boundaries
 from hartree_sim.structures.boxes import box
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, stated_cutoffs
 from hartree_sim.structures.other_libraries import AnyStructure, as_structure
+from hartree_sim.structures.pairs import spatial_order
 from hartree_sim.structures.sanity import refuse_impossible
 from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
 from hartree_sim.structures.structure import Structure
@@ -49,6 +50,7 @@ from hartree_sim.theory.order.requests import Order, targets_of
 from hartree_sim.units import UNITS
 
 _BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
+_FITS_THE_CACHE = 200_000  # atoms
 
 
 class _Solved(NamedTuple):
@@ -163,9 +165,11 @@ class Predictor:
         terms = terms_of(parameters, names)
         if terms.bond_range:
             terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
-        start = self._last_charges if len(self._last_charges) == len(codes) else None
-        coulomb = coulomb_of(neighbourhood.structure, self.method)
-        solution = solve_charges(coulomb, terms, codes, self.tol, start, self.progress)
+        cell, order, back = _in_spatial_order(neighbourhood.structure)
+        start = self._last_charges[order] if len(self._last_charges) == len(codes) else None
+        coulomb = coulomb_of(cell, self.method)
+        solution = solve_charges(coulomb, terms, codes[order], self.tol, start, self.progress)
+        solution = Solution(solution.delta_n[back], solution.phi[back], solution.history)
         self._last_charges = solution.delta_n
         return _Solved(solution, coulomb.method, terms, is_covered=not uncovered)
 
@@ -198,6 +202,16 @@ class Predictor:
         if text not in self._texts_warned_of:
             self._texts_warned_of.add(text)
             warnings.warn(text, HartreeWarning, stacklevel=5)
+
+
+def _in_spatial_order(cell: Structure) -> tuple[Structure, np.ndarray | slice, np.ndarray | slice]:
+    """The sorted cell, its order, and the way back. Each iteration would sort a large one anew."""
+    if len(cell) <= _FITS_THE_CACHE or cell.ideal_lattice:
+        return cell, slice(None), slice(None)
+    order = spatial_order(box(cell), cell.positions)
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    return replace(cell, positions=cell.positions[order], kinds=cell.kinds[order]), order, back
 
 
 def _statistics(
