@@ -1,4 +1,4 @@
-"""Run every example of the README and docs in an empty folder, against the installed package.
+"""Run every example of the named pages, each page in an empty folder.
 
 A page's Python blocks share one namespace. Of shell blocks, the ``hartree-sim`` lines run. A block
 after ``<!-- needs PATH -->`` runs beside the third-party samples in that folder, if they are
@@ -11,11 +11,15 @@ import os
 import re
 import shlex
 import subprocess
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from typer.testing import CliRunner
+
+from hartree_sim.cli.app import app
+
 SAMPLES = Path(os.environ.get("HARTREE_SIM_PUBLIC_DATA", "absent")).resolve()
 BLOCK = re.compile(r"(?:<!-- needs ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
@@ -37,8 +41,17 @@ def run_page(page: Path) -> None:
             Path(code.split()[1]).write_text(code, encoding="utf-8")
         elif language == "sh":
             for command in re.findall(r"hartree-sim .*", code.replace("\\\n", "")):
-                arguments = shlex.split(command, comments=True)
-                subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
+                run_command(shlex.split(command, comments=True), as_process=page.stem == "README")
+
+
+def run_command(words: list[str], as_process: bool) -> None:
+    """Most commands run in this process, since their imports would take longer than they do."""
+    if as_process:
+        subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
+        return
+    result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+    if result.exit_code:
+        raise RuntimeError(f"{shlex.join(words)} failed:\n{result.output}")
 
 
 def check_page(page: Path) -> str:
@@ -48,7 +61,7 @@ def check_page(page: Path) -> str:
 
 
 if __name__ == "__main__":
-    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-    with ProcessPoolExecutor(2) as pool:  # most of a page's time is one core's start-up
+    pages = [Path(name).resolve() for name in sys.argv[1:]]
+    with ProcessPoolExecutor(2) as pool:
         for line in pool.map(check_page, pages):
             print(line, flush=True)

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import ase.io
 import numpy as np
-from ratios import medians, row, seconds
+from timing import medians, row, seconds, sized
 
 import hartree_sim as hs
 
 IMPORTS = "import numba, pandas, scipy.fft, pyarrow.parquet, matplotlib.figure"
-SOLVE = "import hartree_sim as hs; hs.predict(hs.load_parameters('AuPd'), size=63)"
+SIZE = sized(63, 3)  # cubes, for a million atoms
+SOLVE = f"import hartree_sim as hs; hs.predict('AuPd', size={SIZE})"
 
 
 def python(folder: str, *arguments: str) -> Callable[[], object]:
@@ -26,7 +27,12 @@ def python(folder: str, *arguments: str) -> Callable[[], object]:
     }
     command = [sys.executable, *arguments]
     return partial(
-        subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True
+        subprocess.run,
+        command,
+        cwd=folder,
+        env=sized(environment, None),
+        check=True,
+        capture_output=True,
     )
 
 
@@ -35,24 +41,18 @@ def commands() -> Iterator[list[str]]:
         run = partial(python, folder, "-m", "hartree_sim")
         script = partial(python, folder, "-c")
         paper = run("simulate", "paper")
-        large = run("predict", "AuPd", "--size", "63")
+        large = run("predict", "AuPd", "--size", str(SIZE))
         first = seconds(paper)
         imports, again = medians(script(IMPORTS), paper, repeats=15)
-        yield row(
-            "importing five libraries", "the README's job", [imports, again], "s", 1.7, at_most=True
-        )
-        yield row(
-            "importing five libraries", "its first run, compiling", [imports, first], "s", None
-        )
+        yield row("importing five libraries", "the README's job", [imports, again], "s")
+        yield row("importing five libraries", "its first run, compiling", [imports, first], "s")
         large()
         times = medians(script(SOLVE), large, repeats=3)
-        yield row(
-            "solving 10⁶ sites in a script", "`predict AuPd --size 63`", times, "s", 2, at_most=True
-        )
+        yield row("solving 10⁶ sites in a script", "`predict AuPd --size 63`", times, "s")
 
 
 def reading() -> Iterator[list[str]]:
-    atoms = hs.predict(hs.load_parameters("AuPd"), size=63).to_atoms()
+    atoms = hs.predict("AuPd", size=SIZE).to_atoms()
     atoms = ase.Atoms(np.sort(atoms.numbers), atoms.positions, cell=atoms.cell, pbc=True)
     atoms.rattle(0.05)
     with tempfile.TemporaryDirectory() as folder:
@@ -66,7 +66,6 @@ def reading() -> Iterator[list[str]]:
                 "`ase.io.read`",
                 medians(ours, theirs, repeats=3),
                 "s",
-                3,
             )
 
 

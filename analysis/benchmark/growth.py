@@ -86,7 +86,7 @@ def growth() -> Iterator[list[str]]:
         *((f"`local`, sc {n}³ ({n**3:,} sites)", _local, n, "sc") for n in (20, 44)),
         ("`local`, fcc 15³ (13,500 sites)", _local, 15, "fcc"),
         ("`predict`, 1,000,188 shuffled fcc sites", _predict, 63, 0.0),
-        *((f"`predict`, {4 * n**3:,} displaced atoms", _predict, n, 0.05) for n in (16, 30, 63)),
+        *((f"`predict`, {4 * n**3:,} displaced atoms", _predict, n, 0.05) for n in (16, 30)),
         ("`realization` with α = −0.1, fcc 63³", _arrange, 63),
         *((f"`fit`, {4 * n**3:,} atoms of four species", _fit, n) for n in (6, 15)),
         *((f"`simulate_to`, 10^{n} realizations", _stream, n) for n in (6, 7, 8)),
@@ -96,8 +96,10 @@ def growth() -> Iterator[list[str]]:
 
 
 def largest() -> Iterator[list[str]]:
-    size = 136
-    yield [f"`predict`, {4 * size**3:,} displaced atoms", *_in_own_process([_predict, size, 0.05])]
+    """The smaller cell runs before and after, since the host's speed drifts."""
+    for size in (63, 136, 63):
+        figures = _in_own_process([_predict, size, 0.05])
+        yield [f"`predict`, {4 * size**3:,} displaced atoms", *figures]
 
 
 def start_up() -> Iterator[list[str]]:

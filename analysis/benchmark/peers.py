@@ -5,19 +5,27 @@ Ensemble peers run as two workers of one thread each, on planned, cache-sized ba
 core differs from ours. Without it they are NumPy, as a user would write them.
 """
 
+import math
+
 import numba
 import numpy as np
-import pyfftw
 import scipy.fft
 from scipy.integrate import quad_vec
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import erfc
 
 import hartree_sim as hs
+from hartree_sim.kernels.lanes import lane_array
 from hartree_sim.theory.fitted.parameters import terms_of
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 
 compiled = numba.njit(nogil=True, fastmath=True)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """They start on a cache line, as vector instructions want."""
+    size = math.prod(shape)
+    return lane_array(size // 4 + 1).reshape(-1).view(dtype)[:size].reshape(shape)
 
 
 def impulse_responses(model: hs.Model) -> np.ndarray:
@@ -88,7 +96,7 @@ class Peer:
         self.compiled_glue = compiled_glue
         self.batch = batch
         self.random = np.random.Generator(np.random.SFC64(0))
-        self.epsilon = pyfftw.zeros_aligned((batch, model.cell.n_sites))
+        self.epsilon = aligned_zeros((batch, model.cell.n_sites))
 
     def draw(self) -> None:
         words = self.random.bit_generator.random_raw(self.epsilon.size // 64 + 1)
@@ -156,7 +164,7 @@ class ScipyTransform(Peer):
         spectra = scipy.fft.rfftn(kernels, axes=self.axes, norm="forward")
         self.blocks = np.ascontiguousarray(spectra).reshape(2, self.atoms, self.atoms, -1)
         self.source = self.epsilon.reshape(batch, self.atoms, *self.grid)
-        self.products = pyfftw.zeros_aligned((2, batch, *spectra.shape[2:]), complex)
+        self.products = aligned_zeros((2, batch, *spectra.shape[2:]), complex)
 
     def forward(self) -> np.ndarray:
         return scipy.fft.rfftn(self.source, axes=self.axes)
@@ -183,9 +191,11 @@ class ScipyTransform(Peer):
 
 class FftwTransform(ScipyTransform):
     def __init__(self, model: hs.Model, batch: int, compiled_glue: bool) -> None:
+        import pyfftw
+
         super().__init__(model, batch, compiled_glue)
-        spectrum = pyfftw.zeros_aligned(self.products.shape[1:], complex)
-        results = pyfftw.zeros_aligned((2, *self.source.shape))
+        spectrum = aligned_zeros(self.products.shape[1:], complex)
+        results = aligned_zeros((2, *self.source.shape))
         effort = ("FFTW_PATIENT" if model.cell.n_sites < 10**5 else "FFTW_MEASURE",)
         self.to_spectrum = pyfftw.FFTW(self.source, spectrum, self.axes, "FFTW_FORWARD", effort)
         self.to_sites = pyfftw.FFTW(self.products, results, self.axes, "FFTW_BACKWARD", effort)

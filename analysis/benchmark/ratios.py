@@ -2,16 +2,16 @@
 
 import itertools
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from statistics import median
 
 import ase.build
 import numpy as np
 import peers
 from threadpoolctl import threadpool_limits
+from timing import REPEATS, medians, row, seconds, sized
 
 import hartree_sim as hs
 from hartree_sim.coulomb.matrix import MatrixCoulomb
@@ -23,42 +23,12 @@ from hartree_sim.structures.other_libraries import as_structure
 from hartree_sim.theory.alloy import SpeciesTable
 
 THREADS = 2
-REPEATS = 7
-SECONDS = 0.6
+SECONDS = sized(0.6, 0)
 BINARY = hs.Alloy({"A": 0.5, "B": 0.5}, {"A": 1, "B": -1})
 QUATERNARY = hs.Alloy(
     dict(zip("ABCD", peers.OriginChoice.shares, strict=True)),
     dict(zip("ABCD", peers.OriginChoice.energies, strict=True)),
 )
-
-
-def seconds(job: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
-
-
-def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
-    """The jobs take turns, so that a busy moment hurts them alike."""
-    rounds = [[seconds(job) for job in jobs] for _ in range(repeats)]
-    return [median(times) for times in zip(*rounds, strict=True)]
-
-
-def row(
-    job: str,
-    peer: str,
-    times: Sequence[float],
-    unit: str,
-    target: float | None,
-    at_most: bool = False,
-) -> list[str]:
-    """``times`` are ours, the peer's, and for an ensemble the peer's with NumPy glue."""
-    scale = {"s": 1, "ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
-    ours, theirs = (f"{float(f'{scale * value:.3g}'):g} {unit}" for value in times[:2])
-    ratio, *easier = (f"{value / times[0]:.3g}×" for value in times[1:])
-    is_missed = bool(target and (times[1] / times[0] >= target) == at_most)
-    goal = f"{'≤ ' * at_most}{target:g}×{', missed' * is_missed}" if target else ""
-    return [job, peer, ours, theirs, ratio, goal, "".join(easier)]
 
 
 def peer_job(workers: list[peers.Peer], duration: float) -> tuple[Callable[[], None], int]:
@@ -92,7 +62,7 @@ def against_peer(
                 fields = workers[0].fields_of(check.realization(0).epsilon.to_numpy())
                 expected = check.sites[["delta_n", "phi"]]
                 np.testing.assert_allclose(fields.T, expected, rtol=0, atol=1e-12)
-                job, count = peer_job(workers, 0.1)
+                job, count = peer_job(workers, SECONDS / 6)
                 trials.append((min(seconds(job) for _ in range(2)) / count, workers))
             job, count = peer_job(min(trials, key=lambda trial: trial[0])[1], SECONDS)
             jobs.append(job)
@@ -101,45 +71,47 @@ def against_peer(
 
 
 def origin() -> Iterator[list[str]]:
-    model = hs.Model(hs.Supercell("sc", 15))
+    model = hs.Model(hs.Supercell("sc", sized(15, 3)))
     batches = [8, 16, 64, 256]
-    times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=2**23)
-    yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs", None)
-    times = against_peer(model, QUATERNARY, peers.OriginChoice, batches, realizations=2**20)
-    yield row("origin, four unequal species", "NumPy `choice`, BLAS", times, "µs", None)
+    times = against_peer(model, BINARY, peers.OriginProduct, batches, realizations=sized(2**23, 8))
+    yield row("origin, equiatomic binary", "NumPy bits, BLAS", times, "µs")
+    times = against_peer(
+        model, QUATERNARY, peers.OriginChoice, batches, realizations=sized(2**20, 8)
+    )
+    yield row("origin, four unequal species", "NumPy `choice`, BLAS", times, "µs")
 
 
 def all_sites() -> Iterator[list[str]]:
     fftw = ("pyFFTW", peers.FftwTransform)
     scipy = ("scipy.fft", peers.ScipyTransform)
-    for lattice, size, method, (name, peer), batches, realizations, target in (
-        ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13, 5),
-        ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16, 1.8),
-        ("sc", 16, "auto", fftw, [1, 4, 16, 64], 2**16, 1.8),
-        ("sc", 64, "auto", fftw, [1, 2], 2**9, 1.5),
-        ("sc", 128, "auto", fftw, [1], 2**7, 1.5),
-        ("bcc", 16, "auto", scipy, [1, 4, 16, 64], 2**15, 1.5),
-        ("fcc", 15, "auto", scipy, [1, 4, 16], 2**14, 1.5),
+    for lattice, size, method, (name, peer), batches, realizations in (
+        ("sc", 15, "direct", ("dense BLAS", peers.DenseProduct), [256, 1024], 2**13),
+        ("bcc", 16, "auto", scipy, [1, 4, 16, 64], 2**15),
+        ("fcc", 15, "auto", scipy, [1, 4, 16], 2**14),
+        ("sc", 15, "auto", fftw, [1, 4, 16, 64], 2**16),
+        ("sc", 16, "auto", fftw, [1, 4, 16, 64], 2**16),
+        ("sc", 64, "auto", fftw, [1, 2], 2**9),
+        ("sc", 128, "auto", fftw, [1], 2**7),
     ):
-        model = hs.Model(hs.Supercell(lattice, size))
-        options = {"realizations": realizations, "sites": "all", "method": method}
+        model = hs.Model(hs.Supercell(lattice, sized(size, 3)))
+        options = {"realizations": sized(realizations, 8), "sites": "all", "method": method}
         times = against_peer(model, BINARY, peer, batches, **options) / model.cell.n_sites
-        yield row(f"all sites, `{method}`, {lattice} {size}³", name, times, "ns", target)
+        yield row(f"all sites, `{method}`, {lattice} {size}³", name, times, "ns")
 
 
 def prime_edge() -> Iterator[list[str]]:
-    models = [hs.Model(hs.Supercell("sc", size)) for size in (60, 61)]
+    models = [hs.Model(hs.Supercell("sc", size)) for size in sized((60, 61), (3, 3))]
     options = {"realizations": 2**9, "sites": "all", "keep_sites": False, "threads": THREADS}
     times = medians(*(lambda m=m: hs.simulate(m, BINARY, **options) for m in models))
     times = np.divide(times, [2**9 * model.cell.n_sites for model in models])
-    yield row("all sites, sc 60³", "the prime edge 61³", times, "ns", 2, at_most=True)
+    yield row("all sites, sc 60³", "the prime edge 61³", times, "ns")
 
 
 def fitted() -> Iterator[list[str]]:
     brass = hs.load_parameters("CuZn")
-    model = hs.FittedModel(brass.supercell(16), brass)
+    model = hs.FittedModel(brass.supercell(sized(16, 3)), brass)
     alloy = hs.Alloy(brass.concentrations)
-    band = hs.Model(hs.Supercell("bcc", 16))
+    band = hs.Model(hs.Supercell("bcc", sized(16, 3)))
     options = {"sites": "all", "keep_sites": False}
     workers = [peers.ScipyGradients(model, model.engine.lattice) for _ in range(THREADS)]
     check = hs.simulate(model, alloy, 1, sites="all").sites
@@ -154,8 +126,8 @@ def fitted() -> Iterator[list[str]]:
             lambda: hs.simulate(band, BINARY, 2**15, threads=THREADS, **options),
         )
     ours, theirs, linear = np.array(times) / [2**12, count, 2**15] / model.cell.n_sites
-    yield row("fitted CuZn, all sites, bcc 16³", "SciPy CG on scipy.fft", [ours, theirs], "ns", 10)
-    yield row("band model, the same cell", "fitted CuZn", [linear, ours], "ns", 12, at_most=True)
+    yield row("fitted CuZn, all sites, bcc 16³", "SciPy CG on scipy.fft", [ours, theirs], "ns")
+    yield row("band model, the same cell", "fitted CuZn", [linear, ours], "ns")
 
 
 def response() -> Iterator[list[str]]:
@@ -173,7 +145,7 @@ def response() -> Iterator[list[str]]:
         lambda: peers.paper_recipe(15, model.mu, model.eta),
         repeats=25,
     )
-    yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms", None)
+    yield row("`model.response()`, 15³", "the paper's recipe", [many / 20, theirs], "ms")
 
 
 def mesh() -> Iterator[list[str]]:
@@ -181,7 +153,7 @@ def mesh() -> Iterator[list[str]]:
     from pppm import Pppm
 
     gold = hs.load_parameters("CuAu")
-    atoms = hs.predict(gold, size=10).to_atoms()
+    atoms = hs.predict(gold, size=sized(10, 6)).to_atoms()
     atoms.rattle(0.08)
     structure = as_structure(atoms)
     sites = hs.predict(gold, atoms).sites
@@ -197,7 +169,7 @@ def mesh() -> Iterator[list[str]]:
         data = Path(folder, "charges.data")
         write_lammps_data(data, structure, sites.species.array, -charges)
         settings = itertools.product((8, 9, 10, 11), (3.55, 3.7), (48, 54, 60))
-        trials = [Pppm(data, *setting) for setting in settings]
+        trials = [Pppm(data, *setting) for setting in sized(list(settings), [(11, 3.9, 48)])]
         errors = [error(2 * peer.energies / charges) for peer in trials]
         own = error(ours(charges))
         fair = [
@@ -206,9 +178,7 @@ def mesh() -> Iterator[list[str]]:
         _, theirs, peer = min(fair, key=lambda trial: trial[0])
         rounds = [(seconds(lambda: ours(charges)), peer.seconds_per_step()) for _ in range(REPEATS)]
     job = f"potential of {len(atoms):,} displaced atoms, one core, to {own:.1e} eV"
-    yield row(
-        job, f"LAMMPS PPPM, to {theirs:.1e} eV", np.median(rounds, axis=0) / len(atoms), "µs", 3
-    )
+    yield row(job, f"LAMMPS PPPM, to {theirs:.1e} eV", np.median(rounds, axis=0) / len(atoms), "µs")
 
 
 def frames() -> Iterator[list[str]]:
@@ -216,28 +186,39 @@ def frames() -> Iterator[list[str]]:
     from qeq import ChargeEquilibration
 
     gold = hs.load_parameters("CuAu")
-    ideal = hs.predict(gold, size=14)
-    snapshots = [ideal.to_atoms() for _ in range(6)]
+    ideal = hs.predict(gold, size=sized(14, 6))
+    snapshots = [ideal.to_atoms() for _ in range(sized(6, 2))]
     for seed, atoms in enumerate(snapshots):
         atoms.rattle(0.08, seed=seed)
+    bader = hs.estimate(snapshots[0], charges="bader")
     with tempfile.TemporaryDirectory() as folder:
         peer = ChargeEquilibration(ideal, gold, Path(folder))
-    *_, last = hs.predict_frames(gold, snapshots)
-    # The peer solves other equations, so only the pattern of its charges can be compared.
-    assert np.corrcoef(-peer.charges(snapshots[-1]), last.sites.delta_n)[0, 1] > 0.95
-    times = medians(
-        lambda: [frame.sites for frame in hs.predict_frames(gold, snapshots)],
+
+    def last_charges(parameters: hs.Parameters) -> np.ndarray:
+        return [frame.sites for frame in hs.predict_frames(parameters, snapshots)][-1].delta_n
+
+    # The peer solves other equations, so only the pattern of its charges can be compared. Bader's
+    # have the other sign in this alloy.
+    pattern = -peer.charges(snapshots[-1])
+    assert np.corrcoef(pattern, last_charges(gold))[0, 1] > 0.95
+    assert np.corrcoef(pattern, last_charges(bader))[0, 1] < -0.95
+    solved, by_flows, theirs = medians(
+        partial(last_charges, gold),
+        partial(last_charges, bader),
         lambda: [peer.charges(atoms) for atoms in snapshots],
         repeats=5,
     )
-    job = f"a frame of {len(ideal.sites):,} displaced atoms"
-    yield row(job, "LAMMPS `fix qeq/point`, one core", np.divide(times, len(snapshots)), "ms", 2)
+    for kind, ours in (("solved", solved), ("Bader charges", by_flows)):
+        job = f"a frame of {len(ideal.sites):,} displaced atoms, {kind}"
+        times = np.divide([ours, theirs], len(snapshots))
+        yield row(job, "LAMMPS `fix qeq/point`, one core", times, "ms")
 
 
 def screen() -> Iterator[list[str]]:
     """The loop is timed on a sample of the alloys, on one thread as a user would write it."""
-    table = hs.screen()
-    sample = table.sample(100, random_state=0)
+    whole = partial(hs.screen, n_species=sized(5, 2))
+    table = whole()
+    sample = table.sample(sized(100, 2), random_state=0)
 
     def std_delta_n(formula: str) -> float:
         parameters = hs.estimate(formula)
@@ -246,9 +227,9 @@ def screen() -> Iterator[list[str]]:
         return overall.var_delta_n[0] ** 0.5
 
     np.testing.assert_allclose(sample.alloy.map(std_delta_n), sample.std_delta_n, rtol=1e-8)
-    times = medians(hs.screen, lambda: sample.alloy.map(std_delta_n), repeats=5)
+    times = medians(whole, lambda: sample.alloy.map(std_delta_n), repeats=5)
     times = np.divide(times, [len(table), len(sample)])
-    yield row(f"an alloy in a screen of {len(table):,}", "`closed_form`, 8³", times, "µs", 100)
+    yield row(f"an alloy in a screen of {len(table):,}", "`closed_form`, 8³", times, "µs")
 
 
 def swaps() -> Iterator[list[str]]:
@@ -268,23 +249,23 @@ def swaps() -> Iterator[list[str]]:
     calculator = ClusterExpansionCalculator(atoms, expansion)
     quiet = {"ensemble_data_write_interval": 10**9, "trajectory_write_interval": 10**9}
     theirs = CanonicalEnsemble(atoms, calculator, 1000, **quiet)
-    steps = 5000
-    cells = 400
+    steps = sized(5000, 10)
+    cells = sized(400, 1)
     times = medians(lambda: [ours.draw(i) for i in range(cells)], lambda: theirs.run(steps))
     tries = [cells * ours.schedule.sweeps * cell.n_sites / 2, steps]
-    yield row("a swap, bcc 8³, one core", "icet's mchammer", np.divide(times, tries), "µs", 300)
+    yield row("a swap, bcc 8³, one core", "icet's mchammer", np.divide(times, tries), "µs")
 
 
 def threads() -> Iterator[list[str]]:
     model = hs.Model(hs.Supercell("sc", 15))
     for sites, realizations, unit, count in (
-        ("origin", 2**24, "µs", 1),
-        ("all", 2**17, "ns", 3375),
+        ("origin", sized(2**24, 8), "µs", 1),
+        ("all", sized(2**17, 8), "ns", model.cell.n_sites),
     ):
         options = {"realizations": realizations, "sites": sites, "keep_sites": False}
         jobs = (lambda n=n, o=options: hs.simulate(model, BINARY, threads=n, **o) for n in (2, 1))
         times = np.array(medians(*jobs)) / realizations / count
-        yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit, 1.8)
+        yield row(f"two threads, `sites={sites}`, 15³", "one thread", times, unit)
 
 
 JOBS = (origin, all_sites, prime_edge, fitted, response, mesh, frames, screen, swaps, threads)
