@@ -33,9 +33,9 @@ from hartree_sim.theory.fitted.many_alloys import coulomb_unit
 
 app = new_app()
 
-_EARLIER_CELLS = ("CoCrFeNi_108", "CoNi_108", "CuZn_54", "CuAu_108")
+_PRESET_CELLS = ("CoCrFeNi_108", "CoNi_108", "CuZn_54", "CuAu_108")
 _PUBLIC_RUNS = ("AuPd_fcc64", "CuZn_bcc16")
-_SMALL_CELLS = ("test", "second")  # how the names in the two test sets begin
+_SMALL_CELLS = ("test", "second")  # how the names of the small test cells begin
 
 
 @app.command()
@@ -119,8 +119,8 @@ def _learning_curve(
 
 
 def _other_cells(must_runs: Path | None) -> Iterator[Atoms]:
-    """Our earlier cells, and any of the runs of MuST's developers."""
-    for name in _EARLIER_CELLS:
+    """The presets' cells, and any of the runs of MuST's developers."""
+    for name in _PRESET_CELLS:
         cell = ase.io.read(DATA / "dft" / f"{name}.xyz")
         cell.info["name"] = name
         yield cell

@@ -117,6 +117,7 @@ def _has_named(
         va="bottom" if up > 0 else "top",
         fontsize=9,
         in_layout=False,
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
     )
     room = text.get_window_extent().padded(2)
     is_inside = all(axes.bbox.contains(*each) for each in room.corners())
