@@ -16,7 +16,7 @@ from hartree_sim.kernels.flows import REACH
 from hartree_sim.theory.flows.coefficients import bond_weight, multipoles
 
 FOLDER = FOLDERS["bader"]
-FITTED_CELLS = 195  # the first of the plan; the data set may run ahead of the table
+FITTED_CELLS = 380  # the first of the plan; the data set may run ahead of the table
 ELEMENTS = tuple(WITH_SILICON)
 _VOLUMES = np.array([metal.volume for metal in WITH_SILICON.values()])
 # Of spheres that touch on fcc. They are rounded here, so that the table's file holds them exactly.

@@ -29,6 +29,7 @@ _FIRST_WIDTHS = {
 }
 # About Pauling's values. These are never tuned, since the terms in x could make up for any scale.
 _CHI_WIDTHS = {("chi", "smooth"): 0.4, ("chi", "own"): 0.15}
+_SMALL = {"f_m": 10, "f_s": 3, "f_sx": 3}  # these variables are small, and so start wider
 _NOISE = 4  # times that of the muffin-tin table, to begin with
 _STEPS = 12
 _TUNING_ROUNDS = 14
@@ -63,7 +64,11 @@ def fit_flows(cells: Sequence[BaderCell], widths: Widths) -> FlowFit:
 
 def tune_widths(cells: Sequence[BaderCell]) -> Widths:
     """The widths of the priors and of the noise that make the cells most likely."""
-    widths = {(c, part): width for c in FLOW_COLUMNS for part, width in _FIRST_WIDTHS.items()}
+    widths = {
+        (column, part): _SMALL.get(column, 1) * width
+        for column in FLOW_COLUMNS
+        for part, width in _FIRST_WIDTHS.items()
+    }
     widths |= {name: _NOISE * width for name, width in CHARGE_NOISE.items()} | _CHI_WIDTHS
     step = np.zeros(LAYOUT.size)
     for number in range(_TUNING_ROUNDS):

@@ -9,7 +9,7 @@ from hartree_sim.kernels.compiler import inlined, kernel
 from hartree_sim.kernels.pairs import PairList
 
 # What the coefficients of a pair multiply in (B3). u stands for u − 1, and r for ρ − 1.
-MONOMIALS = ("1", "u", "r", "s", "x", "d", "o", "xx", "sx")
+MONOMIALS = ("1", "u", "r", "s", "x", "m", "d", "o", "xx", "sx", "ro")
 STEP_FROM = 1.05  # in u
 REACH = 1.3
 POWER = 4
@@ -58,6 +58,8 @@ def fill_flows(
     bonds = np.empty(longest_row, np.int64)
     stretch = np.empty(longest_row)
     w = np.empty(longest_row)
+    d = np.empty(longest_row)
+    o = np.empty(longest_row)
     directions = np.empty((longest_row, 3))
 
     for row in range(len(pairs.starts) - 1):
@@ -83,10 +85,15 @@ def fill_flows(
         surroundings[first + row, 0] = rho
         surroundings[first + row, 1] = least
 
+        m = 0.0
+        for j in range(count):
+            d[j], o[j] = _multipoles(directions, w, count, j)
+            m += w[j] * d[j]
+
+        r = rho - 1
         for j in range(count):
             other = species[pairs.partners[bonds[j]]]
-            d, o = _multipoles(directions, w, count, j)
-            monomials = (1.0, stretch[j], rho - 1, s, x, d, o, x * x, s * x)
+            monomials = (1.0, stretch[j], r, s, x, m, d[j], o[j], x * x, s * x, r * o[j])
             total = 0.0
             for number in range(len(monomials)):
                 total += t[own, other, number] * monomials[number]

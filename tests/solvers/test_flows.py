@@ -60,6 +60,7 @@ def by_the_equations(atoms, species):
             "r": w.sum() - 1,
             "s": w @ (u - 1),
             "x": w @ (FLOWS.chi[species[i]] - FLOWS.chi[species[j]]),
+            "m": np.sum((w @ directions) ** 2),
             "d": eval_legendre(1, cosines) @ w,
             "o": eval_legendre(3, cosines) @ w,
         }

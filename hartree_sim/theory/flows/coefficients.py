@@ -38,7 +38,7 @@ def bond_weight(u: np.ndarray) -> np.ndarray:
 
 
 def multipoles(i: np.ndarray, w: np.ndarray, directions: np.ndarray) -> dict[str, np.ndarray]:
-    """d and o of (B2), for bonds that leave the atoms ``i`` in these ``directions`` (bonds, 3)."""
+    """m, d and o of (B2), for bonds that leave the atoms ``i`` in ``directions`` (bonds, 3)."""
     d = np.zeros(len(i))
     o = np.zeros(len(i))
     for atom in np.unique(i):
@@ -46,7 +46,7 @@ def multipoles(i: np.ndarray, w: np.ndarray, directions: np.ndarray) -> dict[str
         cosines = directions[bonds] @ directions[bonds].T
         d[bonds] = cosines @ w[bonds]
         o[bonds] = (5 * cosines**3 - 3 * cosines) / 2 @ w[bonds]
-    return {"d": d, "o": o}
+    return {"m": np.bincount(i, w * d)[i], "d": d, "o": o}
 
 
 def flows_in(by_element: Mapping[str, Any], by_pair: Mapping[str, Any]) -> Flows:

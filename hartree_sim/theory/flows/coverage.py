@@ -37,8 +37,9 @@ def flow_warnings(
         texts["silicon"] = silicon
     loosest, densest = range_in(excerpt, "rho")
     closest, _ = range_in(excerpt, "u")
+    below = min(_MARGIN["rho"], loosest / (2 * _FAR))  # so that an atom with no bond is far out
     excesses = {
-        "have fewer neighbours": (loosest - rho) / _MARGIN["rho"],
+        "have fewer neighbours": (loosest - rho) / below,
         "are more crowded": (rho - densest) / _MARGIN["rho"],
         "have a shorter bond": (closest - least_u) / _MARGIN["u"],
     }

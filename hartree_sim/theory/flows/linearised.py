@@ -4,7 +4,7 @@ Averaged over all other sites, an atom's charge has a mean, and a part from each
 second neighbours. The flows give these in closed form, (B5) to (B7). Terms b, s and s₂ are then
 chosen so that the fitted equations give the same, (B8), and their closed form does the rest.
 
-The axes of arrays are alloy, shell, α, β, and last the surroundings r, s, x, d and o.
+The axes of arrays are alloy, shell, α, β, and last the surroundings r, s, x, m, d and o.
 """
 
 import itertools
@@ -22,8 +22,8 @@ HARDNESS = 2.0
 _PRIMITIVE = {"fcc": 1 - np.eye(3), "bcc": 1 - 2 * np.eye(3)}
 _SHELLS = 3  # no bond reaches further, even between the largest atoms among the smallest
 _MATCHED = 2  # the shells that the fitted equations have
-_DEGREES = np.array([0, 0, 0, 1, 3])  # of the Legendre polynomial in each of the surroundings
-_S, _X = 1, 2  # their places
+_DEGREES = np.array([0, 0, 0, 0, 1, 3])  # of the Legendre polynomial in each of the surroundings
+_FACTORS = ([2, 1, 0], [2, 2, 5])  # their places in the products xx, sx and ro
 
 
 def linearised(flows: Flows, lattice: str, volume: np.ndarray, p: np.ndarray) -> Alloys:
@@ -66,11 +66,13 @@ def _charges(
 
     # (B5): the surroundings of α, given one neighbour. An odd polynomial sums to 0 over a shell.
     is_isotropic = _DEGREES == 0
-    contributions = np.stack([w, w * (u - 1), w * difference, w, w], axis=-1)
+    of_m = (w - over_neighbour(w)) ** 2  # the rest of m belongs to pairs of neighbours
+    contributions = np.stack([w, w * (u - 1), w * difference, of_m, w, w], axis=-1)
     shifts = contributions - over_neighbour(contributions)
     surroundings = is_isotropic * over_all_bonds(contributions) + shifts
-    products = shifts[..., [_S, _X]] * shifts[..., [_X]]
-    covariances = over_all_bonds(products) - over_neighbour(products)
+    first, second = _FACTORS
+    products = shifts[..., first] * shifts[..., second]
+    covariances = is_isotropic[second] * over_all_bonds(products) - over_neighbour(products)
 
     flow, gradient = _expected_flow(flows.t[:, None], u - 1, surroundings, covariances)
     flow *= w
@@ -91,14 +93,19 @@ def _expected_flow(
 ) -> tuple[np.ndarray, np.ndarray]:
     """f/w of (B3) and its gradient, averaged over surroundings: exactly, as f is quadratic.
 
-    ``covariances`` are those of s and of x with x.
+    ``covariances`` are those within the three products.
     """
-    t_1, t_u, t_r, t_s, t_x, t_d, t_o, t_xx, t_sx = np.moveaxis(t, -1, 0)
-    rho, s, x, d, o = np.moveaxis(mean, -1, 0)
-    flow = t_1 + t_u * u + t_r * (rho - 1) + t_s * s + t_x * x + t_d * d + t_o * o
-    flow += t_sx * (s * x + covariances[..., 0]) + t_xx * (x * x + covariances[..., 1])
-    gradient = np.broadcast_arrays(t_r, t_s + t_sx * x, t_x + 2 * t_xx * x + t_sx * s, t_d, t_o)
-    return flow, np.stack(gradient, axis=-1)
+    t_1, t_u, t_r, t_s, t_x, t_m, t_d, t_o, t_xx, t_sx, t_ro = np.moveaxis(t, -1, 0)
+    rho, s, x, m, d, o = np.moveaxis(mean, -1, 0)
+    xx, sx, ro = np.moveaxis(covariances, -1, 0)
+    r = rho - 1
+    flow = t_1 + t_u * u + t_r * r + t_s * s + t_x * x + t_m * m + t_d * d + t_o * o
+    flow += t_xx * (x * x + xx) + t_sx * (s * x + sx) + t_ro * (r * o + ro)
+    by_r = t_r + t_ro * o
+    by_s = t_s + t_sx * x
+    by_x = t_x + 2 * t_xx * x + t_sx * s
+    by_o = t_o + t_ro * r
+    return flow, np.stack(np.broadcast_arrays(by_r, by_s, by_x, t_m, t_d, by_o), axis=-1)
 
 
 @cache
