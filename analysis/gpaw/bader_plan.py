@@ -14,7 +14,7 @@ from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.elements.metals import WITH_SILICON, is_likely_bcc, mean_valence, vegard_volume
 
 SEED = 2
-TRAINING_CELLS = 500
+TRAINING_CELLS = 502  # of which 500 converge
 TEST_CELLS = 50
 FAMILIES = {
     name: members if name == "noble" else (*members, "Si")

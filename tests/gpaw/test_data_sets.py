@@ -55,6 +55,14 @@ def test_the_cubic_set_is_whole_and_holds_every_element_ten_times(planned):
     assert all(sum(name in cell.symbols for cell in ordered) >= 10 for name in METALS)
 
 
+def test_every_planned_bader_cell_is_shipped_or_recorded_as_a_failure(planned):
+    data = DataSet(DATA / "bader")
+    names = {cell.info["name"] for cell in planned["bader"]}
+    assert names == data.accepted_names() | data.failed_names()
+    assert len(data.cells("training")) >= 500
+    assert len(data.cells("test")) == len(bader_plan.held_out_cells())
+
+
 def test_no_ordered_site_has_a_dipole_or_a_quadrupole():
     for cell in cubic_plan.ordered_cells()[:10]:
         first, second, vectors = neighbor_list("ijD", cell, 6.0123)
@@ -73,7 +81,7 @@ def test_bader_cells_have_spin_wherever_a_moment_could_form():
 def test_the_bader_plan_mixes_what_users_bring(planned):
     training = [cell for cell in planned["bader"] if cell.info["name"].startswith("training")]
     kinds = Counter(cell.info["kind"] for cell in training)
-    assert kinds == {"random": 260, "slab": 100, "compound": 80, "vacancy": 40, "cluster": 20}
+    assert kinds == {"random": 261, "slab": 101, "compound": 80, "vacancy": 40, "cluster": 20}
     assert all(sum(name in cell.symbols for cell in training) >= 20 for name in WITH_SILICON)
     held_out = {frozenset(cell.symbols) for cell in planned["bader"][: -len(training)]}
     assert held_out.isdisjoint(frozenset(cell.symbols) for cell in training)
