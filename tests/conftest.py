@@ -7,6 +7,9 @@ from typer.testing import CliRunner
 
 from hartree_sim.cli.app import app
 
+# Workers inherit this. Each has a core, on which BLAS's idle threads would spin against the others.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 from ase import Atoms
@@ -28,7 +29,7 @@ def random_cell(
     if len(symbols) % len(primitive):
         raise InputError(f"An hcp cell needs an even number of atoms, not {len(symbols)}.")
 
-    matrices = _compact_matrices(primitive.cell.array, len(symbols) // len(primitive))
+    matrices = _compact_matrices(lattice, len(symbols) // len(primitive))
     cell = make_supercell(primitive, matrices[rng.integers(len(matrices))])
     vectors = minkowski_reduce(cell.cell.array)[0]
     vectors *= np.sign(np.linalg.det(vectors))  # right-handed
@@ -59,8 +60,10 @@ def species_counts(concentrations: Mapping[str, float], atoms: int) -> dict[str,
     return dict(zip(concentrations, counts.tolist(), strict=True))
 
 
-def _compact_matrices(primitive: np.ndarray, cells: int) -> list[np.ndarray]:
+@cache
+def _compact_matrices(lattice: str, cells: int) -> list[np.ndarray]:
     """The supercell matrices that keep an atom far from its own images."""
+    primitive = ideal_lattice(lattice, 1.0).cell.array
     lengths = np.linalg.norm(_SEARCH @ primitive, axis=1)
     # No lattice packs more densely than fcc, which bounds the shortest vector.
     bound = (np.sqrt(2) * cells * abs(np.linalg.det(primitive))) ** (1 / 3)

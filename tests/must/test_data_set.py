@@ -17,8 +17,12 @@ def cells():
     return [cell for path in sorted(FOLDER.glob("*.xyz")) for cell in ase.io.iread(path)]
 
 
-def test_every_cell_is_the_one_that_the_seed_draws(cells):
-    planned = {cell.info["name"]: cell for cell in plan.held_out_cells() + plan.training_cells()}
+@pytest.fixture(scope="module")
+def planned():
+    return {cell.info["name"]: cell for cell in plan.held_out_cells() + plan.training_cells()}
+
+
+def test_every_cell_is_the_one_that_the_seed_draws(cells, planned):
     for cell in cells:
         expected = planned[cell.info["name"]]
         assert list(cell.symbols) == list(expected.symbols)
@@ -31,9 +35,8 @@ def test_every_cell_is_the_one_that_the_seed_draws(cells):
         assert cell.info["residual"] <= Settings.residual
 
 
-def test_the_plan_is_complete_and_holds_every_element_twenty_times(cells):
-    planned = plan.held_out_cells() + plan.training_cells()
-    assert sorted(c.info["name"] for c in cells) == sorted(c.info["name"] for c in planned)
+def test_the_plan_is_complete_and_holds_every_element_twenty_times(cells, planned):
+    assert sorted(c.info["name"] for c in cells) == sorted(planned)
     training = [cell for cell in cells if cell.info["name"].startswith("training")]
     assert len(training) >= 200
     for element in METALS:
