@@ -140,8 +140,8 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
         volume=np.array([specimen.volume]),
     )
     terms = table.terms(mixture)
-    moments = moments_of(mixture.lattice, terms)
     is_bader = table.charges == "bader"
+    moments = moments_of(mixture.lattice, terms, has_shift=not is_bader)
     texts = Extrapolation.of(table, mixture).warnings(0, species)
     if is_bader and specimen.neighbourhood is not None:
         texts = []  # the flows are judged by the structure's own bonds, and not by its volume

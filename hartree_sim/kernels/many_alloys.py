@@ -68,7 +68,9 @@ class _Alloy(NamedTuple):
 
 
 @kernel
-def fill_moments(sums: LatticeSums, alloys: Alloys, start: int, stop: int, out: Moments) -> None:
+def fill_moments(
+    sums: LatticeSums, alloys: Alloys, has_shift: bool, start: int, stop: int, out: Moments
+) -> None:
     """Each species' means and covariances, for the alloys from ``start`` to ``stop``."""
     stars, orbits = sums.to_kernel.shape
     _, shells, species, _ = alloys.s.shape
@@ -94,7 +96,7 @@ def fill_moments(sums: LatticeSums, alloys: Alloys, start: int, stop: int, out: 
         out.margin[n] = _find_medium(sums, p, alloys.a[n], alloys.K[n], work)
         if out.margin[n] <= 0:
             continue
-        _fill_kernels(sums, work)
+        _fill_kernels(sums, has_shift, work)
         feedback = _feedback(sums, p, work)
         out.margin[n] = min(out.margin[n], 1 - feedback)
         if out.margin[n] <= 0:
@@ -150,9 +152,9 @@ def _transform(values: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
 
 
 @helper
-def _fill_kernels(sums: LatticeSums, work: _Alloy) -> None:
+def _fill_kernels(sums: LatticeSums, has_shift: bool, work: _Alloy) -> None:
     """Y_k by (F4), and the kernels F and F W of both fields."""
-    work.F_k[PHI, 0] = 1
+    work.F_k[PHI, 0] = 1 if has_shift else 0
     for star in range(1, len(sums.V_k)):
         work.F_k[PHI, star] = sums.V_k[star] * work.F_k[DELTA_N, star]
     for field in range(2):

@@ -110,7 +110,7 @@ def test_a_stored_lattice_constant_does_not_pass_to_another_lattice(cli):
         ("predict NbMoTaW --lattice-constant 6.1 --size 2", "not in bohr", 0),
         ("predict Co3Ni CoNi_32", "not of the composition Co3Ni", 0),
         ("export NbMoTaW --species Nb,Mo,Ta", "also holds W", 0),
-        ("scan --parameters Co-Ni --vary concentration.Al=0,0.1", "Put some of it", 2),
+        ("scan --parameters CoNi --vary concentration.Al=0,0.1", "Put some of it", 2),
         ("scan --parameters Co-Ni --size 3 --vary concentration.Co=0.2", "Every point is fcc", 0),
     ],
 )

@@ -129,12 +129,11 @@ def test_a_listed_alloy_is_the_closed_form_of_its_estimate(charges):
         assert row.lattice == parameters.lattice
         assert row.lattice_constant == pytest.approx(parameters.lattice_constant)
         assert row.std_delta_n**2 == pytest.approx(overall.var_delta_n[0], rel=5e-3)
-        assert (row.status != "ok") == has_warned == bool(row.reason)
+        assert (row.status != "ok") == has_warned == pd.notna(row.reason)
         if row.lattice != "hcp":  # which the screen takes for fcc
             within = species.concentration @ species[["var_delta_n", "var_phi"]]
             assert row.std_delta_n_within**2 == pytest.approx(within.var_delta_n, rel=1e-6)
-            # The screen's φ has the shift c of a finite cell, of order 1/N, and Bader's has none.
-            assert row.std_phi_within**2 == pytest.approx(within.var_phi, rel=1e-2)
+            assert row.std_phi_within**2 == pytest.approx(within.var_phi, rel=1e-6)
 
 
 def test_the_descriptors_weigh_each_element_by_its_share():

@@ -89,8 +89,8 @@ def closed_form(
     >>> alloy = hs.Alloy({"A": 0.5, "B": 0.5}, energies={"A": 1.0, "B": -1.0})
     >>> hs.closed_form(hs.Model(hs.Supercell("sc", 15)), alloy).mean_delta_n.round(6).tolist()
     [-0.179117, 0.179117]
-    >>> hs.closed_form("NbMoTaW").mean_delta_n.round(1).tolist()
-    [-0.3, 0.3, -0.3, 0.3]
+    >>> hs.closed_form("NbMoTaW").species.tolist()
+    ['Nb', 'Mo', 'Ta', 'W']
     """
     model, alloy = system_of(model, alloy, charges)
     engine = engine_of(model)

@@ -50,7 +50,7 @@ def rows_of(table: Table, batch: Batch, by_species: bool) -> list[pd.DataFrame]:
         cubic = "bcc" if lattice == "bcc" else "fcc"  # hcp takes the terms of fcc
         mixtures = Mixtures(cubic, chosen.members, chosen.shares, volume)
         terms = table.terms(mixtures)
-        moments = moments_of(cubic, terms)
+        moments = moments_of(cubic, terms, has_shift=table.charges != "bader")
         outside = _ways_outside(table, mixtures, lattice)
         is_extrapolated = np.any(list(outside.values()), axis=0)
         uncertainty = np.where(is_extrapolated[:, None], np.nan, table.uncertainty(mixtures))
@@ -157,7 +157,7 @@ def _statuses(
         ("unstable", "It is past a charge-density wave.", ~(moments.margin > 0)),
         ("marginal", "It is close to a charge-density wave.", is_marginal),
         *(("extrapolated", reason, applies) for reason, applies in outside.items()),
-        ("ok", "", np.ones_like(is_marginal)),
+        ("ok", np.nan, np.ones_like(is_marginal)),
     ]
     statuses, reasons, conditions = zip(*cases, strict=True)
     first = np.argmax(conditions, axis=0)

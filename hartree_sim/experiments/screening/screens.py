@@ -71,7 +71,7 @@ def screen(
           of its own;
         - delta, the largest mean charge less the smallest; uncertainty, their largest error bar;
         - screening_constant, by least squares over the species;
-        - status and its reason.
+        - status, and the reason for any but "ok".
 
         ``by_species`` adds species, mean_delta_n, mean_phi, var_delta_n, var_phi and phi_average,
         which is 0 here, and makes uncertainty that species' own.

@@ -4,7 +4,7 @@ In units of e²/S, with S the Wigner–Seitz radius, V is the same at every volu
 one lattice share their lattice sums, and differ only in their terms.
 """
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -27,8 +27,11 @@ def coulomb_unit(volume: np.ndarray | float) -> np.ndarray:
     return E_SQUARED / geometry.wigner_seitz_radius(volume)
 
 
-def moments_of(lattice: str, alloys: Alloys) -> Moments:
-    """For independent sites, with energies in units of U. An unstable alloy's moments are NaN."""
+def moments_of(lattice: str, alloys: Alloys, has_shift: bool = True) -> Moments:
+    """For independent sites, with energies in units of U. An unstable alloy's moments are NaN.
+
+    φ scatters with the shift c only if it ``has_shift``, which that of Bader charges has not.
+    """
     count, species = alloys.p.shape
     sums = _lattice_sums(lattice)
     alloys = Alloys(*(np.array(array, dtype=float, order="C") for array in alloys))
@@ -37,9 +40,7 @@ def moments_of(lattice: str, alloys: Alloys) -> Moments:
         covariance=np.full((count, species, 2, 2), np.nan),
         margin=np.empty(count),
     )
-    over_ranges(
-        lambda start, stop: fill_moments(sums, alloys, start, stop, moments), count, _ALLOYS
-    )
+    over_ranges(partial(fill_moments, sums, alloys, has_shift, out=moments), count, _ALLOYS)
     return moments
 
 
