@@ -16,7 +16,6 @@ from hartree_sim.kernels.flows import REACH
 from hartree_sim.theory.flows.coefficients import bond_weight, multipoles
 
 FOLDER = FOLDERS["bader"]
-FITTED_CELLS = 380  # the first of the plan; the data set may run ahead of the table
 ELEMENTS = tuple(WITH_SILICON)
 _VOLUMES = np.array([metal.volume for metal in WITH_SILICON.values()])
 # Of spheres that touch on fcc. They are rounded here, so that the table's file holds them exactly.
@@ -87,5 +86,4 @@ class BaderCell(AnyCell):
 
 def training_frames() -> list[Atoms]:
     """Those to which the table is fitted."""
-    frames = DataSet(FOLDER).cells("training")
-    return [atoms for atoms in frames if atoms.info["name"] < f"training_{FITTED_CELLS:03d}"]
+    return DataSet(FOLDER).cells("training")

@@ -75,7 +75,8 @@ def campaign(
 ) -> None:
     """Compute whichever cells of the Bader data set are missing, the test cells first."""
     gpaw = Gpaw.installed(work / "bader")
-    wanted = bader_plan.held_out_cells() + bader_plan.training_cells(cells)
+    wanted = bader_plan.held_out_cells() + bader_plan.further_slabs()
+    wanted += bader_plan.training_cells(cells)
     run_campaign(
         lambda c: gpaw.compute(c.info["name"], c, BADER), DataSet(data), wanted, workers, retry
     )

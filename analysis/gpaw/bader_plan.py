@@ -83,6 +83,9 @@ REALISTIC_CELLS = (
     ("AgPdPtRu", "slab", "111", 16, True),
     ("CuZnPdAl0.5", "random", "fcc", 16, True),
 )
+# Family, lattice and face.
+LARGE_SLABS = (("refractory", "bcc", "110"), ("noble", "fcc", "111"), ("noble", "fcc", "100"))
+SMALL_SLABS = 12
 _REALISTIC_SIGMA = 0.05
 _PBE_EXPANSION = 1.04  # of the volumes of the later 4d and 5d metals
 
@@ -106,11 +109,36 @@ def training_cells(count: int = TRAINING_CELLS) -> list[Atoms]:
     ]
 
 
+def further_slabs() -> list[Atoms]:
+    """More test cells of the hardest kind: large ones, and then small ones like the others."""
+    cells = held_out_cells() + training_cells()
+    known = len(cells)
+    for number in range(len(LARGE_SLABS) + SMALL_SLABS):
+        rng = np.random.default_rng([SEED, 3, number])
+        taken = draws.element_sets(cells)
+        if number < len(LARGE_SLABS):
+            cells.append(_large_slab(number, taken, rng))
+        else:
+            cells.append(_drawn_cell("slab", number, taken, rng, kind="slab"))
+    return cells[known:]
+
+
+def _large_slab(number: int, taken: draws.ElementSets, rng: np.random.Generator) -> Atoms:
+    """Four layers of four atoms, of four metals."""
+    family, lattice, face = LARGE_SLABS[number]
+    counts = dict.fromkeys(draws.draw_elements(draws.FAMILIES[family], {4: 1.0}, taken, rng), 4)
+    volume = vegard_volume(_shares(counts)) * (_PBE_EXPANSION if family == "noble" else 1)
+    cell = _solution("slab", counts, lattice, volume, (face, 4), rng)
+    _distort(cell, _MISFIT_STRENGTH / 2, _REALISTIC_SIGMA, rng)
+    cell.info.update(name=f"slab_{number:03d}", family=family, kind="slab", sigma=_REALISTIC_SIGMA)
+    return cell
+
+
 def _drawn_cell(
-    part: str, number: int, taken: draws.ElementSets, rng: np.random.Generator
+    part: str, number: int, taken: draws.ElementSets, rng: np.random.Generator, kind: str = ""
 ) -> Atoms:
     family = draws.family_of(number)
-    kind = _KINDS[number % len(_KINDS)]
+    kind = kind or _KINDS[number % len(_KINDS)]
     if kind == "compound":
         cell = _drawn_compound(FAMILIES[family], taken, rng)
     else:
