@@ -59,7 +59,8 @@ def with_intervals(alloys: pd.DataFrame) -> pd.DataFrame:
     systems = [rows.to_numpy() for _, rows in alloys.groupby(elements)]
     draws = np.random.default_rng(0).integers(len(systems), size=(RESAMPLES, len(systems)))
     resampled = [spearman(np.vstack([systems[n] for n in draw])) for draw in draws]
-    low, high = np.quantile(resampled, [0.025, 0.975], axis=0)
+    # A sample that ranks exactly as the mismatch does adds nothing to it, and has a NaN.
+    low, high = np.quantile(np.nan_to_num(resampled), [0.025, 0.975], axis=0)
     cells = np.vectorize("{:.2f} ({:.2f} to {:.2f})".format)(spearman(alloys.to_numpy()), low, high)
     titles = ["Spearman", "less the mismatch's", "at equal mismatch"]
     table = pd.DataFrame(cells.T, alloys.columns[1:], titles)
