@@ -13,24 +13,31 @@ from analysis.table.accuracy import summary
 from hartree_sim.elements.metals import METALS
 
 _ALLOYS = 100
+_LARGEST_SMALL_CELL = 10
 _FITTED_SIBLING = "bader_CuAu_32"
 _OTHER_SIBLINGS = ("bader_CuAu_32_Cu12", "bader_CuAu_32_displaced", "bader_CuAu_slab")
 
 
 def by_group(atoms: pd.DataFrame) -> dict[str, pd.Series]:
     """``atoms`` are those of all test cells, as ``compared`` gives them."""
+    further = atoms[atoms.cell.str.startswith("slab")]
+    atoms = atoms.drop(further.index)
+    is_large = further.groupby("cell").cell.transform("size") > _LARGEST_SMALL_CELL
     is_realistic = atoms.cell.str.startswith("realistic")
     has_al_or_si = atoms.species.isin(["Al", "Si"]).groupby(atoms.cell).transform("any")
     small = atoms[~is_realistic]
     groups = {
         "realistic": atoms[is_realistic],
         "realistic, no Al or Si": atoms[is_realistic & ~has_al_or_si],
-        "all slabs": atoms[atoms.kind == "slab"],
+        "slabs": atoms[atoms.kind == "slab"],
+        "further slabs": further,
+        "further slabs, large": further[is_large],
+        "further slabs, small": further[~is_large],
         "small": small,
         **{f"small, {family}": rows for family, rows in small.groupby("family")},
         **{f"small, {kind}": rows for kind, rows in small.groupby("kind")},
         **{str(name): rows for name, rows in atoms[is_realistic].groupby("cell")},
-        "all": atoms,
+        "all": pd.concat([atoms, further]),
     }
     return {name: summary(rows) for name, rows in groups.items()}
 

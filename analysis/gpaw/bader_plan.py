@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 from ase import Atoms
@@ -90,6 +91,7 @@ _REALISTIC_SIGMA = 0.05
 _PBE_EXPANSION = 1.04  # of the volumes of the later 4d and 5d metals
 
 
+@cache
 def held_out_cells() -> list[Atoms]:
     """Small cells like the training ones, and then the realistic ones."""
     realistic = [_realistic_cell(number) for number in range(len(REALISTIC_CELLS))]
@@ -100,6 +102,7 @@ def held_out_cells() -> list[Atoms]:
     return cells + realistic
 
 
+@cache
 def training_cells(count: int = TRAINING_CELLS) -> list[Atoms]:
     """None has a test cell's set of elements. A longer list begins with the shorter one."""
     taken = draws.element_sets(held_out_cells())
