@@ -14,6 +14,7 @@ import numpy as np
 
 from hartree_sim import checks
 from hartree_sim.coulomb.grids import GridSum, Influence, grid_shape
+from hartree_sim.coulomb.interface import Operator
 from hartree_sim.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.coulomb.short_range import ShortRangeSum
 from hartree_sim.lattice import geometry
@@ -56,7 +57,8 @@ class MeshCoulomb(ScatteredCoulomb):
         self.self_term = -2 * alpha / math.sqrt(math.pi)  # cancels erf(αr)/r at r = 0
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
-        potentials: Iterable[np.ndarray] = (part(charges) for part in (self.near, *self.grids))
+        parts: list[Operator] = [self.near, *self.grids]
+        potentials: Iterable[np.ndarray] = (part(charges) for part in parts)
         if self.n_atoms < _SIDE_BY_SIDE:
             potentials = self.near.beside(self.grids, charges)
         return E_SQUARED * sum(potentials, self.self_term * charges)
