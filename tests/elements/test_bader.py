@@ -216,7 +216,7 @@ def test_the_kind_of_charge_chooses_an_estimate_and_changes_no_file(cli):
     assert "--parameters" in cli("simulate --charges bader --out other", status=2)
 
 
-@pytest.mark.parametrize(("cell", "kind"), [("bader_CuAu_32", "bader"), ("CuZn_54", "muffin-tin")])
+@pytest.mark.parametrize(("cell", "kind"), [("bader_CuAu_32", "bader"), ("CoNi_32", "muffin-tin")])
 def test_fit_shows_which_kind_of_charge_a_file_holds(cli, cell, kind):
     dft = hs.read_dft(cell)
     delta_n = hs.predict(hs.estimate(dft.structure, charges=kind), dft.structure).sites.delta_n
