@@ -201,7 +201,7 @@ class Predictor:
         """An estimate and the prediction from it may find the same fault with a structure."""
         if text not in self._texts_warned_of:
             self._texts_warned_of.add(text)
-            warnings.warn(text, HartreeWarning, stacklevel=5)
+            warnings.warn(text, HartreeWarning, stacklevel=6)
 
 
 def _in_spatial_order(cell: Structure) -> tuple[Structure, np.ndarray | slice, np.ndarray | slice]:
