@@ -20,6 +20,7 @@ from hartree_sim.lattice.supercell import Grid
 _SHARPNESS = 2.5 * WIDTH  # β of the window exp(β(√(1 − x²) − 1))
 _ROWS = 2048  # atoms that a thread takes at a time
 _PLANES = 4 * WIDTH  # and planes of a grid
+_POINTS = 2**15  # and the least count of its points that are worth a thread
 
 # A kernel's Fourier transform, as a function of k² and of k along the third vector.
 Influence = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -64,41 +65,53 @@ class GridSum:
 
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         """The potential at each atom, with that of its own charge."""
-        potential = np.empty_like(charges)
-        potential[self.order] = self._gather(self._convolved(charges[self.order]))
-        return potential
-
-    def _spread(self, charges: np.ndarray) -> np.ndarray:
-        grid = np.empty(self.shape)
-
-        def spread(start: int, stop: int) -> None:
-            for block in range(start, stop):
-                spread_block(block, self.block_starts, self.windows, charges, grid)
-
-        blocks = len(self.block_starts) - 1
-        over_ranges(spread, blocks, max(1, blocks * _ROWS // len(charges)))
-        return grid
-
-    def _convolved(self, charges: np.ndarray) -> np.ndarray:
-        grid = self._spread(charges)
-        workers = periodic.fft_workers(grid)
-        waves = scipy.fft.rfftn(grid, workers=workers)
-        del grid  # so that no more than two grids are in memory at once
+        waves = self._spread(charges[self.order])
+        workers = periodic.fft_workers(waves)
+        waves = scipy.fft.fft(waves, axis=0, overwrite_x=True, workers=workers)
 
         def multiply(start: int, stop: int) -> None:
             waves[start:stop] *= self.spectrum[start:stop]
 
         over_ranges(multiply, len(waves), _PLANES)
-        # In two steps, because irfftn would copy the waves first.
-        waves = scipy.fft.ifftn(
-            waves, axes=(0, 1), norm="forward", overwrite_x=True, workers=workers
-        )
-        return scipy.fft.irfft(waves, self.shape[2], norm="forward", workers=workers)
+        waves = scipy.fft.ifft(waves, axis=0, norm="forward", overwrite_x=True, workers=workers)
+        potential = np.empty_like(charges)
+        potential[self.order] = self._gather(waves)
+        return potential
 
-    def _gather(self, grid: np.ndarray) -> np.ndarray:
+    def _spread(self, charges: np.ndarray) -> np.ndarray:
+        """The charges on the grid, transformed along y and z while each block is in the cache."""
+        waves = np.empty(self.spectrum.shape, complex)
+
+        def spread(block: int) -> None:
+            planes = np.empty((WIDTH, *self.shape[1:]))
+            spread_block(block, self.block_starts, self.windows, charges, planes)
+            waves[block * WIDTH : (block + 1) * WIDTH] = scipy.fft.rfft2(planes)
+
+        self._over_blocks(spread)
+        return waves
+
+    def _gather(self, waves: np.ndarray) -> np.ndarray:
+        """The way back. The real grid takes the place of the waves, so that memory holds one."""
+        nz = self.shape[2]
+        grid = waves.view(float)  # its rows are longer than nz
+
+        def transform(block: int) -> None:
+            planes = slice(block * WIDTH, (block + 1) * WIDTH)
+            rows = scipy.fft.ifft(waves[planes], axis=1, norm="forward", overwrite_x=True)
+            grid[planes, :, :nz] = scipy.fft.irfft(rows, nz, norm="forward")
+
+        self._over_blocks(transform)
         values = np.empty(len(self.order))
-        over_ranges(partial(gather, self.windows, grid=grid, out=values), len(values), _ROWS)
+        over_ranges(partial(gather, self.windows, grid, nz, values), len(values), _ROWS)
         return values
+
+    def _over_blocks(self, function: Callable[[int], None]) -> None:
+        def take(start: int, stop: int) -> None:
+            for block in range(start, stop):
+                function(block)
+
+        blocks = len(self.block_starts) - 1
+        over_ranges(take, blocks, max(1, blocks * _POINTS // math.prod(self.shape)))
 
 
 def _window(x: np.ndarray) -> np.ndarray:
@@ -129,19 +142,22 @@ def _spectrum(shape: Grid, vectors: np.ndarray, influence: Influence) -> np.ndar
     reciprocal = 2 * np.pi * np.linalg.inv(vectors).T
     in_plane = k[:, None, None] * reciprocal[1] + m[:, None] * reciprocal[2]  # (ny, nz/2 + 1, 3)
     along_third = in_plane @ vectors[2] / np.linalg.norm(vectors[2])
+    # k² is a parabola in h.
+    constant = np.einsum("...i,...i", in_plane, in_plane)
+    linear = 2 * in_plane @ reciprocal[0]
+    quadratic = reciprocal[0] @ reciprocal[0]
+    plane_factors = np.outer(along_y, along_z) / geometry.volume(vectors)
     spectrum = np.empty((nx, ny, len(m)))
 
     def fill(start: int, stop: int) -> None:
         for i in range(start, stop):
-            wavevectors = in_plane + h[i] * reciprocal[0]
-            squared = np.einsum("...i,...i", wavevectors, wavevectors)
+            squared = constant + h[i] * (linear + h[i] * quadratic)
             if i == 0:
                 squared[0, 0] = 1  # any value but 0, since this entry is dropped
-            spectrum[i] = influence(squared, along_third) * along_x[i] * along_y[:, None] * along_z
+            spectrum[i] = influence(squared, along_third) * along_x[i] * plane_factors
 
     over_ranges(fill, nx, _PLANES)
     spectrum[0, 0, 0] = 0
-    spectrum /= geometry.volume(vectors)
     return spectrum
 
 

@@ -59,14 +59,13 @@ def spread_block(
     block_starts: np.ndarray,
     windows: Windows,
     charges: np.ndarray,
-    grid: np.ndarray,
+    planes: np.ndarray,
 ) -> None:
-    """Fill one block's planes. No other block writes there, so threads cannot change the sums.
+    """Fill one block's ``planes``. No other block writes there, so threads cannot change the sums.
 
     The planes of a large grid overflow the cache, so they are cleared and filled in one sweep in y.
     """
-    ny = grid.shape[1]
-    planes = grid[block * WIDTH : (block + 1) * WIDTH]
+    ny = planes.shape[1]
     flat = planes.reshape(-1)
     weights = np.empty((3, WIDTH))
     halves = np.empty(2 * WIDTH)
@@ -128,22 +127,26 @@ def _column_sums(
     corners: np.ndarray, weights: np.ndarray, atom: int, grid: np.ndarray, z: int
 ) -> Any:
     """Under an atom's window in x and y, for the eight points from ``z`` on."""
-    nx, ny, nz = grid.shape
+    nx, ny, row_length = grid.shape
     total = splat(0.0)
     for i in range(WIDTH):
         plane = _wrapped(corners[atom, 0] + i, nx) * ny
         in_plane = splat(0.0)
         for j in range(WIDTH):
-            row = (plane + _wrapped(corners[atom, 1] + j, ny)) * nz
+            row = (plane + _wrapped(corners[atom, 1] + j, ny)) * row_length
             in_plane = fma(load_from(grid, row + z), splat(weights[1, j]), in_plane)
         total = fma(in_plane, splat(weights[0, i]), total)
     return total
 
 
 @kernel
-def gather(windows: Windows, start: int, stop: int, grid: np.ndarray, out: np.ndarray) -> None:
-    """out[atom] is the grid's values under the atom's window: the transpose of spreading."""
-    nz = grid.shape[2]
+def gather(
+    windows: Windows, grid: np.ndarray, nz: int, out: np.ndarray, start: int, stop: int
+) -> None:
+    """out[atom] is the grid's values under the atom's window: the transpose of spreading.
+
+    The first ``nz`` points of each row belong to the grid.
+    """
     corners = windows.corners
     weights = np.empty((3, WIDTH))
     halves = np.empty(2 * WIDTH)
