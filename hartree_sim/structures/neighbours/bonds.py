@@ -79,6 +79,11 @@ class BondRange(NamedTuple):
         return min(self.next_shell, math.sqrt(2))
 
 
+def _start_of_step(next_shell: float) -> float:
+    """The u from which the step falls: a quarter of the way to the next shell."""
+    return 0.75 + 0.25 * next_shell
+
+
 def _end_of_step(next_shell: float) -> float:
     """The u at which W reaches 0: three quarters of the way to the next shell."""
     return 0.25 + 0.75 * next_shell
@@ -102,14 +107,18 @@ def _mean_under_step(
     distances: list[np.ndarray], next_shell: Callable[[float], float], start: float, longest: float
 ) -> float:
     """The mean of the distances, weighted by the step that this very mean places."""
+    whole_moment = sum(block.sum() for block in distances)
+    whole_weight = sum(map(len, distances))
     length = float(start)
     for _ in range(100):
         before = length
-        moment = weight = 0.0
-        for block in distances:
-            step = _step(block / length, next_shell(length))
-            moment += (step * block).sum()
-            weight += step.sum()
+        moment = whole_moment
+        weight = whole_weight
+        for block in distances:  # most pairs lie before the step, and keep their whole weight
+            far = block[block > length * _start_of_step(next_shell(length))]
+            loss = 1 - _step(far / length, next_shell(length))
+            moment -= (loss * far).sum()
+            weight -= loss.sum()
         length = min(float(moment / weight), longest)
         if abs(length - before) <= 1e-9 * length:
             break
