@@ -147,8 +147,10 @@ def _translations(vectors: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
     # Two sites beside the origin rule out most shifts, and only the atoms around them need be
     # searched. Displaced atoms get no further.
-    around = np.vstack([positions[0], shifts[lengths <= 2.1 * longest]])
-    candidates = _mapping_onto(around, candidates[:2], candidates, vectors)
+    beside = candidates[:2]
+    reach = 1.05 * (longest + np.linalg.norm(beside, axis=1).max())
+    around = np.vstack([positions[0], shifts[lengths <= reach]])
+    candidates = _mapping_onto(around, beside, candidates, vectors)
     if len(candidates) == 0:
         return candidates
     sample = positions[np.linspace(0, len(positions) - 1, _SAMPLED_SITES).astype(int)]
