@@ -61,7 +61,7 @@ def in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
         if column in table and size != 1
     }
     table = table.assign(**converted)
-    if "var_along" in table:  # a rotation mixes φ with δn, so it does not simply scale
+    if converted and "var_along" in table:  # a rotation mixes φ with δn, and does not simply scale
         mean = table[["mean_phi", "mean_delta_n"]].to_numpy()
         covariance = table[["var_phi", "covariance", "covariance", "var_delta_n"]].to_numpy()
         table = table.assign(**line_statistics(mean, covariance.reshape(-1, 2, 2)))
