@@ -21,13 +21,9 @@ from hartree_sim.theory.fitted.coverage import estimate_warnings, structure_warn
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of
 from hartree_sim.theory.fitted.parameters import NeighbourTerms, Parameters, arguments_of
 from hartree_sim.theory.flows.coefficients import flows_of
-from hartree_sim.theory.flows.coverage import flow_warnings, silicon_warning
+from hartree_sim.theory.flows.coverage import flow_warnings
 
 _NO_SPREAD = 1e-20  # a variance of δn that is rounding, as in a pure metal
-_ON_HCP = (
-    "The table's cells are fcc and bcc. hcp takes the terms of fcc, so the estimate is an "
-    "extrapolation. Fit a DFT cell of this alloy, or ask for charges 'bader'."
-)
 
 
 class Analysis(NamedTuple):
@@ -141,19 +137,15 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
     )
     terms = table.terms(mixture)
     is_bader = table.charges == "bader"
-    moments = moments_of(mixture.lattice, terms, has_shift=not is_bader)
-    texts = Extrapolation.of(table, mixture).warnings(0, species)
+    moments = moments_of(mixture.lattice, terms, table.has_shift)
+    texts = Extrapolation.of(table, mixture, specimen.lattice).warnings(specimen.concentrations)
     if is_bader and specimen.neighbourhood is not None:
         texts = []  # the flows are judged by the structure's own bonds, and not by its volume
-    elif silicon := silicon_warning(specimen.concentrations):
-        texts.append(silicon)
     if not moments.margin[0] > 0:
         raise UnstableError(
             f"The table of elements gives no stable charges for {', '.join(species)} at "
             f"{specimen.volume:.3g} Å³ an atom. Check that lengths are in Å, or fit a DFT cell."
         )
-    if specimen.lattice == "hcp" and not is_bader:
-        texts.append(_ON_HCP)
 
     unit = float(coulomb_unit(specimen.volume))
     # A constant added to every b adds to φ alone. It is chosen so that φ averages 0.
@@ -165,9 +157,10 @@ def estimate_from(table: Table, specimen: Specimen) -> Parameters:
         "volume": specimen.volume_origin,
         "warnings": texts,
     }
-    equations: dict[str, Any] = {"flows": table.excerpt(species)}
+    excerpt = table.excerpt(species)
+    equations: dict[str, Any] = {"flows": excerpt}
     if not is_bader:
-        record["table"] = table.excerpt(species)
+        record["table"] = excerpt
         equations = {
             "neighbours": _neighbour_terms(specimen, terms._replace(b=terms.b - average_phi)),
             "potential_offset": unit * float(table.potential_offset(mixture)[0]),

@@ -64,6 +64,11 @@ class Table(NamedTuple):
         """The kind of charge that it gives."""
         return "bader" if "f_1" in self.by_pair else "muffin-tin"
 
+    @property
+    def has_shift(self) -> bool:
+        """Whether φ holds the shift c that keeps a cell neutral. Flows are neutral without one."""
+        return self.charges != "bader"
+
     def rows_of(self, species: Sequence[str]) -> np.ndarray:
         """Where the table lists each of ``species``."""
         return np.array([self.elements.index(name) for name in species])

@@ -31,7 +31,7 @@ from hartree_sim.theory.fitted.mean_medium import MeanMedium
 from hartree_sim.theory.fitted.parameters import Terms, known_species
 from hartree_sim.theory.fitted.uniform_medium import FittedLattice
 from hartree_sim.theory.flows.coefficients import Flows, bond_weight, flows_of, multipoles
-from hartree_sim.theory.flows.coverage import silicon_warning, strain_warning
+from hartree_sim.theory.flows.coverage import lattice_warnings
 from hartree_sim.theory.flows.linearised import linearised
 from hartree_sim.units import E_SQUARED
 
@@ -86,8 +86,8 @@ class FlowEngine(FittedEngine):
 
     def _extrapolation_warning(self, species: SpeciesTable) -> str | None:
         vegard = species.site_shares @ (2 * self._flows(species).radius) ** 3 / np.sqrt(2)
-        shares = overall_shares(species)
-        return strain_warning(self._volume / vegard - 1) or silicon_warning(shares)
+        texts = lattice_warnings(self._volume / vegard - 1, overall_shares(species))
+        return texts[0] if texts else None
 
     def response(self, alloy: Alloys | None) -> Response:
         """Refused: the flows answer to neighbours, and not to a potential."""

@@ -12,7 +12,6 @@ from hartree_sim.elements.specimens import lattice_constant_of
 from hartree_sim.elements.table import Mixtures, Table
 from hartree_sim.kernels.many_alloys import DELTA_N, PHI, Alloys, Moments
 from hartree_sim.theory.fitted.many_alloys import coulomb_unit, moments_of, softest_wave
-from hartree_sim.theory.flows.coverage import MOST_SILICON
 from hartree_sim.theory.screening import MARGINAL
 
 # What each status but "ok" means, to end the sentence "3 rows are 'marginal': …".
@@ -50,8 +49,8 @@ def rows_of(table: Table, batch: Batch, by_species: bool) -> list[pd.DataFrame]:
         cubic = "bcc" if lattice == "bcc" else "fcc"  # hcp takes the terms of fcc
         mixtures = Mixtures(cubic, chosen.members, chosen.shares, volume)
         terms = table.terms(mixtures)
-        moments = moments_of(cubic, terms, has_shift=table.charges != "bader")
-        outside = _ways_outside(table, mixtures, lattice)
+        moments = moments_of(cubic, terms, table.has_shift)
+        outside = Extrapolation.of(table, mixtures, lattice).by_reason()
         is_extrapolated = np.any(list(outside.values()), axis=0)
         uncertainty = np.where(is_extrapolated[:, None], np.nan, table.uncertainty(mixtures))
         columns = {
@@ -132,19 +131,6 @@ def _about_cell_average(mixtures: Mixtures, moments: Moments) -> np.ndarray:
     """Each species' mean φ, in units of e²/S."""
     phi = moments.mean[..., PHI]
     return phi - mixtures.mean(phi)[:, None]
-
-
-def _ways_outside(table: Table, mixtures: Mixtures, lattice: str) -> dict[str, np.ndarray]:
-    """Whether each alloy is an extrapolation, by the reason: those that ``estimate`` warns of."""
-    outside = Extrapolation.of(table, mixtures)
-    silicon = mixtures.mean((np.array(table.elements) == "Si")[mixtures.members])
-    lacks_lattice = lattice == "hcp" and table.charges == "muffin-tin"
-    return {
-        "The table's cells are fcc and bcc.": np.full(len(silicon), lacks_lattice),
-        "The table's cells hold less silicon.": silicon > MOST_SILICON,
-        "No cell of the table holds some element at this volume.": outside.is_misfit.sum(1) > 0,
-        "No cell of the table mixes some of its elements.": outside.is_unseen.sum((1, 2)) > 0,
-    }
 
 
 def _statuses(

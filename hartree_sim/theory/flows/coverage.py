@@ -8,7 +8,7 @@ import numpy as np
 from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood
 from hartree_sim.theory.flows.coefficients import range_in
 
-STRAINS = (-0.19, 0.10)  # the volumes of its bulk cells over Vegard's, less 1, with a margin
+_STRAINS = (-0.19, 0.10)  # the volumes of its bulk cells over Vegard's, less 1, with a margin
 _MARGIN = {"rho": 0.05, "u": 0.02, "spacing": 0.02}  # since the cells are a finite sample
 _RARE = 0.01  # of the atoms. In a large, hot cell a few pass any limit, by a little.
 _FAR = 4  # margins, at which a single atom counts
@@ -33,7 +33,7 @@ def flow_warnings(
         }
 
     texts = {}
-    if silicon := silicon_warning(neighbourhood.structure.concentrations):
+    if silicon := _silicon_warning(neighbourhood.structure.concentrations):
         texts["silicon"] = silicon
     loosest, densest = range_in(excerpt, "rho")
     closest, _ = range_in(excerpt, "u")
@@ -58,17 +58,20 @@ def flow_warnings(
     return texts
 
 
-def strain_warning(strain: float) -> str | None:
+def lattice_warnings(strain: float, concentrations: Mapping[str, float]) -> list[str]:
     """For an ideal lattice, whose volume over Vegard's is 1 + ``strain``."""
-    if STRAINS[0] <= strain <= STRAINS[1]:
-        return None
-    return (
-        f"The volume is {strain:+.0%} from Vegard's, beyond the table's cells, {_REMEDY} Check "
-        "that lengths are in Å, and check the lattice."
-    )
+    texts = []
+    if not _STRAINS[0] <= strain <= _STRAINS[1]:
+        texts.append(
+            f"The volume is {strain:+.0%} from Vegard's, beyond the table's cells, {_REMEDY} Check "
+            "that lengths are in Å, and not in bohr or nm, and check the lattice."
+        )
+    if silicon := _silicon_warning(concentrations):
+        texts.append(silicon)
+    return texts
 
 
-def silicon_warning(concentrations: Mapping[str, float]) -> str | None:
+def _silicon_warning(concentrations: Mapping[str, float]) -> str | None:
     """The table knows silicon among metals, and not in a network of its own."""
     share = concentrations.get("Si", 0)
     if share <= MOST_SILICON:
