@@ -3,7 +3,6 @@
 It is drawn without seaborn, whose import would take as long as the rest of a short run.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,13 +14,12 @@ from matplotlib.typing import ColorType
 
 from hartree_sim.display import about_average
 from hartree_sim.errors import InputError
-from hartree_sim.plots.style import blank, grid, label, palette, species_names, themed, unit_of
+from hartree_sim.plots.style import blank, label, palette, species_names, themed, unit_of, wrapped
 
 _LINE_COLUMNS = {"species", "mean_phi", "mean_delta_n", "slope", "intercept"}
 _MOST_POINTS = 10_000  # more only darken the cloud; the marginals use every row
 _DENSE = 5000  # points; from here they are drawn small and faint, and as an image in a PDF
 _MOST_OVERLAID = 2  # species; more histograms turn to mud, so each gets a row
-_CELLS_PER_ROW = 3
 _LONG_TITLE = 66  # characters, which no longer fit the figure's width in a large font
 
 # (left, bottom, width, height), as shares of the figure. A layout engine would draw all twice.
@@ -89,18 +87,15 @@ def plot_qv(sites: pd.DataFrame | None, lines: pd.DataFrame, *, title: str = "")
 
 def plot_cells(sites: pd.DataFrame, lines: pd.DataFrame, titles: Sequence[str]) -> Figure:
     """A panel for each value of both tables' column ``cell``, which numbers the ``titles``."""
-    rows = math.ceil(len(titles) / _CELLS_PER_ROW)
     with themed():
-        figure, axes = grid(rows, math.ceil(len(titles) / rows), sharex=True, sharey=True)
-        for cell, (panel, title) in enumerate(zip(axes.flat, titles, strict=False)):
+        figure, axes = wrapped(len(titles), sharex=True, sharey=True)
+        for cell, (panel, title) in enumerate(zip(axes, titles, strict=True)):
             own_sites, own_lines = _about_average(
                 sites[sites.cell == cell], lines[lines.cell == cell]
             )
             draw_qv(panel, own_sites, own_lines, unit_of(lines))
             panel.set_title(title)
             panel.tick_params(labelbottom=True)
-        for unused in axes.flat[len(titles) :]:
-            unused.remove()
         figure.suptitle("Points: DFT; lines: fitted")
     return figure
 

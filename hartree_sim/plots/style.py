@@ -1,6 +1,7 @@
 """Labels, colours and blank figures that all plots share."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,6 +42,7 @@ _LABELS = {
     "kx": "$k_x$",
     "delta": "delta (electrons)",
 }
+_PANELS_PER_ROW = 3
 _LENGTH_UNITS = {"eV": "Å", "Ry": "bohr"}  # the one that goes with each energy unit
 
 RED = "#c0392b"
@@ -169,6 +171,15 @@ def grid(rows: int, columns: int, **options: Any) -> tuple[Figure, np.ndarray]:
     """A figure and its axes[row, column], all of one size. ``options`` go to ``subplots``."""
     figure = blank(0.9 + 3.5 * columns, 0.4 + 2.8 * rows)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def wrapped(count: int, **options: Any) -> tuple[Figure, np.ndarray]:
+    """A figure and exactly ``count`` axes, in rows as even as they can be."""
+    rows = math.ceil(count / _PANELS_PER_ROW)
+    figure, axes = grid(rows, math.ceil(count / rows), **options)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    return figure, axes.flat[:count]
 
 
 def save(figure: Figure, path: Path) -> None:

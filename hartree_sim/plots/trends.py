@@ -1,6 +1,5 @@
 """Line plots of tidy tables: scans, trends and densities of states."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ from matplotlib.figure import Figure
 
 from hartree_sim.display import about_average
 from hartree_sim.plots.style import (
-    grid,
     label,
     palette,
     plain,
@@ -19,12 +17,12 @@ from hartree_sim.plots.style import (
     species_names,
     themed,
     unit_of,
+    wrapped,
 )
 
 TREND_PANELS = ("mean_phi", "mean_delta_n", "slope", "var_along", "var_across")  # the paper's
 _SCAN_PANELS = ("mean_phi", "mean_delta_n", "slope", "std_delta_n", "var_along", "var_across")
 DFT_PANELS = ("mean_delta_n", "mean_phi", "slope", "var_delta_n", "var_phi", "delta")
-_PANELS_PER_ROW = 3
 _MOST_STYLES = 8  # more dash patterns cannot be told apart
 _SMOOTH_CURVE = 30  # points; from here markers would only thicken the line
 _INVISIBLE = 1e-3  # of a panel's largest value: curves this close are drawn as one
@@ -59,15 +57,12 @@ def plot_trends(
     gaps_so_far = data[panels[0]].isna().groupby([data.curve, data.species]).cumsum()
     data["curve"] += gaps_so_far.astype(str)
 
-    rows = math.ceil(len(panels) / _PANELS_PER_ROW)
     with themed():
-        figure, axes = grid(rows, math.ceil(len(panels) / rows))
-        first = axes.flat[0]
-        for ax, name in zip(axes.flat, panels, strict=False):
+        figure, axes = wrapped(len(panels))
+        first = axes[0]
+        for ax, name in zip(axes, panels, strict=True):
             _draw_panel(ax, data, x=x, y=name, style=style, has_legend=ax is first)
             ax.set(xlabel=label(x, unit), ylabel=label(name, unit))
-        for unused in axes.flat[len(panels) :]:
-            unused.remove()
         _move_legend_outside(figure, first)
         figure.suptitle(title)
     return figure
