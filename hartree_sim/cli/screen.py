@@ -76,8 +76,9 @@ def screen_command(request: Request) -> None:
 def _listed_alloys(settings: Settings) -> list[str] | None:
     """None asks for the equimolar ones."""
     alloys = settings.get("alloys")
-    for entry in filter(is_formula_file, settings.get("elements", ())):
-        raise InputError(f"{entry} stands where elements go. Give it as --alloys {entry}.")
+    files = [entry for entry in settings.get("elements", ()) if is_formula_file(entry)]
+    if files:
+        raise InputError(f"{files[0]} stands where elements go. Give it as --alloys {files[0]}.")
     if alloys is not None and "n_species" in settings:
         raise InputError("alloys have their own elements. Leave n_species out.")
     if isinstance(alloys, str):

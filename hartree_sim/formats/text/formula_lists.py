@@ -4,6 +4,8 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from hartree_sim import checks
@@ -57,24 +59,29 @@ def _rows_of(path: Path) -> Rows:
     text = re.sub(r"(?i)\Asep=.\n", "", read_text(path))  # Excel's hint
     text = re.sub(r"(?m)^#[^,;\t\n]*$|\A(#\s.*\n)+", "", text)
 
-    def split_at(delimiter: str) -> Rows:
-        try:
-            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise InputError(f"{path} is no CSV file: {error}. Check its quotes.") from None
-        return [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
-
-    rows = split_at(_DELIMITERS[0])
+    try:
+        rows = list(_split(text, _delimiter_of(text)))
+    except csv.Error as error:
+        raise InputError(f"{path} is no CSV file: {error}. Check its quotes.") from None
     if not rows:
         raise InputError(f"{path} holds no formulas. Write one to a line, or give a CSV file.")
-    for delimiter in _DELIMITERS:
-        parted = split_at(delimiter)
-        cuts_formulas = any(_is_cut(row, delimiter) for row in parted[:_SAMPLE])
-        if parted and len(parted[0]) > 1 and not cuts_formulas:
-            rows = parted
-            break
     width = max(map(len, rows))
     return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _split(text: str, delimiter: str) -> Iterator[list[str]]:
+    for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True):
+        if "".join(row).strip():
+            yield [cell.strip() for cell in row]
+
+
+def _delimiter_of(text: str) -> str:
+    """The first that parts the first row and cuts no formula; for a bare list, a tab."""
+    for delimiter in _DELIMITERS:
+        sample = list(islice(_split(text, delimiter), _SAMPLE))
+        if sample and len(sample[0]) > 1 and not any(_is_cut(row, delimiter) for row in sample):
+            return delimiter
+    return _DELIMITERS[0]
 
 
 def _is_cut(row: list[str], delimiter: str) -> bool:
