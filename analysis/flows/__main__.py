@@ -7,7 +7,7 @@ from analysis.dft.commands import new_app
 from analysis.dft.data_sets import DataSet
 from analysis.dft.differences import rms
 from analysis.flows.accuracy import beside_a_sibling, by_group, qv_correlations
-from analysis.flows.cells import FOLDER, BaderCell, training_frames
+from analysis.flows.cells import FOLDER, BaderCell
 from analysis.flows.fit import fit_flows, tune_widths
 from analysis.table.accuracy import Baselines, compared, plot_accuracy, show, summary
 from analysis.table.commands import Figure, Out, Tune, learning_curve, widths_in
@@ -21,7 +21,7 @@ app = new_app()
 @app.command()
 def fit(out: Out = FOLDER, tune: Tune = False) -> None:
     """Fit the table to the training cells, and print its cross-validated errors."""
-    cells = [BaderCell(atoms) for atoms in training_frames()]
+    cells = [BaderCell(atoms) for atoms in DataSet(FOLDER).cells("training")]
     out.mkdir(parents=True, exist_ok=True)
     widths = widths_in(out, tune_widths(cells)) if tune else widths_in(FOLDER)
     table, errors = fit_flows(cells, widths)
@@ -36,7 +36,7 @@ def fit(out: Out = FOLDER, tune: Tune = False) -> None:
 @app.command()
 def report(figure: Figure = None) -> None:
     """Print the shipped table's errors against the test cells, and how straight qV lines are."""
-    training = training_frames()
+    training = DataSet(FOLDER).cells("training")
     baselines = Baselines.fitted_to(training)
     held_out = DataSet(FOLDER).cells("test")
     atoms = compared(read_table(FOLDER), baselines, held_out)

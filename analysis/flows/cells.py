@@ -6,7 +6,6 @@ import numpy as np
 from ase import Atoms
 from ase.neighborlist import neighbor_list
 
-from analysis.dft.data_sets import DataSet
 from analysis.table.cells import AnyCell
 from analysis.table.columns import Layout, is_by_pair
 from analysis.table.regression import Observation
@@ -82,8 +81,3 @@ class BaderCell(AnyCell):
             values=self.neutral_basis.T @ (self.delta_n - delta_n) + jacobian @ step[unknowns],
             noise=self.noise_parts(),
         )
-
-
-def training_frames() -> list[Atoms]:
-    """Those to which the table is fitted."""
-    return DataSet(FOLDER).cells("training")

@@ -3,7 +3,7 @@ import pytest
 
 from analysis.dft.data_sets import DataSet
 from analysis.flows.accuracy import by_group
-from analysis.flows.cells import FOLDER, BaderCell, training_frames
+from analysis.flows.cells import FOLDER, BaderCell
 from analysis.flows.fit import LAYOUT, fit_flows, prior_mean
 from analysis.table.accuracy import Baselines, compared
 from analysis.table.priors import read_widths
@@ -13,7 +13,7 @@ from tests.systems import assert_close
 
 @pytest.fixture(scope="module")
 def frames():
-    return training_frames()
+    return DataSet(FOLDER).cells("training")
 
 
 def test_the_shipped_table_is_the_fit_to_the_training_cells(frames):
