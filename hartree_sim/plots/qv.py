@@ -87,6 +87,7 @@ def plot_qv(sites: pd.DataFrame | None, lines: pd.DataFrame, *, title: str = "")
 
 def plot_cells(sites: pd.DataFrame, lines: pd.DataFrame, titles: Sequence[str]) -> Figure:
     """A panel for each value of both tables' column ``cell``, which numbers the ``titles``."""
+    lines = lines.sort_values("species")  # colours follow the order, and cells differ in theirs
     with themed():
         figure, axes = wrapped(len(titles), sharex=True, sharey=True)
         for cell, (panel, title) in enumerate(zip(axes, titles, strict=True)):
@@ -95,6 +96,7 @@ def plot_cells(sites: pd.DataFrame, lines: pd.DataFrame, titles: Sequence[str]) 
             )
             draw_qv(panel, own_sites, own_lines, unit_of(lines))
             panel.set_title(title)
+            panel.margins(y=0.2)  # room for the legend
             panel.tick_params(labelbottom=True)
         figure.suptitle("Points: DFT; lines: fitted")
     return figure

@@ -73,6 +73,16 @@ def test_a_scans_figure_has_the_spread_and_no_empty_place():
     assert "spread of δn (electrons)" in [axes.get_ylabel() for axes in figure.axes]
 
 
+@pytest.mark.parametrize("units", ["eV", "Ry"])
+def test_the_lines_of_a_joint_fit_pass_through_every_cell(units):
+    cells = [hs.read_dft(name) for name in ("CuZn_54_Zn14", "CuZn_54", "CuZn_54_Zn40")]
+    for axes in hs.fit(cells, neighbours=False, units=units).plot().axes:
+        phi, delta_n = axes.collections[0].get_offsets().T
+        ends = [line.get_xydata().T for line in axes.lines if len(line.get_xydata()) == 2]
+        misses = [abs(np.polyval(np.polyfit(*end, 1), phi) - delta_n) for end in ends]
+        assert np.min(misses, axis=0).max() < 0.005
+
+
 def test_a_joint_fit_shows_every_cell():
     names = ["CuZn_54_Zn14", "CuZn_54", "CuZn_54_Zn40"]
     figure = hs.fit([hs.read_dft(name) for name in names], neighbours=False).plot()

@@ -107,9 +107,12 @@ class Fit(Summarised):
             if self.statistics.cell.max() == 0:
                 raise InputError("One cell has no trends. Fit several compositions together.")
             return trends.plot_compositions(self.statistics)
-        # The figure has δn against φ, so φ = −a δn + b is turned round.
+        # Each cell has its own zero of potential, z. The figure has δn against φ, so
+        # φ = −a δn + b + z is turned round.
         lines = self.statistics
-        lines = lines.assign(slope=-1 / lines.a, intercept=lines.b / lines.a)
+        above_line = lines.mean_phi + lines.a * lines.mean_delta_n - lines.b
+        z = (lines.concentration * above_line).groupby(lines.cell).transform("sum")
+        lines = lines.assign(slope=-1 / lines.a, intercept=(lines.b + z) / lines.a)
         sources = [style.plain(source) for source in self.parameters.notes["source"]]
         if len(sources) > 1:
             return qv.plot_cells(
