@@ -75,8 +75,10 @@ def _differences(stored: Mapping[str, Any], new: Mapping[str, Any], prefix: str 
     """Each names a key and both of its values. A table is followed down to where it differs."""
     phrases = []
     both = {**stored, **new}
-    # What a user sets, such as a lattice, comes before the tables of numbers that follow from it.
-    for key in sorted(both, key=lambda key: bool(prefix) and isinstance(both[key], dict)):
+    keys = list(both)
+    if prefix:  # words that a user sets, such as a lattice, come before the numbers that follow
+        keys.sort(key=lambda key: (isinstance(both[key], dict), not isinstance(both[key], str)))
+    for key in keys:
         then, now = stored.get(key), new.get(key)
         # Compared as text, because the order of species matters to the draws.
         if json.dumps(then) == json.dumps(now):

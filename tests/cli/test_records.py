@@ -43,6 +43,7 @@ def test_a_stream_from_python_stores_its_warnings_too(tmp_path):
     ("second", "words"),
     [
         ("CoCrNi2 --size 2", "parameters of NbMoTaW, not of Co25Cr25Ni50"),
+        ("NbMoTaW --size 2 --charges bader", "parameters.charges = muffin-tin, not bader"),
         ("NbMoTaW --size 3", "size = 2, not 3"),
         ("NbMoTaW --size 2 --lattice fcc", "parameters.lattice = bcc, not fcc"),
     ],
