@@ -56,4 +56,5 @@ def show_order(table: pd.DataFrame, title: str = "Short-range order") -> None:
 def explain_statuses(statuses: pd.Series, meanings: Mapping[str, str]) -> None:
     """A line for each status other than "ok", in place of the warnings that a table holds back."""
     for status, count in statuses[statuses != "ok"].value_counts().items():
-        note(f"{count:,} rows are {status!r}: {meanings[status]}.")
+        rows = "1 row is" if count == 1 else f"{count:,} rows are"
+        note(f"{rows} {status!r}: {meanings[status]}.")

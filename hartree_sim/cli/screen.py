@@ -120,7 +120,7 @@ def _report(table: pd.DataFrame, charges: str) -> None:
         shown = ranked[list(_TITLES)].set_axis(_TITLES.values(), axis=1)
         typer.echo(shown.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
         typer.echo("The spreads of δn (e) and φ (eV) are over all atoms, and within a species.")
-        typer.echo("\nThese are estimates from the table of elements.")
+        typer.echo("\nEvery row is an estimate from the table of elements.")
         typer.echo(textwrap.fill(CAVEATS[charges], defaults.LINE_WIDTH))
         typer.echo("The screen knows nothing of which alloys form a solid solution.")
     explain_statuses((alloys if "species" in table else table).status, STATUSES)
