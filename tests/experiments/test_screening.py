@@ -169,6 +169,8 @@ def test_excluding(everything):
         "\ufeffsep=;\nname;HV\nAl0,3CoNi;1,5\n;2\nCoCrMg;3\n",
         'Al0.3CoNi\t200\r\n\t1\r\n"CoCrMg"\t300\r\n',
         "# my alloys\nAl0,3CoNi\nto do\n\nCoCrMg\n",
+        "Table S1: alloys\n\nid,formula\n1,Al0.3CoNi\n2,\n3,CoCrMg\n",
+        "Sample;;Results\nid;alloy;HV\nalloy 1;Al0,3CoNi;1\nalloy 2;;2\nalloy 3;CoCrMg;3\n",
         "sample\nAl0.3CoNi\nto do\nCoCrMg",
     ],
 )

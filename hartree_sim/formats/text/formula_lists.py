@@ -60,7 +60,7 @@ def _rows_of(path: Path) -> Rows:
     text = re.sub(r"(?m)^#[^,;\t\n]*$|\A(#\s.*\n)+", "", text)
 
     try:
-        rows = list(_split(text, _delimiter_of(text)))
+        rows = _from_header(list(_split(text, _delimiter_of(text))))
     except csv.Error as error:
         raise InputError(f"{path} is no CSV file: {error}. Check its quotes.") from None
     if not rows:
@@ -78,10 +78,20 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 def _delimiter_of(text: str) -> str:
     """The first that parts the first row and cuts no formula; for a bare list, a tab."""
     for delimiter in _DELIMITERS:
-        sample = list(islice(_split(text, delimiter), _SAMPLE))
+        sample = _from_header(list(islice(_split(text, delimiter), _SAMPLE)))
         if sample and len(sample[0]) > 1 and not any(_is_cut(row, delimiter) for row in sample):
             return delimiter
     return _DELIMITERS[0]
+
+
+def _from_header(rows: Rows) -> Rows:
+    """Without a caption, as a paper's table has above its titles."""
+    for place, row in enumerate(rows[:_SAMPLE]):
+        if any(map(_is_alloy, row)):
+            break
+        if sum(map(bool, row)) > 1 and any(map(_TITLE.search, row)):
+            return rows[place:]
+    return rows
 
 
 def _is_cut(row: list[str], delimiter: str) -> bool:
