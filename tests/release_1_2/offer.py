@@ -33,9 +33,9 @@ def estimates():
     }
 
 
-def commands():
+def commands(lines=COMMANDS):
     record = {}
-    for command in COMMANDS:
+    for command in lines:
         files = command_files(command, as_first_release=False)
         record[command] = {name: table and names_of(table) for name, table in files.items()}
     return record
