@@ -49,6 +49,7 @@ def slab(
     column = surface(ideal_lattice(lattice, volume), _primitive_indices(lattice, face), layers)
     column = column[np.argsort(column.positions[:, 2])[:layers]]  # hcp has two layers to a cell
     column.cell[2] = [0, 0, 1]
+    column.wrap()  # unlike ASE's surface, this lets no rounding put a site at 1 in place of 0
     column.cell[:] = minkowski_reduce(column.cell.array, pbc=column.pbc)[0]
     matrix = np.eye(3, dtype=int)
     matrix[:2, :2] = _LAYER_MATRICES[per_layer]
