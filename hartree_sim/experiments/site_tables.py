@@ -24,20 +24,21 @@ def describe_sites(sites: pd.DataFrame, energies: Mapping[str, float]) -> pd.Dat
 
     ``sites`` has species, delta_n and phi. ``energies`` only fill the column energy.
     """
-    rows = []
-    for name, atoms in sites.groupby("species", sort=False, observed=True):
-        points = atoms[["phi", "delta_n"]].to_numpy()
-        statistics = line_statistics(points.mean(axis=0), _covariance(points))
-        rows.append(
-            {
-                "species": name,
-                "concentration": len(atoms) / len(sites),
-                "energy": energies[name],
-                **{quantity: float(value) for quantity, value in statistics.items()},
-                "count": len(atoms),
-            }
-        )
-    return pd.DataFrame(rows).assign(phi_average=sites.phi.mean())
+    codes, names = pd.factorize(sites.species)
+    points = np.column_stack([sites.phi, sites.delta_n])
+    clouds = [points[codes == code] for code in range(len(names))]
+    means = np.array([cloud.mean(axis=0) for cloud in clouds])
+    covariances = np.array([_covariance(cloud) for cloud in clouds])
+    counts = np.bincount(codes)
+    columns = {
+        "species": list(names),
+        "concentration": counts / len(sites),
+        "energy": [energies[name] for name in names],
+        **line_statistics(means, covariances),
+        "count": counts,
+        "phi_average": sites.phi.mean(),
+    }
+    return pd.DataFrame(columns)
 
 
 def _covariance(points: np.ndarray) -> np.ndarray:
