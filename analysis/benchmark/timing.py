@@ -31,6 +31,6 @@ def medians(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
 def row(job: str, peer: str, times: Sequence[float], unit: str) -> list[str]:
     """``times`` are ours, the peer's, and for an ensemble the peer's with NumPy glue."""
     scale = {"s": 1, "ns": 1e9, "µs": 1e6, "ms": 1e3}[unit]
-    ours, theirs = (f"{float(f'{scale * value:.3g}'):g} {unit}" for value in times[:2])
+    ours, theirs = (f"{float(f'{scale * value:.3g}'):,g} {unit}" for value in times[:2])
     ratio, *easier = (f"{float(f'{value / times[0]:.3g}'):,g}×" for value in times[1:])
     return [job, peer, ours, theirs, ratio, "".join(easier)]
