@@ -15,14 +15,18 @@ _LARGEST_MATRIX = {3: 500, 2: 1000, 0: 6000}
 
 
 def coulomb_of(structure: Structure, method: str = "auto") -> Coulomb:
-    """The Coulomb sum of a structure that has its final boundaries.
-
-    ``"auto"`` goes by the count of atoms and never times anything, so that results repeat.
-    """
-    if method != "auto":
+    """The Coulomb sum of a structure that has its final boundaries."""
+    method = method_for(structure, method)
+    if method in _SUMS:
         return _SUMS[method](structure)
+    assert structure.ideal_lattice is not None
+    return TransformCoulomb(*structure.ideal_lattice)
+
+
+def method_for(structure: Structure, method: str) -> str:
+    """``"auto"`` goes by the count of atoms and never times anything, so that results repeat."""
+    if method != "auto":
+        return method
     if structure.ideal_lattice:
-        return TransformCoulomb(*structure.ideal_lattice)
-    if len(structure) <= _LARGEST_MATRIX[sum(structure.pbc)]:
-        return MatrixCoulomb(structure)
-    return MeshCoulomb(structure)
+        return "transform"
+    return "matrix" if len(structure) <= _LARGEST_MATRIX[sum(structure.pbc)] else "mesh"

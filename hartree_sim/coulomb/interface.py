@@ -39,6 +39,9 @@ class Coulomb(Interaction):
     def bonds(self, bond_range: BondRange) -> Operator:
         """W as an operator."""
 
+    def prepare(self, hardness: np.ndarray) -> None:
+        """Build ahead whatever a solver will ask for that does not depend on W."""
+
     def with_bonds(self, strength: float, bond_range: BondRange) -> Interaction:
         """e²V + strength · W."""
         return _WithBonds(self, strength, self.bonds(bond_range))

@@ -25,7 +25,7 @@ from hartree_sim.units import E_SQUARED
 ACCURACY = 4e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
 _NEAR = 3.5  # the near part's range in spacings: about 200 neighbours, which balances the FFT
 _OVERSAMPLING = 1.08  # keeps the window's aliasing below that error
-_SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole grid than on pieces
+SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole task than on pieces
 _COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
 
 
@@ -59,7 +59,7 @@ class MeshCoulomb(ScatteredCoulomb):
     def __call__(self, charges: np.ndarray) -> np.ndarray:
         parts: list[Operator] = [self.near, *self.grids]
         potentials: Iterable[np.ndarray] = (part(charges) for part in parts)
-        if self.n_atoms < _SIDE_BY_SIDE:
+        if self.n_atoms < SIDE_BY_SIDE:
             potentials = self.near.beside(self.grids, charges)
         return E_SQUARED * sum(potentials, self.self_term * charges)
 

@@ -70,3 +70,7 @@ class ScatteredCoulomb(Coulomb):
             response = ThomasFermiResponse(self.structure, self.clusters, self.spacing, stiffness)
             self._responses[stiffness] = response
         return self._responses[stiffness]
+
+    def prepare(self, hardness: np.ndarray) -> None:
+        """The floor and the preconditioner, which are both kept."""
+        _ = self.floor, self.preconditioner(hardness)

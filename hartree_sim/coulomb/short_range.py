@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from hartree_sim.coulomb.interface import Operator
 from hartree_sim.kernels.lanes import WIDTH, lane_array
 from hartree_sim.kernels.short_range import EWALD_DEGREE, ROOT_DEGREE, Columns, find_runs, sum_runs
-from hartree_sim.kernels.threads import map_pieces
+from hartree_sim.kernels.threads import map_pieces, side_by_side
 from hartree_sim.lattice import geometry
 
 _CLUSTERS = 128  # that a thread takes at a time
@@ -101,7 +101,7 @@ class ShortRangeSum:
 
         tasks: list[Callable[[], Any]] = [partial(other, values) for other in others]
         tasks += [partial(add_up, block) for block in range(len(self._blocks))]
-        results = map_pieces(lambda task: task(), tasks)
+        results = side_by_side(tasks)
         return [sums[self._clusters.slots], *results[: len(others)]]
 
     def _runs_from(self, first: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import threadpool_limits
@@ -148,3 +148,8 @@ def over_ranges(function: Callable[[int, int], object], length: int, step: int) 
     """Call ``function(start, stop)`` on consecutive pieces of ``range(length)``."""
     starts = range(0, max(length, 1), step)
     map_pieces(lambda start: function(start, min(start + step, length)), starts)
+
+
+def side_by_side(tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    """The results of unlike tasks, each of which keeps to one thread."""
+    return map_pieces(lambda task: task(), tasks)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hartree_sim as hs
+from hartree_sim.kernels.threads import as_worker
 from tests.systems import PARAMETERS, assert_close, assert_same_fields, brass, noise, run_python
 
 
@@ -40,6 +41,20 @@ def test_each_frame_is_solved_as_it_would_be_alone(cli, kind):
     assert_same_fields(pd.read_parquet("other/sites.parquet"), pd.read_csv("run/sites.csv"), 1e-14)
     iterations = pd.read_csv("run/frames.csv").iterations
     assert iterations[2] < iterations[0]
+
+
+@pytest.mark.parametrize("source", ["CuZn", "Cu-Zn"])
+def test_a_mesh_that_is_built_beside_the_shells_changes_no_bit(source):
+    frames = [brass(7, 0.05)] * 2
+    options = {} if source == "CuZn" else {"charges": "bader"}
+
+    def last_frame():
+        return list(hs.predict_frames(source, frames, **options))[-1]
+
+    with as_worker():
+        alone = last_frame()
+    assert alone.method == "mesh"
+    pd.testing.assert_frame_equal(last_frame().sites, alone.sites, check_exact=True)
 
 
 def test_frames_are_read_as_they_are_needed(tmp_path):

@@ -2,15 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
-from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of
+from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of, method_for
+from hartree_sim.coulomb.interface import Coulomb
+from hartree_sim.coulomb.mesh import SIDE_BY_SIDE
 from hartree_sim.display import Progress
 from hartree_sim.elements.estimates import Analysis
 from hartree_sim.errors import HartreeWarning, InputError
@@ -18,6 +20,7 @@ from hartree_sim.experiments.predicting.filling import filled, mixed_cube, repea
 from hartree_sim.experiments.predicting.result import Prediction
 from hartree_sim.experiments.predicting.scatter import RandomCells
 from hartree_sim.experiments.site_tables import describe_sites, in_units
+from hartree_sim.kernels.threads import side_by_side
 from hartree_sim.lattice.supercell import Size, layering_warning
 from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.flows import FlowSolver, solution_of
@@ -29,7 +32,7 @@ from hartree_sim.structures.neighbours.neighbourhood import Neighbourhood, state
 from hartree_sim.structures.other_libraries import AnyStructure, as_structure
 from hartree_sim.structures.pairs import spatial_order
 from hartree_sim.structures.sanity import refuse_impossible
-from hartree_sim.structures.scales import SHORTEST_BOND, refuse_unscaled
+from hartree_sim.structures.scales import refuse_unscaled
 from hartree_sim.structures.structure import Structure
 from hartree_sim.theory.fitted.coverage import (
     composition_warning,
@@ -51,6 +54,8 @@ from hartree_sim.units import UNITS
 
 _BYTES_PER_SITE = 400  # on an ideal lattice; the other Coulomb sums check their own needs
 _FITS_THE_CACHE = 200_000  # atoms
+
+Result = TypeVar("Result")
 
 
 class _Solved(NamedTuple):
@@ -125,7 +130,7 @@ class Predictor:
         neighbourhood = analysis.neighbourhood
         cell = neighbourhood.structure
         names, codes, ordering = filled(unit_cell, grid, self.short_range_order, self.seed)
-        if neighbourhood.bond_length < SHORTEST_BOND and is_in_angstrom(parameters):
+        if is_in_angstrom(parameters):
             refuse_unscaled(unit_cell)
         is_random_bulk = not unit_cell.is_ordered and all(cell.pbc)
         self._warn_once(
@@ -160,14 +165,20 @@ class Predictor:
     ) -> _Solved:
         """The fitted equations, from the charges of the last frame."""
         neighbourhood = analysis.neighbourhood
+        cell, order, back = _in_spatial_order(neighbourhood.structure)
+        terms = terms_of(parameters, names)
+
+        def set_up() -> Coulomb:
+            coulomb = coulomb_of(cell, self.method)
+            coulomb.prepare(terms.a[codes])
+            return coulomb
+
+        coulomb = self._beside_shells(neighbourhood, set_up)
         uncovered = structure_warnings(parameters, neighbourhood)
         self._warn_once(shells=neighbourhood.warning(), **uncovered)
-        terms = terms_of(parameters, names)
         if terms.bond_range:
             terms = terms._replace(bond_range=neighbourhood.bond_range(terms.bond_range.next_shell))
-        cell, order, back = _in_spatial_order(neighbourhood.structure)
         start = self._last_charges[order] if len(self._last_charges) == len(codes) else None
-        coulomb = coulomb_of(cell, self.method)
         solution = solve_charges(coulomb, terms, codes[order], self.tol, start, self.progress)
         solution = Solution(solution.delta_n[back], solution.phi[back], solution.history)
         self._last_charges = solution.delta_n
@@ -178,18 +189,34 @@ class Predictor:
     ) -> _Solved:
         """Bader charges. They hold at any composition, and their error bars at one."""
         assert parameters.flows is not None
-        neighbourhood, by_flows = analysis
+        neighbourhood = analysis.neighbourhood
         cell = neighbourhood.structure
         flows = flows_of(parameters.flows, known_species(parameters, names))
-        if by_flows is None:
-            by_flows = FlowSolver(box(cell), cell.positions, flows).charges(codes)
-        delta_n, surroundings = by_flows
+
+        def solve() -> tuple[Solution, np.ndarray]:
+            by_flows = analysis.by_flows
+            if by_flows is None:
+                by_flows = FlowSolver(box(cell), cell.positions, flows).charges(codes)
+            delta_n, surroundings = by_flows
+            return solution_of(coulomb_of(cell, self.method), delta_n), surroundings
+
+        solution, surroundings = self._beside_shells(neighbourhood, solve)
         uncovered = flow_warnings(parameters.flows, surroundings, neighbourhood)
         self._warn_once(**uncovered)
-        is_own_alloy = composition_warning(parameters, cell.concentrations) is None
-        coulomb = coulomb_of(cell, self.method)
-        solution = solution_of(coulomb, delta_n)
-        return _Solved(solution, coulomb.method, flows, is_covered=is_own_alloy and not uncovered)
+        is_covered = not uncovered and not composition_warning(parameters, cell.concentrations)
+        return _Solved(solution, method_for(cell, self.method), flows, is_covered)
+
+    def _beside_shells(self, neighbourhood: Neighbourhood, task: Callable[[], Result]) -> Result:
+        """Find the shells too. In a small cell, neither they nor a mesh can fill two threads."""
+        cell = neighbourhood.structure
+
+        def find_shells() -> np.ndarray:
+            return neighbourhood.coordination
+
+        if len(cell) < SIDE_BY_SIDE and method_for(cell, self.method) == "mesh":
+            return side_by_side([find_shells, task])[1]
+        find_shells()  # first, so that their lists of pairs are freed before the mesh is built
+        return task()
 
     def _warn_once(self, **warnings_by_kind: str | None) -> None:
         for kind, text in warnings_by_kind.items():
