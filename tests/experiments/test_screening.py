@@ -181,6 +181,18 @@ def test_files_of_formulas(tmp_path, content):
     assert table.std_delta_n[0] == pytest.approx(hs.screen(alloys="Al0.3CoNi").std_delta_n[0])
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ref,material,kind\nA,brass,copper alloy\nB,CoNi,solid solution\n",
+        ",material,kind\n0,brass,copper alloy\n1,CoNi,solid solution\n",
+    ],
+)
+def test_a_row_that_speaks_of_an_alloy_is_no_header(tmp_path, content):
+    (tmp_path / "alloys.csv").write_text(content)
+    assert hs.screen(alloys=tmp_path / "alloys.csv").alloy.tolist() == ["brass", "CoNi"]
+
+
 def test_the_command_asks_for_a_column_that_it_cannot_tell(cli):
     Path("two.csv").write_text("nominal,measured\nCoNi,Co48Ni52\nCuAu,Cu3Au\n=1+1,\n")
     assert "'nominal', 'measured'" in cli("screen --alloys two.csv", status=2)

@@ -12,7 +12,7 @@ from hartree_sim import checks
 from hartree_sim.elements.formulas import parse_formula
 from hartree_sim.errors import HartreeWarning, InputError
 from hartree_sim.formats.output.spreadsheets import unprotected
-from hartree_sim.formats.text.lines import read_text
+from hartree_sim.formats.text.lines import is_number, read_text
 
 _DELIMITERS = "\t;,"  # the rarer first, since a comma may be decimal
 _TITLE = re.compile(r"(?i)formula|alloy|composition")
@@ -85,12 +85,15 @@ def _delimiter_of(text: str) -> str:
 
 
 def _from_header(rows: Rows) -> Rows:
-    """Without a caption, as a paper's table has above its titles."""
+    """Without a caption. Titles fill more cells than any row above them, and are no numbers."""
+    most_filled = 1
     for place, row in enumerate(rows[:_SAMPLE]):
-        if any(map(_is_alloy, row)):
+        if any(map(_is_alloy, row)) or any(map(is_number, row)):
             break
-        if sum(map(bool, row)) > 1 and any(map(_TITLE.search, row)):
+        filled = sum(map(bool, row))
+        if filled > most_filled and any(map(_TITLE.search, row)):
             return rows[place:]
+        most_filled = max(most_filled, filled)
     return rows
 
 
