@@ -17,6 +17,7 @@ from hartree_sim.coulomb.grids import GridSum, Influence, grid_shape
 from hartree_sim.coulomb.interface import Operator
 from hartree_sim.coulomb.scattered import ScatteredCoulomb
 from hartree_sim.coulomb.short_range import ShortRangeSum
+from hartree_sim.kernels.threads import SIDE_BY_SIDE
 from hartree_sim.lattice import geometry
 from hartree_sim.structures.boxes import KEEP_LAST, box, open_directions
 from hartree_sim.structures.structure import Structure
@@ -25,7 +26,6 @@ from hartree_sim.units import E_SQUARED
 ACCURACY = 4e-8  # 1/Å: the rms error of the potential from either cutoff, for unit charges
 _NEAR = 3.5  # the near part's range in spacings: about 200 neighbours, which balances the FFT
 _OVERSAMPLING = 1.08  # keeps the window's aliasing below that error
-SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole task than on pieces
 _COARSER = 4  # the ratio of α, and so of the grid's step, between one level and the next
 
 

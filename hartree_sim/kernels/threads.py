@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+SIDE_BY_SIDE = 20_000  # atoms; with fewer, a thread does better on a whole task than on pieces
 _AHEAD = 4  # items in hand for each thread, which bounds the memory of waiting results
 _MOST_HELPERS = 1024  # they are started only as they are needed
 

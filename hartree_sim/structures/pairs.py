@@ -16,12 +16,11 @@ from hartree_sim.kernels.pairs import (
     find_pairs,
     sum_pairs,
 )
-from hartree_sim.kernels.threads import map_pieces, over_ranges
+from hartree_sim.kernels.threads import SIDE_BY_SIDE, map_pieces, over_ranges
 from hartree_sim.lattice import geometry
 
 _ROWS = 2048  # atoms that a thread searches at a time
 _SORTED_ROWS = 2**15  # and that it sorts into their bins
-_ONE_LIST = 20_000  # atoms; up to here one search is quicker than two that threads share
 _SAMPLE = 1000  # atoms that stand for a large cell
 _FIRST_CUTOFF = 3.0  # Å; any value serves, and this one is usually enough
 _USUAL_NEIGHBOURS = 20  # of an atom; a list that needs more is made again
@@ -105,7 +104,7 @@ class PairSearch:
 
     def all_pairs(self, with_separations: bool) -> PairList:
         """Every atom's row, in the search's own numbering."""
-        if len(self.order) <= _ONE_LIST:
+        if len(self.order) < SIDE_BY_SIDE:  # one search is then quicker than two that are shared
             return self.pairs_of(np.arange(len(self.order)), with_separations)
         counts = np.concatenate(self.by_blocks(self.counts_of))
         starts = np.append(0, counts.cumsum())

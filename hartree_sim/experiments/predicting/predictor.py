@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hartree_sim import checks, defaults
-from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of, method_for
+from hartree_sim.coulomb.choice import COULOMB_METHODS, coulomb_of, sum_for
 from hartree_sim.coulomb.interface import Coulomb
-from hartree_sim.coulomb.mesh import SIDE_BY_SIDE
+from hartree_sim.coulomb.mesh import MeshCoulomb
 from hartree_sim.display import Progress
 from hartree_sim.elements.estimates import Analysis
 from hartree_sim.errors import HartreeWarning, InputError
@@ -20,7 +20,7 @@ from hartree_sim.experiments.predicting.filling import filled, mixed_cube, repea
 from hartree_sim.experiments.predicting.result import Prediction
 from hartree_sim.experiments.predicting.scatter import RandomCells
 from hartree_sim.experiments.site_tables import describe_sites, in_units
-from hartree_sim.kernels.threads import side_by_side
+from hartree_sim.kernels.threads import SIDE_BY_SIDE, side_by_side
 from hartree_sim.lattice.supercell import Size, layering_warning
 from hartree_sim.solvers.fitted import solve_charges
 from hartree_sim.solvers.flows import FlowSolver, solution_of
@@ -204,7 +204,7 @@ class Predictor:
         uncovered = flow_warnings(parameters.flows, surroundings, neighbourhood)
         self._warn_once(**uncovered)
         is_covered = not uncovered and not composition_warning(parameters, cell.concentrations)
-        return _Solved(solution, method_for(cell, self.method), flows, is_covered)
+        return _Solved(solution, sum_for(cell, self.method).method, flows, is_covered)
 
     def _beside_shells(self, neighbourhood: Neighbourhood, task: Callable[[], Result]) -> Result:
         """Find the shells too. In a small cell, neither they nor a mesh can fill two threads."""
@@ -213,7 +213,7 @@ class Predictor:
         def find_shells() -> np.ndarray:
             return neighbourhood.coordination
 
-        if len(cell) < SIDE_BY_SIDE and method_for(cell, self.method) == "mesh":
+        if len(cell) < SIDE_BY_SIDE and sum_for(cell, self.method) is MeshCoulomb:
             return side_by_side([find_shells, task])[1]
         find_shells()  # first, so that their lists of pairs are freed before the mesh is built
         return task()
