@@ -33,12 +33,16 @@ def estimates():
     }
 
 
-def commands(lines=COMMANDS):
+def columns_of(lines):
     record = {}
     for command in lines:
         files = command_files(command, as_first_release=False)
         record[command] = {name: table and names_of(table) for name, table in files.items()}
     return record
+
+
+def commands():
+    return columns_of(COMMANDS)
 
 
 PARTS = (flags, estimates, commands)

@@ -6,8 +6,7 @@ It holds no estimate's numbers, since a table may be refitted.
 
 import hartree_sim as hs
 from tests.release_1.offer import flags, print_record, signatures
-from tests.release_1_2.offer import commands as columns_of
-from tests.release_1_2.offer import names_of
+from tests.release_1_2.offer import columns_of, names_of
 
 COMMANDS = (
     "predict AgAuPd --charges bader --size 3x3x2 --periodic xy",
